@@ -1,0 +1,1 @@
+"""Life-test data and the files that hold them."""

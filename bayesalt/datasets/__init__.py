@@ -1,0 +1,81 @@
+"""Bundled life-test data, each set with its citation.
+
+The real measurements come from secondary copies, so they are cited as reported in the literature.
+"""
+
+from importlib import resources as _resources
+
+from .._data.life_data import LifeData as _LifeData
+from .._data.read import read as _read
+from .._errors import DataError as _DataError
+from .._errors import unknown as _unknown
+
+__all__ = ["describe", "load", "names"]
+
+_CHANDRA_KHAN = "Simulated by Chandra and Khan (Table 3, set {}). Type-II; the stress rises at 0.5."
+_SOURCES = {
+    "compound_rayleigh_step_stress": (
+        "Simulated for bayesalt from the model of Abushal (2018): alpha 0.1, beta 1.5, accel 2.5; "
+        "the stress rises at 1.1261."
+    ),
+    "generalized_rayleigh_step_stress_1": _CHANDRA_KHAN.format(1),
+    "generalized_rayleigh_step_stress_2": _CHANDRA_KHAN.format(2),
+    "guinea_pigs_first_failure": (
+        "Survival of guinea pigs in days, grouped and censored afterwards, as reported in "
+        "Kinaci, Wu and Kus (2019)."
+    ),
+    "insulating_fluid": (
+        "Minutes to breakdown of an insulating fluid at 26 to 38 kV, as reported in "
+        "Nelson (1990), Accelerated Testing, p. 129."
+    ),
+    "insulating_fluid_progressive": (
+        "The 34 kV group of Nelson (1990) in minutes, censored afterwards as reported in "
+        "Viveros and Balakrishnan (1994)."
+    ),
+    "light_bulbs": (
+        "Hours; 2.25 V raised to 2.44 V at 96, ended at 140; use is 2 V. As reported in "
+        "Zhu (2010), PhD thesis, Rutgers."
+    ),
+    "rayleigh_first_failure": (
+        "Simulated by Abou-Elheggag (2013), Table 1. Its last time, printed as 894, is read as 0.894."
+    ),
+    "solar_lighting": (
+        "Hundreds of hours; 293 K (use) raised to 353 K at 5, ended at 6. As reported in "
+        "Han and Kundu, IEEE Transactions on Reliability 64(1)."
+    ),
+    "turbine_cracks": (
+        "Days to cracking of turbine parts, found at inspections, as reported in "
+        "Nelson (1982), Applied Life Data Analysis, p. 415."
+    ),
+    "weibull_exponential_constant_stress": (
+        "Simulated by Mahmoud, EL-Sagheer and Nagaty (2017), section 5. The accelerated group's "
+        "removals are a reconstruction."
+    ),
+}
+
+
+def names() -> list[str]:
+    """The names that `load` takes."""
+    return list(_SOURCES)
+
+
+def describe(name: str) -> str:
+    """A data set's units, design and citation."""
+    if name not in _SOURCES:
+        raise _DataError(_unknown("data set", name, _SOURCES))
+    return _SOURCES[name]
+
+
+def load(name: str) -> _LifeData:
+    """A bundled data set. Its printed form carries the citation.
+
+    Examples
+    --------
+    >>> load("solar_lighting").m
+    31
+    """
+    source = describe(name)
+    with _resources.as_file(_resources.files(__name__) / f"{name}.csv") as path:
+        data = _read(path)
+    data._source = source
+    return data
