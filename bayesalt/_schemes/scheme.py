@@ -47,6 +47,7 @@ class Scheme(Value, abstract=True):
     _example = "TypeII(50, 30)"
     n: int
     group_size: int
+    _entry: Any = 0.0  # the age at which units come under observation
 
     def _set_size(self, n: int, group_size: int) -> None:
         self._set(n=_checks.whole("n", n), group_size=_checks.whole("group_size", group_size))

@@ -1,0 +1,90 @@
+"""Bayes estimates and intervals from draws, with the checks that say when to distrust them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._losses import GE, SEL, Loss
+from .._stack import arviz_arrays, quiet
+
+_MOST_PARETO_K = 0.7  # above this an average converges too slowly to be of use (Vehtari et al., 2024)
+_FEWEST_TERMS = 100
+
+
+class Estimate(NamedTuple):
+    value: float
+    mcse: float = math.nan
+    note: str = ""
+
+
+@np.errstate(all="ignore")
+def _terms(loss: Loss, values: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, float]:
+    """The terms to average, scaled so that the largest is 1, and the estimate."""
+    log_terms = -loss.q * logs if isinstance(loss, GE) else loss._log_term(values)
+    peak = log_terms.max()
+    # expm1 keeps the digits of a loss so mild that every term is nearly 1.
+    excess = np.expm1(log_terms - peak)
+    return excess + 1, float(loss._estimate(peak + np.log1p(excess.mean())) if np.isfinite(peak) else loss._estimate(peak))
+
+
+def point_estimate(loss: Loss, values: np.ndarray) -> float:
+    """The estimate alone, unchecked."""
+    with np.errstate(all="ignore"):
+        return float(values.mean()) if isinstance(loss, SEL) else _terms(loss, values, np.log(values))[1]
+
+
+def pareto_k(values: np.ndarray) -> float:
+    """The shape of the upper tail; 0 if there is too little of it to fit."""
+    flat = np.sort(values, axis=None)
+    scale = flat[-1] - flat[len(flat) // 2]
+    if flat.size < 100 or not 0 < scale < np.inf:
+        return 0.0
+    with quiet():
+        shape = arviz_arrays().pareto_khat(((flat - flat[len(flat) // 2]) / scale)[None], r_eff=1.0, tail="right")
+    return float(np.nan_to_num(shape, posinf=0.0))
+
+
+def mean_error(values: np.ndarray) -> float:
+    spread = values.std()
+    with quiet():
+        return float(spread * arviz_arrays().mcse(values / spread, method="mean")) if 0 < spread < np.inf else 0.0
+
+
+@np.errstate(all="ignore")
+def checked_estimate(loss: Loss, values: np.ndarray, logs: np.ndarray) -> Estimate:
+    """The estimate from (chains, draws), its Monte Carlo error, and a note if it cannot be trusted."""
+    if np.isnan(values).any():
+        return Estimate(math.nan, note="it is undefined for some draws")
+    if isinstance(loss, GE) and (values < 0).any():
+        return Estimate(math.nan, note="GE needs a positive quantity")
+    terms, value = (values, float(values.mean())) if isinstance(loss, SEL) else _terms(loss, values, logs)
+    if not np.isfinite(terms).all():
+        infinite = np.isinf(values).mean()
+        why = f"{100 * infinite:.2g}% of the draws are infinite" if infinite else "some draws are 0"
+        return Estimate(value if math.isinf(value) else math.nan, note=f"{loss!r} does not exist: {why}")
+    error = mean_error(terms)
+    if not isinstance(loss, SEL):
+        error *= abs(value / loss.q if isinstance(loss, GE) else float(loss._estimate(1.0))) / terms.mean()
+    sizes = np.abs(terms) / max(np.abs(terms).max(), 1e-300)
+    effective, shape = sizes.sum() ** 2 / (sizes**2).sum(), pareto_k(terms)
+    if effective < min(_FEWEST_TERMS, terms.size / 20):
+        return Estimate(value, error, f"{loss!r} is unreliable: it rests on about {effective:.0f} effective draws")
+    if shape > _MOST_PARETO_K:
+        return Estimate(value, error, f"{loss!r} is unreliable and may not exist (Pareto k {shape:.2f})")
+    return Estimate(value, error)
+
+
+def interval(values: np.ndarray, prob: float, kind: str) -> tuple[float, float]:
+    """The equal-tailed ("eti") or highest-density ("hdi") interval of the draws."""
+    if kind == "hdi" and not np.isnan(values).any():
+        with quiet():
+            low, high = arviz_arrays().hdi(values.ravel().clip(-1e307, 1e307), prob)
+        return float(low), float(high if high < 1e307 else np.inf)
+    low, high = quantiles(values, [(1 - prob) / 2, (1 + prob) / 2])
+    return float(low), float(high)
+
+
+def quantiles(values: np.ndarray, probs: list[float]) -> np.ndarray:
+    """Quantiles that stay infinite, not NaN, among infinite draws."""
+    return np.quantile(values, probs, method="linear" if np.isfinite(values).all() else "nearest")

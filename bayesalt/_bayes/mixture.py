@@ -1,0 +1,95 @@
+"""A mixture of multivariate t laws: the proposal of the Metropolis step."""
+
+import math
+
+import numpy as np
+
+_GUARD_SHARE = 0.03  # of proposals, from a wide and very heavy-tailed law, so that no tail is out of reach
+_GUARD_WIDTH = 1.6
+
+
+class Mixture:
+    """Components with moderate tails, and one guard that spans them all. Points are (dimensions, n)."""
+
+    def __init__(self, shares: np.ndarray, means: np.ndarray, roots: np.ndarray) -> None:
+        dimensions, shares = means.shape[1], shares / shares.sum()
+        self.mean = shares @ means
+        spread = np.concatenate([roots, (means - self.mean)[:, :, None]], axis=2) * np.sqrt(shares)[:, None, None]
+        # A QR factor, as squaring the roots into a covariance would lose a thin ridge to rounding.
+        self.root = np.linalg.qr(np.concatenate(spread, axis=1).T, mode="r").T
+        self._shares = np.r_[shares * (1 - _GUARD_SHARE), _GUARD_SHARE]
+        self._means = np.vstack([means, self.mean])[:, :, None]
+        self.roots = np.concatenate([roots, _GUARD_WIDTH * self.root[None]])
+        self._inverses = np.linalg.inv(self.roots)
+        # Degrees of freedom that make each density a whole power, which needs no logarithm.
+        self._degrees = [10 + dimensions % 2] * len(shares) + [2 - dimensions % 2]
+        constants = [
+            math.lgamma((df + dimensions) / 2) - math.lgamma(df / 2) - dimensions / 2 * math.log(df * math.pi)
+            for df in self._degrees
+        ]
+        log_heights = np.log(self._shares) + constants - np.linalg.slogdet(self.roots)[1]
+        self._log_peak = log_heights.max()
+        self._heights = np.exp(log_heights - self._log_peak)
+
+    def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        """Independent draws, grouped by component: shuffle them before using their order."""
+        parts = []
+        for count, mean, root, df in zip(rng.multinomial(size, self._shares), self._means, self.roots, self._degrees):
+            normal = rng.standard_normal((len(mean), count))
+            parts.append(mean + root @ (normal * np.sqrt(df / 2 / rng.standard_gamma(df / 2, count))))
+        return np.concatenate(parts, axis=1)
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        total = np.zeros(points.shape[1])
+        for height, mean, inverse, df in zip(self._heights, self._means, self._inverses, self._degrees):
+            white = inverse @ (points - mean)
+            base = df / (df + np.einsum("in,in->n", white, white))
+            density = height * base
+            for _ in range((df + len(mean)) // 2 - 1):
+                density *= base
+            total += density
+        return np.log(total) + self._log_peak
+
+    def refit(self, points: np.ndarray, weights: np.ndarray, components: int, rng: np.random.Generator) -> "Mixture":
+        """A new mixture for weighted points, by a few rounds of expectation-maximisation."""
+        keep = weights > 1e-4 * weights.mean()
+        white, weights = np.linalg.inv(self.root) @ (points[:, keep] - self.mean[:, None]), weights[keep]
+        weights = weights / weights.sum()
+        dimensions, effective = len(white), 1 / (weights @ weights)
+        centre = white @ weights
+        white = white - centre[:, None]
+        # A little of the old spread keeps a fit to very few effective points from collapsing.
+        root = np.linalg.cholesky((white * weights) @ white.T + np.eye(dimensions) / effective**2)
+        shares, means, covariances = _gaussian_mixture(np.linalg.inv(root) @ white, weights, components, effective, rng)
+        back = self.root @ root
+        return Mixture(shares, self.mean + self.root @ centre + means @ back.T, 0.94 * back @ np.linalg.cholesky(covariances))
+
+
+def _gaussian_mixture(
+    points: np.ndarray, weights: np.ndarray, components: int, effective: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Fitted to standardised points. Both steps are one product with the table of moments 1, x and x x'."""
+    dimensions, eye = len(points), np.eye(len(points))
+    shares, means, covariances = np.ones(1), np.zeros((1, dimensions)), eye[None]
+    if components == 1:
+        return shares, means, covariances
+    squares = (points[:, None] * points).reshape(dimensions**2, -1)
+    moments = np.vstack([np.ones(len(weights)), points, squares])
+    far = np.cumsum(weights * squares[:: dimensions + 1].sum(axis=0))
+    seeds = points[:, np.searchsorted(far, far[-1] * rng.random(components))].T
+    shares, means = np.full(components, 1 / components), seeds * np.r_[0, np.ones(components - 1)][:, None]
+    covariances = np.tile(eye, (components, 1, 1))
+    for _ in range(3 + 2 * components):
+        precisions = np.linalg.inv(covariances)
+        pulls = (precisions @ means[:, :, None])[:, :, 0]
+        offsets = np.log(shares) - (np.linalg.slogdet(covariances)[1] + (pulls * means).sum(axis=1)) / 2
+        scores = np.column_stack([offsets, pulls, precisions.reshape(components, -1) / -2]) @ moments
+        scores = np.exp(scores - scores.max(axis=0))
+        sums = (scores * (weights / scores.sum(axis=0))) @ moments.T
+        shares = sums[:, 0] + 1e-12
+        means = sums[:, 1 : dimensions + 1] / shares[:, None]
+        own = sums[:, dimensions + 1 :].reshape(components, dimensions, dimensions) / shares[:, None, None]
+        own = own - means[:, :, None] * means[:, None, :]
+        trust = (shares * effective / (shares * effective + dimensions + 1))[:, None, None]
+        covariances = trust * own + (1 - trust) * np.tensordot(shares, own, 1) + 1e-9 * eye
+    return shares, means, covariances

@@ -1,0 +1,93 @@
+"""`Run`: what any sampler returns, and the checks of it."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._stack import arviz_arrays, quiet
+
+LEAST_ESS = 400
+MOST_R_HAT = 1.01
+_EDGE_OF_FLOATS = 1e250
+
+
+def convergence(values: np.ndarray) -> dict[str, float]:
+    """ArviZ's bulk and tail ESS and rank-normalised R-hat, for (chains, draws)."""
+    if np.isnan(values).any() or values.min() == values.max():
+        return dict.fromkeys(("ess_bulk", "ess_tail", "r_hat"), np.nan)
+    # All three depend on ranks alone, but ArviZ refuses infinities and takes a tiny range for a constant.
+    ranks = np.unique(values, return_inverse=True)[1].reshape(values.shape).astype(float)
+    arviz, halves = arviz_arrays(), ranks[:, : ranks.shape[1] // 2 * 2].reshape(2 * len(ranks), -1)
+    with quiet():
+        return {
+            "ess_bulk": float(arviz.ess(ranks, method="bulk")),
+            "ess_tail": float(arviz.ess(ranks, method="tail", prob=(0.05, 0.95))),
+            "r_hat": float(arviz.rhat(halves if len(values) == 1 else values if np.isfinite(values).all() else ranks)),
+        }
+
+
+@dataclass(frozen=True)
+class Run:
+    """Draws as (chains, draws) arrays. `efficiency` is the sampler's own estimate of ESS per draw, or 0."""
+
+    method: str
+    details: str
+    draws: Mapping[str, np.ndarray]
+    efficiency: float = 0.0
+    diverging: np.ndarray | None = None
+
+    @classmethod
+    def from_flat(cls, method: str, details: str, draws: Mapping[str, np.ndarray], chains: int, efficiency: float) -> "Run":
+        return cls(method, details, {name: x.reshape(chains, -1) for name, x in draws.items()}, efficiency)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return next(iter(self.draws.values())).shape
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @functools.cached_property
+    def diagnostics(self) -> dict[str, dict[str, float]]:
+        return {name: convergence(values) for name, values in self.draws.items()}
+
+    @property
+    def least_ess(self) -> float:
+        return float(np.nan_to_num([[row["ess_bulk"], row["ess_tail"]] for row in self.diagnostics.values()]).min())
+
+    @functools.cached_property
+    def mixing_doubts(self) -> list[str]:
+        """Reasons to distrust the chains, each with advice."""
+        # ArviZ takes longer than the sampler, so it is spared where the chains plainly moved at most steps.
+        if self.method == "exact" or (self.efficiency > 0.4 and self.efficiency * self.size > 2.5 * LEAST_ESS):
+            return []
+        doubts = []
+        if self.diverging is not None and self.diverging.any():
+            doubts.append(
+                f"{self.diverging.sum()} of {self.size} NUTS transitions diverged, so the draws may be biased. "
+                'Raise `target_accept`, try method="gibbs", or give more informative priors.'
+            )
+        apart = [f"{name} ({row['r_hat']:.3f})" for name, row in self.diagnostics.items() if row["r_hat"] > MOST_R_HAT]
+        if apart:
+            doubts.append(
+                f"R-hat is above {MOST_R_HAT} for {', '.join(apart)}: the chains disagree. Take more `draws`, "
+                "or give more informative priors."
+            )
+        if self.least_ess < LEAST_ESS:
+            doubts.append(
+                f"The effective sample size (ESS) is as low as {self.least_ess:.0f}, and {LEAST_ESS} are needed "
+                "for dependable intervals. Take more `draws`, or give more informative priors."
+            )
+        return doubts
+
+    def doubts(self, positive: list[str]) -> list[str]:
+        """The doubts about mixing, and about draws of the `positive` parameters that floats cannot hold."""
+        lost = [n for n in positive if not 1 / _EDGE_OF_FLOATS < self.draws[n].min() <= self.draws[n].max() < _EDGE_OF_FLOATS]
+        beyond = (
+            f"The posterior of {', '.join(lost)} reaches beyond the range of floating point: the data say almost "
+            "nothing about it, and its estimates cannot be trusted. Give a more informative prior."
+        )
+        return self.mixing_doubts + [beyond] * bool(lost)

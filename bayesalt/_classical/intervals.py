@@ -1,0 +1,70 @@
+"""Confidence intervals from the likelihood."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from .._core.quantities import Quantity, Reliability, evaluate
+from .._numerics.arrays import Array
+from .._numerics.newton import maximise
+from .batch import full_loglik
+from .verified import Peak
+
+
+def critical_value(prob: float) -> float:
+    return NormalDist().inv_cdf((1 + prob) / 2)
+
+
+@np.errstate(all="ignore")
+def normal_interval(quantity: Quantity, linked: Array, error: Array, prob: float, kind: str) -> tuple[Array, Array]:
+    """The "wald" interval, or its "log" form. `error` is the standard error of the linked value."""
+    reach = critical_value(prob) * error
+    if kind == "log":
+        return quantity._unlinked(linked - reach), quantity._unlinked(linked + reach)
+    value = quantity._unlinked(linked)
+    return value - reach * quantity._link_slope(value), value + reach * quantity._link_slope(value)
+
+
+def range_note(quantity: Quantity, lower: float, upper: float) -> str:
+    outside = (quantity._positive and lower < 0) or (isinstance(quantity, Reliability) and upper > 1)
+    return "the interval leaves the quantity's range" if outside else ""
+
+
+@np.errstate(all="ignore")
+def profile_end(peak: Peak, quantity: Quantity, linked: float, error: float, prob: float, side: int) -> float:
+    """The linked value at which the profile likelihood falls to the interval's level; infinite if it never does.
+
+    The likelihood is maximised less a stiff penalty on the quantity's distance from an aim. Wherever
+    that ends is exactly a point of the profile, so any quantity needs only an unconstrained search.
+    """
+    from scipy.optimize import brentq
+
+    fit, goal = peak.fit, critical_value(prob)
+    loglik = full_loglik(fit.problem, fit.coordinates)
+
+    def value_at(z: np.ndarray) -> np.ndarray:
+        return evaluate(quantity._linked, fit.problem.law, fit.params_at(z))
+
+    def crest(distance: float, start: np.ndarray, slack: float) -> tuple[np.ndarray, float]:
+        def penalised(z: np.ndarray) -> np.ndarray:
+            penalty = np.nan_to_num(((value_at(z) - linked - side * distance) / slack) ** 2 / 2, nan=np.inf, posinf=np.inf)
+            return loglik(z) - penalty
+
+        found = maximise(lambda _: penalised, np.hstack([start, fit.position]), fit.problem.size, tolerance=1e-4)
+        best = found.position[:, [found.value.argmax()]]
+        return best, math.sqrt(2 * max(fit.loglik[0] - loglik(best)[0], 0)) - goal
+
+    step = min(error, 1.0) if quantity._positive else error
+    farthest = min(max(40, 10 * error), 1e6 if isinstance(quantity, Reliability) else 500) if quantity._positive else 1e3 * error
+    inner, position = 0.0, fit.position
+    while inner < farthest:
+        reached, excess = crest(inner + step, position, step / 10)
+        if excess > 0:
+            while crest(inner, position, step / 10)[1] > 0:
+                inner /= 2
+                step += inner
+            aim = brentq(lambda d: crest(d, position, step / 10)[1], inner, inner + step, xtol=1e-7 * step)  # noqa: B023
+            return float(value_at(crest(aim, position, step / 10)[0])[0])
+        inner, position, step = inner + step, reached, 1.5 * step
+    return side * math.inf

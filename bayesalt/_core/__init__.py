@@ -1,0 +1,1 @@
+"""The likelihood, the simulator of a test, and the quantities that can be estimated."""

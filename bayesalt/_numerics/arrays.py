@@ -1,0 +1,143 @@
+"""The array namespace `xp`: one formula, written against it, runs in NumPy and builds a PyTensor graph."""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from . import special
+
+Array: TypeAlias = Any
+"""A NumPy array, a PyTensor variable or a plain number."""
+
+_NEGLIGIBLE = -40.0  # exp of this vanishes beside 1 in double precision
+
+
+class Namespace:
+    """Functions that are exact in the far tails, over the elementary ones of NumPy or PyTensor.
+
+    Both branches of a `where` are computed, and a NaN in the unused one would spoil PyTensor's
+    gradient, so each branch gets an argument that is safe for it.
+    """
+
+    def __init__(self, base: Any, functions: Any) -> None:
+        self._base, self._functions = base, functions
+        self.exp, self.expm1, self.log, self.log1p = base.exp, base.expm1, base.log, base.log1p
+        self.sqrt, self.abs, self.where = base.sqrt, base.abs, base.where
+        self.minimum, self.maximum = base.minimum, base.maximum
+
+    def gammaln(self, x: Array) -> Array:
+        """log Gamma(x)."""
+        return self._functions.gammaln(x)
+
+    def softplus(self, x: Array) -> Array:
+        """log(1 + exp(x))."""
+        return self._functions.softplus(x)
+
+    def log1mexp(self, x: Array) -> Array:
+        """log(1 - exp(x)) for x < 0."""
+        return self._base.log1mexp(x)
+
+    def logexpm1(self, x: Array) -> Array:
+        """log(exp(x) - 1) for x > 0."""
+        return x + self.log(-self.expm1(-x))
+
+    def log_ndtr(self, z: Array) -> Array:
+        """The log of the standard normal distribution function."""
+        left, right = self.where(z < -1, z, -1.0), self.where(z < -1, -1.0, z)
+        tail = self.log(self._functions.erfcx(-left / math.sqrt(2)) / 2) - left**2 / 2
+        return self.where(z < -1, tail, self.log1p(-self._functions.erfc(right / math.sqrt(2)) / 2))
+
+    def log_gammaincc(self, a: Array, x: Array) -> Array:
+        """The log of the regularised upper incomplete gamma function."""
+        edge = a + 100 + 12 * self.sqrt(a)
+        low, far = x < a, x > edge
+        lower_part = self._functions.gammainc(a, self.where(low, x, a))
+        upper_part = self._functions.gammaincc(a, self.where(low | far, a, x))
+        near = self.where(low, self.log1p(-lower_part), self.log(upper_part))
+        return self.where(far, self._log_gamma_tail(a, self.where(far, x, edge)), near)
+
+    def _log_gamma_tail(self, a: Array, x: Array) -> Array:
+        """Legendre's continued fraction; 12 sd out, eight terms give full precision."""
+        fraction = 0.0
+        for i in range(8, 0, -1):
+            fraction = i * (i - a) / (x - a + (2 * i + 1) - fraction)
+        return a * self.log(x) - x - self.gammaln(a) - self.log(x - a + 1 - fraction)
+
+    def exponentiated(self, u: Array, power: Array) -> tuple[Array, Array]:
+        """For F = (1 - exp(-u)) ** power: the log hazard with respect to u, and log S."""
+        far = (u > -_NEGLIGIBLE) & (self.log(power) - u < _NEGLIGIBLE)
+        log_hazard, log_survival = self._exponentiated(self.where(far, 1.0, u), power)
+        return self.where(far, 0.0, log_hazard), self.where(far, self.log(power) - u, log_survival)
+
+    def _exponentiated(self, u: Array, power: Array) -> tuple[Array, Array]:
+        log_base = self.log1mexp(-u)
+        log_cdf = power * log_base
+        log_survival = self.log1mexp(log_cdf)
+        return self.log(power) + (log_cdf - log_base - u - log_survival), log_survival
+
+    def sum_over_nodes(self, term: Callable[..., Array], *stacks: Array) -> Array:
+        """The sum of `term` over the leading axis of the stacks."""
+        return term(*stacks).sum(axis=0)
+
+
+class _NumPy(Namespace):
+    """The same values, without computing the branches that no element takes."""
+
+    def softplus(self, x: Array) -> Array:
+        return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+    def log1mexp(self, x: Array) -> Array:
+        x = np.asarray(x, dtype=float)
+        result = np.asarray(np.exp(x))
+        np.log(np.subtract(1, result, out=result), out=result)
+        # That plain form, twice as fast, keeps 13 digits unless exp(x) is close to 0 or to 1.
+        near_one, near_zero = x > -1e-3, x < -7
+        if near_one.any():
+            result[near_one] = np.log(-np.expm1(x[near_one]))
+        if near_zero.any():
+            result[near_zero] = np.log1p(-np.exp(x[near_zero]))
+        return result
+
+    def log_ndtr(self, z: Array) -> Array:
+        return special.log_ndtr(z)
+
+    def log_gammaincc(self, a: Array, x: Array) -> Array:
+        a, x = np.broadcast_arrays(a, x)
+        low, far = x < a, x > a + 100 + 12 * np.sqrt(a)
+        result, middle = np.empty(x.shape), ~(low | far)
+        result[low] = np.log1p(-special.gammainc(a[low], x[low]))
+        result[middle] = np.log(special.gammaincc(a[middle], x[middle]))
+        result[far] = self._log_gamma_tail(a[far], x[far])
+        return result
+
+    def exponentiated(self, u: Array, power: Array) -> tuple[Array, Array]:
+        if np.max(u, initial=0) < 500:
+            return self._exponentiated(u, power)
+        return super().exponentiated(u, power)
+
+    def sum_over_nodes(self, term: Callable[..., Array], *stacks: Array) -> Array:
+        return sum(term(*node) for node in zip(*stacks))
+
+
+NUMPY = _NumPy(np, special)
+
+
+def pytensor_namespace() -> Namespace:
+    """The namespace that builds PyTensor graphs."""
+    import pytensor.tensor as pt
+
+    return Namespace(pt, pt)
+
+
+def map_arrays(function: Callable[[np.ndarray], Any], tree: Any) -> Any:
+    """A copy of nested tuples, lists and dicts, with `function` applied to each array."""
+    if isinstance(tree, np.ndarray):
+        return function(tree)
+    if isinstance(tree, dict):
+        return {key: map_arrays(function, item) for key, item in tree.items()}
+    if isinstance(tree, tuple | list):
+        items = [map_arrays(function, item) for item in tree]
+        return type(tree)(*items) if hasattr(tree, "_fields") else type(tree)(items)
+    return tree

@@ -1,0 +1,39 @@
+"""Priors: checked, printable, serialisable values."""
+
+from typing import Any
+
+from .._errors import ModelError
+from .foreign import ForeignPrior, from_foreign
+from .improper import Flat, Reciprocal
+from .prior import Prior
+from .proper import Fixed, Gamma, InverseGamma, LogNormal, Normal, Uniform
+
+__all__ = [
+    "Fixed",
+    "Flat",
+    "ForeignPrior",
+    "Gamma",
+    "InverseGamma",
+    "LogNormal",
+    "Normal",
+    "Prior",
+    "Reciprocal",
+    "Uniform",
+    "as_prior",
+]
+
+
+def as_prior(given: Any, name: str, positive: bool) -> Prior:
+    """The prior for a parameter, from a prior, its text or a PyMC distribution, within the parameter's range."""
+    prior = Prior.parse(given) if isinstance(given, str) else given
+    if not isinstance(prior, Prior):
+        prior = from_foreign(prior, name)
+    if prior is None:
+        raise ModelError(
+            f"The prior of `{name}` must be a prior such as Gamma(2, 1), or a PyMC `.dist()`, not {given!r}. "
+            "To hold a parameter at a value, use Fixed(value)."
+        )
+    low, high = prior.support
+    if positive and (high <= 0 or (low < 0 and isinstance(prior, Uniform | ForeignPrior))):
+        raise ModelError(f"`{name}` is positive, but its prior {prior!r} allows values that are not. Bound it at 0.")
+    return prior._replace(lower=0) if positive and low < 0 else prior
