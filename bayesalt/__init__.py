@@ -9,16 +9,31 @@ from ._bayes.posterior import Posterior
 from ._bayes.pymc_model import likelihood
 from ._classical.bootstrap import Bootstrap
 from ._classical.mle import MLEFit
+from ._compare.common_shape import check_common_shape
+from ._compare.evidence import marginal_likelihood
+from ._compare.families import rank_families
+from ._compare.methods import compare_methods
+from ._compare.models import compare
+from ._compare.predictive_check import PredictiveCheck, check_fit
+from ._compare.priors import PriorComparison, compare_priors
+from ._compare.sensitivity import prior_sensitivity
 from ._core.quantities import AccelerationFactor, Derived, Hazard, MeanLife, Quantile, Quantity, Reliability
 from ._data.life_data import LifeData
 from ._data.read import read
 from ._errors import BayesaltError, BayesaltWarning, DataError, EstimationError, ModelError
+from ._export import export
 from ._families import Family, families
 from ._losses import GE, LINEX, SEL, Loss
 from ._model import Model, load
+from ._plots.curves import plot_hazard, plot_prior_predictive, plot_reliability
+from ._plots.draws import plot_pairs, plot_trace
+from ._plots.life_stress import plot_life_stress
+from ._plots.probability import plot_probability
+from ._plots.timeline import plot_timeline
 from ._priors import Fixed, Flat, Gamma, InverseGamma, LogNormal, Normal, Prior, Reciprocal, Uniform
+from ._report.page import report
 from ._schemes import AdaptiveProgressive, BinomialRemovals, Complete, Hybrid, Inspections, Progressive, ProgressiveTypeI, Scheme, TypeI, TypeII
 from ._stress import Arrhenius, ConstantStress, Eyring, InversePower, LogLinear, RampStress, StepStress, Stress
 from ._version import __version__
 
-__all__ = ['AccelerationFactor', 'AdaptiveProgressive', 'Approximation', 'Arrhenius', 'BayesaltError', 'BayesaltWarning', 'BinomialRemovals', 'Bootstrap', 'Complete', 'ConstantStress', 'DataError', 'Derived', 'EstimationError', 'Eyring', 'Family', 'Fixed', 'Flat', 'GE', 'Gamma', 'Hazard', 'Hybrid', 'Inspections', 'InverseGamma', 'InversePower', 'LINEX', 'LifeData', 'LogLinear', 'LogNormal', 'Loss', 'MLEFit', 'MeanLife', 'Model', 'ModelError', 'Normal', 'Posterior', 'Prior', 'Progressive', 'ProgressiveTypeI', 'Quantile', 'Quantity', 'RampStress', 'Reciprocal', 'Reliability', 'SEL', 'Scheme', 'StepStress', 'Stress', 'TypeI', 'TypeII', 'Uniform', '__version__', 'datasets', 'families', 'likelihood', 'load', 'read']
+__all__ = ['AccelerationFactor', 'AdaptiveProgressive', 'Approximation', 'Arrhenius', 'BayesaltError', 'BayesaltWarning', 'BinomialRemovals', 'Bootstrap', 'Complete', 'ConstantStress', 'DataError', 'Derived', 'EstimationError', 'Eyring', 'Family', 'Fixed', 'Flat', 'GE', 'Gamma', 'Hazard', 'Hybrid', 'Inspections', 'InverseGamma', 'InversePower', 'LINEX', 'LifeData', 'LogLinear', 'LogNormal', 'Loss', 'MLEFit', 'MeanLife', 'Model', 'ModelError', 'Normal', 'Posterior', 'PredictiveCheck', 'Prior', 'PriorComparison', 'Progressive', 'ProgressiveTypeI', 'Quantile', 'Quantity', 'RampStress', 'Reciprocal', 'Reliability', 'SEL', 'Scheme', 'StepStress', 'Stress', 'TypeI', 'TypeII', 'Uniform', '__version__', 'check_common_shape', 'check_fit', 'compare', 'compare_methods', 'compare_priors', 'datasets', 'export', 'families', 'likelihood', 'load', 'marginal_likelihood', 'plot_hazard', 'plot_life_stress', 'plot_pairs', 'plot_prior_predictive', 'plot_probability', 'plot_reliability', 'plot_timeline', 'plot_trace', 'prior_sensitivity', 'rank_families', 'read', 'report']

@@ -1,10 +1,11 @@
 """The package's errors and its warning."""
 
+import contextlib
 import difflib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class BayesaltError(ValueError):
@@ -44,3 +45,15 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(name).lower(), choices, n=1)
     hint = f" Did you mean {close[0]!r}?" if close else ""
     return f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(choices)}."
+
+
+@contextlib.contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gathers the package's warnings, for a caller that reports them in its own way."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayesaltWarning)
+        try:
+            yield messages
+        finally:
+            messages.extend(str(item.message) for item in caught if issubclass(item.category, BayesaltWarning))

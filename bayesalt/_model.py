@@ -17,7 +17,7 @@ from ._bayes.tierney_kadane import TierneyKadane
 from ._classical.mle import MLEFit
 from ._classical.verified import find_peak
 from ._core.specification import Specification
-from ._errors import warn
+from ._errors import ModelError, warn
 from ._families.family import Family
 
 
@@ -105,3 +105,11 @@ def load(path: str | os.PathLike, family: Family | None = None) -> Posterior:
     """Open a fit that `Posterior.save` wrote. If it used a `Family` of your own, pass that family again."""
     fit = read_fit(path, family, Model)
     return Posterior(fit.model, fit._run, fit.random_seed, fit._versions)
+
+
+def as_model(source: Any, function: str) -> Model:
+    """The model itself, or the one behind a fit."""
+    model = getattr(source, "model", source)
+    if not isinstance(model, Model):
+        raise ModelError(f"`{function}` needs a Model, not {type(source).__name__}.")
+    return model

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.spread import Spread
 from .._stack import versions
 from .run import Run
 
@@ -27,6 +28,9 @@ class Fitted:
         """`size` evenly spaced draws; they repeat if there are fewer."""
         index = np.arange(size) * self._run.size // size
         return {name: values[index] for name, values in self._params.items()}
+
+    def _spread(self, size: int) -> Spread:
+        return Spread.of_draws(self.model._law, self._spaced(size), "credible")
 
     def _rng(self, random_seed: int | None) -> np.random.Generator:
         """Randomness for work on the draws: by default repeatable, and independent of the sampler's."""

@@ -11,6 +11,7 @@ import pandas as pd
 from .. import _checks
 from .._core.quantities import Quantities, Quantity, as_quantities, as_quantity, evaluate
 from .._display import Shown, from_rows, join_notes, percent
+from .._errors import ModelError
 from .._losses import Loss, as_losses
 from .._stack import inference_data
 from .exact import Conjugate, is_exact
@@ -131,3 +132,9 @@ class Posterior(Predictions, Shown):
 
     def _table(self) -> pd.DataFrame:
         return self.summary()
+
+
+def as_posterior(fit: Any, function: str) -> Posterior:
+    if not isinstance(fit, Posterior):
+        raise ModelError(f"`{function}` needs a Posterior, not {type(fit).__name__}. Call `model.sample()` first.")
+    return fit

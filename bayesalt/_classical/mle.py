@@ -1,5 +1,6 @@
 """`MLEFit`: the maximum likelihood fit of one model."""
 
+import functools
 import math
 from typing import Any
 
@@ -8,10 +9,12 @@ import pandas as pd
 
 from .. import _checks
 from .._core.quantities import Quantities, Quantity, as_quantities, evaluate
+from .._core.spread import Spread
 from .._display import Shown, from_rows, join_notes, percent
-from .._errors import warn
+from .._errors import collected_warnings, warn
 from .bootstrap import Bootstrap
 from .intervals import normal_interval, profile_end, range_note
+from .replicates import Replicates
 from .verified import find_peak
 
 INTERVALS = {"log": "Wald intervals on the log or logit scale", "wald": "Wald intervals", "profile": "profile-likelihood intervals"}
@@ -63,6 +66,20 @@ class MLEFit(Shown):
 
     def _loadings(self, quantity: Quantity) -> np.ndarray:
         return self._peak.fit.loadings(quantity, self._peak.root)[:, 0]
+
+    @property
+    def _point(self) -> Spread:
+        fit = self._peak.fit
+        return Spread(fit.problem.law, fit.params, {name: values[0] for name, values in fit.params.items()}, "")
+
+    def _spread(self, size: int) -> Spread:
+        """A small parametric bootstrap, which unlike a normal law can follow a curved ridge."""
+        return self._point._replace(draws=self._replicates_for_bands.estimates, kind="bootstrap")
+
+    @functools.cached_property
+    def _replicates_for_bands(self) -> Replicates:
+        with collected_warnings():
+            return self.bootstrap(400, random_seed=0)._replicates
 
     def _quantities(self, quantities: Quantities) -> list[Quantity]:
         return as_quantities(quantities, self.model._law, self.model._problem.free)

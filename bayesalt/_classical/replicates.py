@@ -39,6 +39,11 @@ class Replicates:
             advance(size)
         self.exists = np.concatenate([fit.exists for fit in self._fits])
 
+    @property
+    def estimates(self) -> dict[str, np.ndarray]:
+        """Each parameter in each replicate; near the supremum where there is no MLE."""
+        return {name: np.concatenate([fit.params[name] for fit in self._fits]) for name in self._origin.params}
+
     def _at_origin(self, quantity: Quantity) -> tuple[float, np.ndarray]:
         return float(self._origin.linked(quantity, 0.0).value[0]), self._origin.loadings(quantity, self._root)[:, 0]
 

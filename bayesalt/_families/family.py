@@ -91,6 +91,12 @@ class Family:
             wanted = ", ".join(["xp", "t", *self.parameters])
             raise ModelError(f"`hazards` must be a function of ({wanted}): {error}.") from None
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        from . import BUILT_IN, as_family
+
+        # A built-in family holds lambdas, which plain pickle refuses; its name is enough.
+        return (as_family, (self.name,)) if BUILT_IN.get(self.name) is self else super().__reduce_ex__(protocol)
+
     def __repr__(self) -> str:
         return f"<Family {self._title}>"
 

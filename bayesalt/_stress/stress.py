@@ -1,10 +1,12 @@
 """What every stress model provides: each row's history, as pieces at one level each."""
 
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._data.tables.numbers import is_number
 from .._errors import DataError, ModelError
 from .._numerics.arrays import NUMPY, Array, Namespace
 from .._values import Value, code
@@ -131,10 +133,12 @@ class NoStress(Stress, abstract=True):
 
 def numeric(values: np.ndarray, refuse: Refuse) -> np.ndarray:
     """A stress column as finite floats."""
-    import pandas as pd
-
-    numbers = np.array(pd.to_numeric(pd.Series(values), errors="coerce"), dtype=float)
-    refuse(~np.isfinite(numbers), "Every row needs a number there.")
+    cells = values if values.dtype.kind in "biuf" else [x if isinstance(x, Real) else np.nan for x in values]
+    numbers = np.array(cells, dtype=float)
+    rule = "Every row needs a number there. If a decimal mark is in doubt, pass `decimal` to `read`."
+    # Point at a cell that is plainly no number before one that is text only because its column is.
+    refuse(np.array([not is_number(x) for x in values]) if values.dtype == object else np.isnan(numbers), rule)
+    refuse(~np.isfinite(numbers), rule)
     return numbers
 
 

@@ -1,0 +1,44 @@
+"""Marginal likelihoods."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from .._bayes.proposal import Tuner, effective_size, propose
+from .._bayes.target import Target
+from .._errors import ModelError, warn
+from .._model import as_model
+from .._progress import Progress
+
+_DRAWS = 20_000
+_FEWEST_EFFECTIVE = 400
+
+
+class Evidence(NamedTuple):
+    """A log marginal likelihood, and its Monte Carlo standard error."""
+
+    log_evidence: float
+    mcse: float
+
+
+def marginal_likelihood(model: Any, random_seed: _checks.Seed = None) -> Evidence:
+    """The log marginal likelihood of a `Model` (or of a fit's model), as ``(log_evidence, mcse)``.
+
+    Every prior must be proper. The value leaves out the same constants as `Model.loglik`, which cancel in
+    a Bayes factor. It is exact for a conjugate model, and otherwise comes from importance sampling.
+    """
+    problem = as_model(model, "marginal_likelihood")._problem
+    if improper := [name for name, prior in problem.priors.items() if not prior.proper]:
+        raise ModelError(f"A marginal likelihood needs proper priors, but that of {', '.join(improper)} is improper.")
+    target, rng = Target(problem), np.random.default_rng(_checks.seed(random_seed))
+    if not target.coordinates:
+        return Evidence(float(target(np.empty((0, 1)))[0]), 0.0)
+    with Progress(_DRAWS, "Marginal likelihood", None) as progress:
+        proposals = propose(target, Tuner(target, rng, progress).mixture, _DRAWS, rng, progress)
+    weights = proposals.weights
+    if effective_size(weights) < _FEWEST_EFFECTIVE:
+        warn(f"The marginal likelihood rests on only {effective_size(weights):.0f} effective draws, so it cannot be trusted.")
+    log_mean = proposals.log_weights.max() + np.log(weights.mean())
+    return Evidence(float(log_mean), float(weights.std() / weights.mean() / math.sqrt(_DRAWS)))

@@ -1,0 +1,51 @@
+"""PSIS-LOO by unit: a row of 4,000 survivors is 4,000 observations that happen to be alike."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._bayes.fitted import Fitted
+from .._core.likelihood import pointwise
+from .._numerics import special
+from .._progress import Progress
+from .._stack import arviz_arrays, quiet
+
+_CELLS = 2_000_000
+
+
+class Loo(NamedTuple):
+    """For one unit of each row of the observations. `counts` are the units on the rows."""
+
+    elpd: np.ndarray
+    fitted: np.ndarray
+    pareto_k: np.ndarray
+    counts: np.ndarray
+
+
+def leave_one_out(fit: Fitted) -> Loo:
+    records, size = fit.model._observations, fit._run.size
+    rows, results = len(records.lower), []
+    efficiency = min(fit._run.efficiency or fit._run.least_ess / size or 1.0, 1.0)
+    with Progress(rows, "Leave-one-out", None) as progress, quiet():
+        for index in np.array_split(np.arange(rows), min(rows, 1 + rows * size // _CELLS)):
+            results += [_one(loglik, efficiency) for loglik in pointwise(fit.model._law, records.rows(index), fit._params)]
+            progress.advance(len(index))
+    elpd, fitted, shapes = np.array(results).T
+    return Loo(elpd, fitted, shapes, (records.failed + records.withdrawn)[:, 0])
+
+
+def _one(loglik: np.ndarray, efficiency: float) -> tuple[float, float, float]:
+    fitted = special.logsumexp(loglik) - np.log(len(loglik))
+    if not np.isfinite(loglik).all():
+        return -np.inf, fitted, np.inf
+    log_weights, shape = -loglik, 0.0
+    # Weights this even have no tail to smooth.
+    if np.ptp(loglik) > 1e-6 and len(loglik) >= 100:
+        log_weights, shape = arviz_arrays().psislw(loglik, r_eff=efficiency)
+    return special.logsumexp(log_weights + loglik) - special.logsumexp(log_weights), fitted, float(shape)
+
+
+def standard_error(values: np.ndarray, counts: np.ndarray) -> float:
+    """Of the sum over units."""
+    with np.errstate(invalid="ignore"):
+        return float(np.sqrt(counts @ (values - np.average(values, weights=counts)) ** 2))

@@ -1,0 +1,60 @@
+"""Every method on one model, side by side, as in the papers' examples."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import pandas as pd
+
+from .. import _checks
+from .._core.quantities import Quantities, as_quantities
+from .._display import from_rows, percent
+from .._errors import BayesaltError, collected_warnings
+from .._losses import Loss, as_losses
+from .._model import Model, as_model
+
+
+def compare_methods(
+    model: Model,
+    quantities: Quantities = None,
+    losses: Loss | str | Iterable[Loss | str] | None = None,
+    prob: float = 0.95,
+    replicates: int = 1000,
+    random_seed: _checks.Seed = None,
+) -> pd.DataFrame:
+    """The MLE with its intervals, the bootstrap, Bayes, Lindley and Tierney-Kadane in one table.
+
+    It is indexed by quantity and method, with the columns `estimate`, `lower`, `upper` and `note`. The
+    bootstrap's estimate is its mean over `replicates` replays. A method that fails says why in its note.
+    """
+    model, seed = as_model(model, "compare_methods"), _checks.seed(random_seed)
+    wanted, losses = as_quantities(quantities, model._law, model._problem.free), as_losses(losses)
+    prob, replicates = _checks.probability("prob", prob), _checks.whole("replicates", replicates, least=2)
+    fit = functools.cache(model.mle)
+    bootstrap = functools.cache(lambda: fit().bootstrap(replicates, seed))
+
+    def by_loss(name: str) -> dict[str, str]:
+        return {f"{name} {loss!r}": repr(loss) for loss in losses}
+
+    methods: list[tuple[dict[str, str], Callable[[], Any]]] = [
+        *(({f"MLE, {kind}": "MLE"}, functools.partial(lambda k: fit().summary(wanted, prob, k), kind)) for kind in ("wald", "log", "profile")),
+        *(
+            ({f"bootstrap, {kind}": "mean"}, functools.partial(lambda k: bootstrap().summary(wanted, prob, k, bias=True), kind))
+            for kind in ("percentile", "t", "bca")
+        ),
+        (by_loss("Bayes"), lambda: model.sample(random_seed=seed).summary(wanted, losses, prob)),
+        (by_loss("Lindley"), lambda: model.lindley().summary(wanted, losses)),
+        (by_loss("Tierney-Kadane"), lambda: model.tierney_kadane().summary(wanted, losses)),
+    ]
+    found: dict[str, dict[str, Any]] = {}
+    for columns, run in methods:
+        try:
+            with collected_warnings():
+                table = run()
+        except BayesaltError as error:
+            table = pd.DataFrame({"note": str(error)}, index=[quantity.label for quantity in wanted])
+        for method, column in columns.items():
+            found[method] = table.reindex(columns=[column, "lower", "upper", "note"], fill_value=math.nan).rename(columns={column: "estimate"})
+    rows = {(q.label, method): pd.DataFrame(table).loc[q.label].to_dict() for q in wanted for method, table in found.items()}
+    return from_rows(rows, ["quantity", "method"], f"Estimates and {percent(prob)} intervals by each method; seed {seed}")

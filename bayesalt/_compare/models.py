@@ -1,0 +1,89 @@
+"""Several models of the same data."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from .._bayes.posterior import Posterior, as_posterior
+from .._core.records import Records
+from .._display import from_rows, join_notes
+from .._errors import DataError, ModelError, collected_warnings, warn
+from .evidence import Evidence, marginal_likelihood
+from .loo import leave_one_out, standard_error
+
+_MOST_PARETO_K = 0.7
+
+
+def _kinds(records: Records) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct fates in the data, whatever the order and pooling of rows: the fates, their counts, each row's."""
+    fates = np.hstack([records.lower, records.upper, records.failed > 0, records.group_size, records.entry])
+    kinds, index = np.unique(fates, axis=0, return_inverse=True)
+    return kinds, np.bincount(index.ravel(), (records.failed + records.withdrawn)[:, 0]), index.ravel()
+
+
+def _evidence(fit: Posterior) -> tuple[Evidence, str]:
+    try:
+        with collected_warnings() as doubts:
+            evidence = marginal_likelihood(fit.model, fit.random_seed)
+    except ModelError:
+        improper = any(not prior.proper for prior in fit.model.priors.values())
+        return Evidence(math.nan, math.nan), f"no Bayes factor: a prior is {'improper' if improper else 'not available'}"
+    return evidence, join_notes(*doubts)
+
+
+def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
+    """Rank named fits to the same data, best first, by PSIS leave-one-out prediction of each unit.
+
+    ================================ ================================================================
+    `elpd`, `se`, `p_loo`            expected log predictive density, its error, effective parameters
+    `elpd_diff`, `diff_se`           how far behind the best; under two `diff_se` is no clear loss
+    `pareto_k`                       the largest; above 0.7 the `elpd` is unreliable, and it warns
+    `log_evidence`, `evidence_mcse`  log marginal likelihood, where every prior is proper
+    `bayes_factor`, `factor_mcse`    against the fit with the highest marginal likelihood
+    ================================ ================================================================
+    """
+    if not isinstance(posteriors, Mapping) or not posteriors:
+        raise ModelError('`compare` takes named fits, as in {"weibull": post_a, "lognormal": post_b}.')
+    fits = {name: as_posterior(fit, "compare") for name, fit in posteriors.items()}
+    kinds = {name: _kinds(fit.model._observations) for name, fit in fits.items()}
+    first = next(iter(fits))
+    for name in fits:
+        if not all(np.array_equal(a, b) for a, b in zip(kinds[name][:2], kinds[first])):
+            raise DataError(f"{first!r} and {name!r} were fitted to different data, so they cannot be compared.")
+    loos = {name: leave_one_out(fit) for name, fit in fits.items()}
+    evidence = {name: _evidence(fit) for name, fit in fits.items()}
+    order = sorted(fits, key=lambda name: -(loos[name].elpd @ loos[name].counts))
+    favoured = max(fits, key=lambda name: np.nan_to_num(evidence[name][0].log_evidence, nan=-np.inf))
+    same_rows = all(np.array_equal(kinds[name][2], kinds[first][2]) and np.array_equal(loos[name].counts, loos[first].counts) for name in fits)
+
+    def paired(name: str) -> np.ndarray:
+        loo, (_, counts, index) = loos[name], kinds[name]
+        return loo.elpd if same_rows else np.bincount(index, loo.elpd * loo.counts) / counts
+
+    rows, counts = {}, loos[first].counts if same_rows else kinds[first][1]
+    for name in order:
+        loo, (own, evidence_note), best = loos[name], evidence[name], evidence[favoured][0]
+        gap, factor = paired(order[0]) - paired(name), math.exp(own.log_evidence - best.log_evidence)
+        risky = int(loo.counts[~(loo.pareto_k <= _MOST_PARETO_K)].sum())
+        if risky:
+            warn(f"The LOO of {name!r} is unreliable: {risky} unit(s) have a Pareto k above {_MOST_PARETO_K}. They weigh heavily on the fit.")
+        rows[name] = {
+            "elpd": loo.elpd @ loo.counts,
+            "se": standard_error(loo.elpd, loo.counts),
+            "p_loo": (loo.fitted - loo.elpd) @ loo.counts,
+            "elpd_diff": gap @ counts,
+            "diff_se": standard_error(gap, counts),
+            "pareto_k": loo.pareto_k.max(),
+            "log_evidence": own.log_evidence,
+            "evidence_mcse": own.mcse,
+            "bayes_factor": factor,
+            "factor_mcse": factor * math.hypot(own.mcse, best.mcse) * (name != favoured),
+            "note": join_notes(
+                f"Pareto k is above {_MOST_PARETO_K} for {risky} unit(s)" * bool(risky),
+                "its sampler's diagnostics failed" * bool(fits[name].warnings),
+                evidence_note,
+            ),
+        }
+    return from_rows(rows, "model", f"PSIS-LOO over {fits[first].model.data.n} units, best first")

@@ -1,0 +1,92 @@
+"""One model under several priors."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from .. import _checks
+from .._bayes.posterior import Posterior
+from .._core.quantities import Quantities, as_quantities
+from .._display import Shown, from_rows
+from .._errors import BayesaltError, ModelError, collected_warnings, warn
+from .._losses import Loss
+from .._model import Model, as_model
+from .._plots.priors import plot_densities, plot_forest
+
+
+class PriorComparison(Shown):
+    """The posteriors of one model under several priors. `compare_priors` makes one.
+
+    Attributes
+    ----------
+    posteriors
+        The `Posterior` for each prior that gave one, by name.
+    failures
+        The error's message for each prior that did not.
+    """
+
+    def __init__(self, names: list[str], posteriors: dict[str, Posterior], failures: dict[str, str]) -> None:
+        self._names, self.posteriors, self.failures = names, posteriors, failures
+        self._model = next(iter(posteriors.values())).model
+
+    def _quantities(self, quantities: Quantities) -> list[Any]:
+        free = (name for name in self._model.parameters if any(name in p._run.draws for p in self.posteriors.values()))
+        return as_quantities(quantities, self._model._law, free)
+
+    def summary(
+        self, quantities: Quantities = None, losses: Loss | str | Iterable[Loss | str] | None = None, prob: float = 0.95, interval: str = "eti"
+    ) -> pd.DataFrame:
+        """`Posterior.summary` for every prior, indexed by quantity and prior. A failed prior's rows say why."""
+        wanted = self._quantities(quantities)
+        losses = list(losses) if isinstance(losses, Iterable) and not isinstance(losses, str) else losses
+        tables = {name: posterior.summary(wanted, losses, prob, interval) for name, posterior in self.posteriors.items()}
+        first = next(iter(tables.values()))
+        rows = {
+            (label, name): tables[name].loc[label].to_dict()
+            if name in tables
+            else {**dict.fromkeys(first.columns, float("nan")), "note": f"failed: {self.failures[name]}"}
+            for label in first.index
+            for name in self._names
+        }
+        return from_rows(rows, ["quantity", "prior"], "Posterior" + first.attrs["caption"].split(",", 1)[1])
+
+    def plot_forest(self, quantities: Quantities = None, prob: float = 0.95, interval: str = "eti", ax: Any = None) -> Any:
+        """The median and credible interval under each prior, with a panel for each quantity. Returns the axes."""
+        return plot_forest(self.summary(quantities, prob=prob, interval=interval), ax)
+
+    def plot_densities(self, parameters: str | Iterable[str] | None = None, ax: Any = None) -> Any:
+        """Each prior (dashed) against its posterior, with a panel for each parameter. Returns the axes."""
+        return plot_densities(self.posteriors, self._quantities(parameters), ax)
+
+    def _facts(self) -> dict[str, str]:
+        fitted = {f"prior {name}": f"{p.model._facts()['priors']}; by {p.method}" for name, p in self.posteriors.items()}
+        return {**self._model._facts(priors=False), **fitted}
+
+    def _table(self) -> pd.DataFrame:
+        return self.summary()
+
+
+def compare_priors(model: Model, priors: Mapping[str, Mapping[str, Any]], random_seed: _checks.Seed = None, **options: Any) -> PriorComparison:
+    """Fit `model` under each named set of priors. One that fails is reported, and does not stop the rest.
+
+    Each set replaces the priors that it names, so ``{}`` stands for the model's own. `options` go to
+    `Model.sample`.
+    """
+    model, seed = as_model(model, "compare_priors"), _checks.seed(random_seed)
+    if not isinstance(priors, Mapping) or not priors or not all(isinstance(each, Mapping) for each in priors.values()):
+        raise ModelError('`priors` must name each set of priors, as in {"vague": {"alpha": Gamma(1, 1)}, "expert": {...}}.')
+    posteriors, failures, remarks = {}, {}, []
+    for name, each in priors.items():
+        try:
+            with collected_warnings() as doubts:
+                posteriors[name] = model.with_priors(each).sample(random_seed=seed, **options)
+            remarks += [f"Under the prior {name!r}: {doubt}" for doubt in doubts]
+        except BayesaltError as error:
+            failures[name] = str(error)
+            remarks.append(f"The prior {name!r} failed: {error}")
+    if not posteriors:
+        raise ModelError("No prior gave a posterior. " + " ".join(remarks))
+    for remark in remarks:
+        warn(remark)
+    return PriorComparison(list(priors), posteriors, failures)

@@ -1,0 +1,53 @@
+"""Power-scaling sensitivity (Kallioinen, Paananen, Buerkner and Vehtari, 2024), through ArviZ."""
+
+import numpy as np
+import pandas as pd
+
+from .._bayes.posterior import Posterior, as_posterior
+from .._core.quantities import Quantities, as_quantities
+from .._display import from_rows
+from .._stack import arviz_arrays, quiet
+
+_THRESHOLD = 0.05
+_POWERS = (0.99, 1.01)
+
+
+def _sensitivity(values: np.ndarray, log_density: np.ndarray) -> float:
+    if np.ptp(log_density) < 1e-9 or np.ptp(values) == 0:
+        return 0.0
+    arviz = arviz_arrays()
+    with quiet():
+        log_weights = (arviz.power_scale_lw(log_density.ravel(), alpha=power).reshape(values.shape) for power in _POWERS)
+        weights = [np.exp(each - each.max()) for each in log_weights]
+        return float(arviz.power_scale_sense(values, *(w / w.sum() for w in weights), *_POWERS))
+
+
+def _verdict(prior: float, likelihood: float) -> str:
+    if np.isnan(prior + likelihood):
+        return "cannot be judged"
+    if prior < _THRESHOLD:
+        return "the data drive it"
+    if likelihood < _THRESHOLD:
+        return "the prior drives it; the data say little"
+    return "prior and data both pull on it; they may conflict"
+
+
+def prior_sensitivity(posterior: Posterior, quantities: Quantities = None) -> pd.DataFrame:
+    """Does the prior drive the result? One fit answers, by raising the prior and the likelihood to powers near 1.
+
+    The columns `prior` and `likelihood` measure how far each quantity's posterior moves; 0.05 or more is a
+    noticeable pull, and `verdict` says so in words. Priors of positive parameters are scaled as densities
+    of the logarithm, on which `Reciprocal()` is flat and has no pull.
+    """
+    posterior = as_posterior(posterior, "prior_sensitivity")
+    problem, params = posterior.model._problem, posterior._params
+    with np.errstate(all="ignore"):
+        terms = (problem.priors[n]._inside(params[n]) + (np.log(params[n]) if problem.law.is_positive(n) else 0) for n in problem.free)
+        components = {"prior": sum(terms, np.zeros(1)), "likelihood": problem.likelihood.total(params)}
+    rows = {}
+    for quantity in as_quantities(quantities, problem.law, problem.free):
+        values = posterior._values(quantity._linked)
+        usable = all(np.isfinite(part).all() for part in (values, *components.values()))
+        pulls = {name: _sensitivity(values, density) if usable else np.nan for name, density in components.items()}
+        rows[quantity.label] = {**pulls, "verdict": _verdict(**pulls)}
+    return from_rows(rows, "quantity", f"Power-scaling sensitivity; {_THRESHOLD} or more is a noticeable pull")

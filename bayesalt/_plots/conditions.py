@@ -1,0 +1,52 @@
+"""The stress conditions that a plot shows, and the rows of data under each."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.law import Law, Lifetime
+from .._core.quantities import stress_label
+from .._core.records import Records
+from .._core.specification import Specification
+from .._families.family import Params
+from .style import plain
+
+_MOST_CONDITIONS = 10
+
+
+class Condition(NamedTuple):
+    label: str
+    life: Lifetime
+    records: Records | None
+
+
+def tested(model: Specification, law: Law) -> list[Condition]:
+    """Each stress history in the data; none if there are too many to draw."""
+    records = model._observations
+    if not records.covariates:
+        return [Condition("under test stress" if model.stress else "all units", law.along([]), records)]
+    levels, first, index = np.unique(np.hstack(records.covariates), axis=0, return_index=True, return_inverse=True)
+    conditions = []
+    for i, level in enumerate(levels if len(levels) <= _MOST_CONDITIONS else []):
+        values = {name: model.data._column(name)[model._source_rows[first[i]]] for name in law.stress._columns}
+        conditions.append(Condition(plain(stress_label(values)), law.along(list(level)), records.rows(index.ravel() == i)))
+    return conditions
+
+
+def shown(model: Specification, law: Law, centre: Params, at: Any) -> list[Condition]:
+    """The stresses `at`, or by default use stress and then those of the test."""
+    if at is not None:
+        return [Condition(plain(f"at {stress_label(each)}"), law.lifetime(each), None) for each in (at if isinstance(at, list) else [at])]
+    use, others = Condition("at use stress", law.lifetime(), None), []
+    probe = model._observations.upper.max() * np.array([1.0, 1e3])
+    for condition in tested(model, law):
+        if np.allclose(*(life.cumulative_hazard(probe, centre) for life in (use.life, condition.life)), rtol=1e-12, atol=0):
+            use = use._replace(records=condition.records, label=use.label if model.stress else "fitted")
+        else:
+            others.append(condition)
+    return [use, *others]
+
+
+def change_times(law: Law, records: Records) -> list[float]:
+    changes = law.stress._schedule(records.covariates)[0]
+    return [time for time in np.unique(np.concatenate([np.ravel(change) for change in changes] or [[]])) if 0 < time < np.inf]

@@ -1,0 +1,70 @@
+"""Colours, axes and bands that all plots share."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._errors import ModelError
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GREY = "#666666"
+_COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY)
+_MARKERS = "os^Dv<>P"
+WIDE_RANGE = 300.0  # a ratio beyond which an axis reads better on the log scale
+
+
+def styles() -> Iterator[tuple[str, str]]:
+    """Colours, each with a marker of its own so that colour is never the only cue."""
+    return itertools.cycle(zip(_COLOURS, _MARKERS))
+
+
+def plain(text: object) -> str:
+    """Users' text, kept from matplotlib's mathematics and from its habit of hiding labels that start with _."""
+    return str(text).replace("$", r"\$").replace("_", "\u200b_", int(str(text).startswith("_")))
+
+
+def panels(ax: Any, rows: int, columns: int, size: tuple[float, float]) -> np.ndarray:
+    """The given axes, or those of a new figure, as a (rows, columns) array."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1]
+    if np.size(ax) != rows * columns:
+        raise ModelError(f"This plot needs {rows} x {columns} axes, but `ax` holds {np.size(ax)}.")
+    grid = np.array(ax, dtype=object).reshape(rows, columns)
+    for each in grid.flat:
+        each.spines[["top", "right"]].set_visible(False)
+    return grid
+
+
+def one_panel(ax: Any) -> Any:
+    ax = panels(ax, 1, 1, (7.2, 4.4))[0, 0]
+    ax.grid(alpha=0.25, linewidth=0.6)
+    return ax
+
+
+def log_axis(ax: Any, which: str) -> None:
+    """A log scale labelled in plain numbers, and without crowding when it spans little."""
+    from matplotlib import ticker
+
+    getattr(ax, f"set_{which}scale")("log")
+    low, high = sorted(getattr(ax, f"get_{which}lim")())
+    axis, ratio = getattr(ax, f"{which}axis"), high / low
+    if ratio < 100:
+        axis.set_major_locator(ticker.MaxNLocator(4) if ratio < 4 else ticker.LogLocator(subs=(1, 2, 5) if ratio < 30 else (1, 3)))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def band(values: np.ndarray, prob: float) -> np.ndarray:
+    """The lower end, median and upper end along the last axis."""
+    return np.nanquantile(values, [(1 - prob) / 2, 0.5, (1 + prob) / 2], axis=-1, method="nearest")
+
+
+def legend(ax: Any, title: str | None = None) -> None:
+    many = len(ax.get_legend_handles_labels()[1]) > 5
+    place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if many else {}
+    ax.legend(fontsize="small", title=title, title_fontsize="small", framealpha=0.85, edgecolor="none", **place)
