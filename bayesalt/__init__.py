@@ -25,6 +25,8 @@ from ._export import export
 from ._families import Family, families
 from ._losses import GE, LINEX, SEL, Loss
 from ._model import Model, load
+from ._plans.optimum import OptimalChangeTime, OptimalSplit
+from ._plans.plan import Plan
 from ._plots.curves import plot_hazard, plot_prior_predictive, plot_reliability
 from ._plots.draws import plot_pairs, plot_trace
 from ._plots.life_stress import plot_life_stress
@@ -32,8 +34,112 @@ from ._plots.probability import plot_probability
 from ._plots.timeline import plot_timeline
 from ._priors import Fixed, Flat, Gamma, InverseGamma, LogNormal, Normal, Prior, Reciprocal, Uniform
 from ._report.page import report
-from ._schemes import AdaptiveProgressive, BinomialRemovals, Complete, Hybrid, Inspections, Progressive, ProgressiveTypeI, Scheme, TypeI, TypeII
-from ._stress import Arrhenius, ConstantStress, Eyring, InversePower, LogLinear, RampStress, StepStress, Stress
+from ._schemes import (
+    AdaptiveProgressive,
+    BinomialRemovals,
+    Complete,
+    Hybrid,
+    Inspections,
+    Progressive,
+    ProgressiveTypeI,
+    Scheme,
+    TypeI,
+    TypeII,
+)
+from ._stress import (
+    Arrhenius,
+    ConstantStress,
+    Eyring,
+    InversePower,
+    LogLinear,
+    RampStress,
+    StepStress,
+    Stress,
+)
+from ._studies.grid import study
+from ._studies.result import Study
 from ._version import __version__
 
-__all__ = ['AccelerationFactor', 'AdaptiveProgressive', 'Approximation', 'Arrhenius', 'BayesaltError', 'BayesaltWarning', 'BinomialRemovals', 'Bootstrap', 'Complete', 'ConstantStress', 'DataError', 'Derived', 'EstimationError', 'Eyring', 'Family', 'Fixed', 'Flat', 'GE', 'Gamma', 'Hazard', 'Hybrid', 'Inspections', 'InverseGamma', 'InversePower', 'LINEX', 'LifeData', 'LogLinear', 'LogNormal', 'Loss', 'MLEFit', 'MeanLife', 'Model', 'ModelError', 'Normal', 'Posterior', 'PredictiveCheck', 'Prior', 'PriorComparison', 'Progressive', 'ProgressiveTypeI', 'Quantile', 'Quantity', 'RampStress', 'Reciprocal', 'Reliability', 'SEL', 'Scheme', 'StepStress', 'Stress', 'TypeI', 'TypeII', 'Uniform', '__version__', 'check_common_shape', 'check_fit', 'compare', 'compare_methods', 'compare_priors', 'datasets', 'export', 'families', 'likelihood', 'load', 'marginal_likelihood', 'plot_hazard', 'plot_life_stress', 'plot_pairs', 'plot_prior_predictive', 'plot_probability', 'plot_reliability', 'plot_timeline', 'plot_trace', 'prior_sensitivity', 'rank_families', 'read', 'report']
+__all__ = [
+    "GE",
+    "LINEX",
+    "SEL",
+    "AccelerationFactor",
+    "AdaptiveProgressive",
+    "Approximation",
+    "Arrhenius",
+    "BayesaltError",
+    "BayesaltWarning",
+    "BinomialRemovals",
+    "Bootstrap",
+    "Complete",
+    "ConstantStress",
+    "DataError",
+    "Derived",
+    "EstimationError",
+    "Eyring",
+    "Family",
+    "Fixed",
+    "Flat",
+    "Gamma",
+    "Hazard",
+    "Hybrid",
+    "Inspections",
+    "InverseGamma",
+    "InversePower",
+    "LifeData",
+    "LogLinear",
+    "LogNormal",
+    "Loss",
+    "MLEFit",
+    "MeanLife",
+    "Model",
+    "ModelError",
+    "Normal",
+    "OptimalChangeTime",
+    "OptimalSplit",
+    "Plan",
+    "Posterior",
+    "PredictiveCheck",
+    "Prior",
+    "PriorComparison",
+    "Progressive",
+    "ProgressiveTypeI",
+    "Quantile",
+    "Quantity",
+    "RampStress",
+    "Reciprocal",
+    "Reliability",
+    "Scheme",
+    "StepStress",
+    "Stress",
+    "Study",
+    "TypeI",
+    "TypeII",
+    "Uniform",
+    "__version__",
+    "check_common_shape",
+    "check_fit",
+    "compare",
+    "compare_methods",
+    "compare_priors",
+    "datasets",
+    "export",
+    "families",
+    "likelihood",
+    "load",
+    "marginal_likelihood",
+    "plot_hazard",
+    "plot_life_stress",
+    "plot_pairs",
+    "plot_prior_predictive",
+    "plot_probability",
+    "plot_reliability",
+    "plot_timeline",
+    "plot_trace",
+    "prior_sensitivity",
+    "rank_families",
+    "read",
+    "report",
+    "study",
+]

@@ -1,6 +1,7 @@
 """How results look in a terminal and in a notebook."""
 
 import html
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -61,8 +62,15 @@ def captioned(table: pd.DataFrame, caption: str) -> pd.DataFrame:
 def from_rows(rows: Mapping[Any, Mapping[str, Any]], index: str | list[str], caption: str) -> pd.DataFrame:
     """A captioned table with a row for each key; tuples as keys give several index levels."""
     keys = list(rows)
-    labels = pd.Index(keys, name=index) if isinstance(index, str) else pd.MultiIndex.from_tuples(keys, names=index)
+    labels = (
+        pd.Index(keys, name=index) if isinstance(index, str) else pd.MultiIndex.from_tuples(keys, names=index)
+    )
     return captioned(pd.DataFrame(list(rows.values()), index=labels), caption)
+
+
+def shortened(text: str) -> str:
+    """The text with its long decimals, such as a prior fitted to a range has, cut to six digits."""
+    return re.sub(r"(?<![\w.])\d{1,5}\.\d{10,}(e[-+]\d+)?", lambda number: f"{float(number[0]):.6g}", text)
 
 
 def join_notes(*notes: str) -> str:
@@ -83,9 +91,12 @@ class Shown:
         return None
 
     def _heading(self) -> str:
-        facts = self._facts()
+        facts = {name: shortened(fact) for name, fact in self._facts().items()}
         width = max(map(len, facts), default=0)
-        lines = (f"{name:<{width}}  " + fact.replace("\n", "\n" + " " * (width + 4)) for name, fact in facts.items())
+        lines = (
+            f"{name:<{width}}  " + fact.replace("\n", "\n" + " " * (width + 4))
+            for name, fact in facts.items()
+        )
         return "\n  ".join([type(self).__name__, *lines])
 
     def __repr__(self) -> str:
@@ -96,5 +107,3 @@ class Shown:
         table = self._table()
         heading = f'<pre style="white-space: pre-wrap">{html.escape(self._heading())}</pre>'
         return heading + ("" if table is None else table_html(table, max_rows=200))
-
-

@@ -56,4 +56,6 @@ def collected_warnings() -> Iterator[list[str]]:
         try:
             yield messages
         finally:
-            messages.extend(str(item.message) for item in caught if issubclass(item.category, BayesaltWarning))
+            messages.extend(
+                str(item.message) for item in caught if issubclass(item.category, BayesaltWarning)
+            )

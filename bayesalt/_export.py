@@ -25,7 +25,9 @@ _LATEX = {
 }
 
 
-def export(table: pd.DataFrame, path: str | os.PathLike | None = None, format: str | None = None, digits: int = 4) -> str:
+def export(
+    table: pd.DataFrame, path: str | os.PathLike | None = None, format: str | None = None, digits: int = 4
+) -> str:
     """A table as text, also written to `path` if one is given.
 
     `format` is "csv", "markdown", "latex" (for the booktabs package) or "json"; by default it follows
@@ -39,12 +41,19 @@ def export(table: pd.DataFrame, path: str | os.PathLike | None = None, format: s
     '=1+1,-0.5
     """
     if not isinstance(table, pd.DataFrame):
-        raise ModelError(f"`export` takes a table, not {type(table).__name__}. Call its summary() or to_frame() first.")
+        raise ModelError(
+            f"`export` takes a table, not {type(table).__name__}. Call its summary() or to_frame() first."
+        )
     format = format or (_SUFFIXES.get(Path(path).suffix.lower(), Path(path).suffix) if path else "csv")
-    writer = {"csv": _csv, "markdown": _markdown, "latex": _latex, "json": _json}[_checks.choice("format", format, list(_SUFFIXES.values()))]
+    writer = {"csv": _csv, "markdown": _markdown, "latex": _latex, "json": _json}[
+        _checks.choice("format", format, list(_SUFFIXES.values()))
+    ]
     unlabelled = isinstance(table.index, pd.RangeIndex) and table.index.name is None
     flat = pd.DataFrame(table).reset_index(drop=unlabelled, allow_duplicates=True)
-    rows = [[x.item() if isinstance(x, np.generic) else x for x in row] for row in flat.itertuples(index=False, name=None)]
+    rows = [
+        [x.item() if isinstance(x, np.generic) else x for x in row]
+        for row in flat.itertuples(index=False, name=None)
+    ]
     text = writer(list(map(str, flat.columns)), rows, _checks.whole("digits", digits))
     if path is not None:
         write_text(path, text)
@@ -76,7 +85,13 @@ def _json(names: list[str], rows: list[list[Any]], digits: int) -> str:
 
 
 def _rounded(cell: Any, digits: int) -> str:
-    return "" if pd.isna(cell) else f"{cell:.{digits}g}" if isinstance(cell, float) else " ".join(str(cell).split())
+    return (
+        ""
+        if pd.isna(cell)
+        else f"{cell:.{digits}g}"
+        if isinstance(cell, float)
+        else " ".join(str(cell).split())
+    )
 
 
 def _numeric_columns(names: list[str], rows: list[list[Any]]) -> list[bool]:
@@ -85,7 +100,10 @@ def _numeric_columns(names: list[str], rows: list[list[Any]]) -> list[bool]:
 
 def _markdown(names: list[str], rows: list[list[Any]], digits: int) -> str:
     def line(cells: list[Any]) -> str:
-        texts = (re.sub(r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _rounded(cell, digits)) for cell in cells)
+        texts = (
+            re.sub(r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _rounded(cell, digits))
+            for cell in cells
+        )
         return "| " + " | ".join(texts) + " |\n"
 
     rule = "|" + "".join("---:|" if numeric else "---|" for numeric in _numeric_columns(names, rows)) + "\n"
@@ -96,9 +114,22 @@ def _latex(names: list[str], rows: list[list[Any]], digits: int) -> str:
     def cell_text(cell: Any) -> str:
         text = _rounded(cell, digits)
         if _is_number(cell) and text:
-            return "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text).replace("inf", r"\infty") + "$"
+            return (
+                "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text).replace("inf", r"\infty") + "$"
+            )
         return "".join(_LATEX.get(mark, mark) for mark in text)
 
     head, *body = (" & ".join(map(cell_text, row)) + r" \\" for row in (names, *rows))
     alignment = "".join("r" if numeric else "l" for numeric in _numeric_columns(names, rows))
-    return "\n".join([rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""])
+    return "\n".join(
+        [
+            rf"\begin{{tabular}}{{{alignment}}}",
+            r"\toprule",
+            head,
+            r"\midrule",
+            *body,
+            r"\bottomrule",
+            r"\end{tabular}",
+            "",
+        ]
+    )

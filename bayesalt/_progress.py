@@ -22,7 +22,9 @@ class Progress:
             from tqdm import tqdm
 
             total = max(self._total, self.done)
-            self._bar = tqdm(total=total, initial=self.done, desc=self._label, file=sys.stderr, mininterval=0.5)
+            self._bar = tqdm(
+                total=total, initial=self.done, desc=self._label, file=sys.stderr, mininterval=0.5
+            )
 
     def __enter__(self) -> "Progress":
         return self

@@ -31,7 +31,9 @@ def code(value: Any) -> str:
 
 
 def _key_code(key: Any) -> str:
-    return "(" + "".join(f"{code(part)}, " for part in key)[:-1] + ")" if isinstance(key, tuple) else code(key)
+    return (
+        "(" + "".join(f"{code(part)}, " for part in key)[:-1] + ")" if isinstance(key, tuple) else code(key)
+    )
 
 
 class Value:

@@ -37,10 +37,15 @@ class Approximation(Shown):
         if reason:
             warn(f"{self._expansion.name} cannot be trusted here: {reason}. Use sample().")
 
-    def summary(self, quantities: Quantities = None, losses: Loss | str | Iterable[Loss | str] | None = None) -> pd.DataFrame:
+    def summary(
+        self, quantities: Quantities = None, losses: Loss | str | Iterable[Loss | str] | None = None
+    ) -> pd.DataFrame:
         """The estimate of each quantity under SEL and each of `losses`. A breakdown gives a note and a warning."""
         table = self._summary(quantities, losses)
-        self._warn(self._expansion.breakdown or join_notes(*(f"{label}: {note}" for label, note in table["note"].items() if note)))
+        self._warn(
+            self._expansion.breakdown
+            or join_notes(*(f"{label}: {note}" for label, note in table["note"].items() if note))
+        )
         return table
 
     def _summary(self, quantities: Quantities, losses: Any) -> pd.DataFrame:
@@ -48,7 +53,10 @@ class Approximation(Shown):
         for quantity in as_quantities(quantities, self.model._law, self.model._problem.free):
             estimates = self._expansion.estimates(quantity, wanted)
             note = join_notes(*(estimate.note for estimate in estimates), self._expansion.breakdown)
-            rows[quantity.label] = {**{repr(loss): e.value for loss, e in zip(wanted, estimates)}, "note": note}
+            rows[quantity.label] = {
+                **{repr(loss): e.value for loss, e in zip(wanted, estimates)},
+                "note": note,
+            }
         return from_rows(rows, "quantity", self._expansion.name)
 
     def _facts(self) -> dict[str, str]:

@@ -25,13 +25,23 @@ def _terms(loss: Loss, values: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray
     peak = log_terms.max()
     # expm1 keeps the digits of a loss so mild that every term is nearly 1.
     excess = np.expm1(log_terms - peak)
-    return excess + 1, float(loss._estimate(peak + np.log1p(excess.mean())) if np.isfinite(peak) else loss._estimate(peak))
+    return excess + 1, float(
+        loss._estimate(peak + np.log1p(excess.mean())) if np.isfinite(peak) else loss._estimate(peak)
+    )
 
 
-def point_estimate(loss: Loss, values: np.ndarray) -> float:
-    """The estimate alone, unchecked."""
-    with np.errstate(all="ignore"):
-        return float(values.mean()) if isinstance(loss, SEL) else _terms(loss, values, np.log(values))[1]
+def _effective_terms(terms: np.ndarray) -> float:
+    sizes = np.abs(terms) / max(np.abs(terms).max(), 1e-300)
+    return sizes.sum() ** 2 / (sizes**2).sum()
+
+
+@np.errstate(all="ignore")
+def quick_estimate(loss: Loss, values: np.ndarray) -> tuple[float, bool]:
+    """The estimate, and whether it rests on too few draws: the cheaper of the two checks."""
+    terms, value = (
+        (values, float(values.mean())) if isinstance(loss, SEL) else _terms(loss, values, np.log(values))
+    )
+    return value, bool(_effective_terms(terms) < min(_FEWEST_TERMS, terms.size / 20))
 
 
 def pareto_k(values: np.ndarray) -> float:
@@ -41,14 +51,20 @@ def pareto_k(values: np.ndarray) -> float:
     if flat.size < 100 or not 0 < scale < np.inf:
         return 0.0
     with quiet():
-        shape = arviz_arrays().pareto_khat(((flat - flat[len(flat) // 2]) / scale)[None], r_eff=1.0, tail="right")
+        shape = arviz_arrays().pareto_khat(
+            ((flat - flat[len(flat) // 2]) / scale)[None], r_eff=1.0, tail="right"
+        )
     return float(np.nan_to_num(shape, posinf=0.0))
 
 
 def mean_error(values: np.ndarray) -> float:
     spread = values.std()
     with quiet():
-        return float(spread * arviz_arrays().mcse(values / spread, method="mean")) if 0 < spread < np.inf else 0.0
+        return (
+            float(spread * arviz_arrays().mcse(values / spread, method="mean"))
+            if 0 < spread < np.inf
+            else 0.0
+        )
 
 
 @np.errstate(all="ignore")
@@ -66,10 +82,11 @@ def checked_estimate(loss: Loss, values: np.ndarray, logs: np.ndarray) -> Estima
     error = mean_error(terms)
     if not isinstance(loss, SEL):
         error *= abs(value / loss.q if isinstance(loss, GE) else float(loss._estimate(1.0))) / terms.mean()
-    sizes = np.abs(terms) / max(np.abs(terms).max(), 1e-300)
-    effective, shape = sizes.sum() ** 2 / (sizes**2).sum(), pareto_k(terms)
+    effective, shape = _effective_terms(terms), pareto_k(terms)
     if effective < min(_FEWEST_TERMS, terms.size / 20):
-        return Estimate(value, error, f"{loss!r} is unreliable: it rests on about {effective:.0f} effective draws")
+        return Estimate(
+            value, error, f"{loss!r} is unreliable: it rests on about {effective:.0f} effective draws"
+        )
     if shape > _MOST_PARETO_K:
         return Estimate(value, error, f"{loss!r} is unreliable and may not exist (Pareto k {shape:.2f})")
     return Estimate(value, error)

@@ -52,7 +52,11 @@ class Conjugate:
             return 1.0
         family = problem.law.family
         time_power = TIME_POWER[family.parameters[self._name]] * family.unit_free
-        if isinstance(quantity, Quantile | MeanLife) and time_power and (quantity.at is None or not problem.law.stress._varies):
+        if (
+            isinstance(quantity, Quantile | MeanLife)
+            and time_power
+            and (quantity.at is None or not problem.law.stress._varies)
+        ):
             return 1 / (self.power * time_power)
         return None
 
@@ -91,7 +95,11 @@ class ExactQuantity:
         if tilted.shape > 0 and tilted.rate > 0:
             if not law.is_whole:
                 return float(tilted.log_integral() - law.log_integral())
-            return _log_gamma_ratio(law.shape, power) - power * math.log(tilted.rate) - law.shape * math.log1p(rate / law.rate)
+            return (
+                _log_gamma_ratio(law.shape, power)
+                - power * math.log(tilted.rate)
+                - law.shape * math.log1p(rate / law.rate)
+            )
         if (tilted.shape <= 0 and law.low == 0) or (tilted.rate <= 0 and law.high == math.inf):
             return math.inf
         return self._log_expectation(lambda c: power * np.log(c) - rate * c)
@@ -110,7 +118,9 @@ class ExactQuantity:
         def log_integral(term: Callable[[Array], Array]) -> float:
             def height(s: Array) -> Array:
                 gap = s - centre
-                return np.nan_to_num(law.shape * (gap - np.expm1(gap)) + term(np.exp(s)), nan=-np.inf, neginf=-np.inf)
+                return np.nan_to_num(
+                    law.shape * (gap - np.expm1(gap)) + term(np.exp(s)), nan=-np.inf, neginf=-np.inf
+                )
 
             ends = np.log([max(law.low, 1e-300), min(law.high, 1e300)])
             for _ in range(4):
@@ -136,7 +146,9 @@ class ExactQuantity:
     def _log_linex_mean(self, c: float) -> float:
         if self._exponent == 1 and not self._is_reliability:
             return self._log_tilted(0, c * math.exp(self._at_one))
-        unbounded = self._law.low == 0 if self._exponent < 0 else self._exponent > 1 and self._law.high == math.inf
+        unbounded = (
+            self._law.low == 0 if self._exponent < 0 else self._exponent > 1 and self._law.high == math.inf
+        )
         if c < 0 and unbounded:
             return math.inf
         mean = self.estimate(GE(-1))

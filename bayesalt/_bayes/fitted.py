@@ -11,7 +11,9 @@ from .run import Run
 
 
 class Fitted:
-    def __init__(self, model: Any, run: Run, random_seed: int, made_with: dict[str, str] | None = None) -> None:
+    def __init__(
+        self, model: Any, run: Run, random_seed: int, made_with: dict[str, str] | None = None
+    ) -> None:
         self.model, self.random_seed, self._run, self._made_with = model, random_seed, run, made_with
 
     @property

@@ -19,7 +19,9 @@ _THINNING = (1, 2, 4)
 _LEAST_EFFICIENCY = 0.3
 
 
-def sample_gibbs(target: Target, chains: int, draws: int, rng: np.random.Generator, show: bool | None, effort: int = 1) -> Run:
+def sample_gibbs(
+    target: Target, chains: int, draws: int, rng: np.random.Generator, show: bool | None, effort: int = 1
+) -> Run:
     """`effort` multiplies the steps taken for each draw that is kept."""
     size = chains * draws
     conjugate = list(dict.fromkeys(target.integrated + target.conjugate_factors))
@@ -32,7 +34,9 @@ def sample_gibbs(target: Target, chains: int, draws: int, rng: np.random.Generat
         tuner = Tuner(target, rng, progress)
         for thinning in (effort * factor for factor in _THINNING):
             proposals = propose(target, tuner.mixture, chains * (_BURN_IN + draws * thinning), rng, progress)
-            kept = _independence_chains(proposals, chains, rng)[:, _BURN_IN + thinning - 1 :: thinning].ravel()
+            kept = _independence_chains(proposals, chains, rng)[
+                :, _BURN_IN + thinning - 1 :: thinning
+            ].ravel()
             # A point that is held for n draws counts as one draw of weight n.
             efficiency = effective_size(np.bincount(kept).astype(float)) / size
             if efficiency > _LEAST_EFFICIENCY and np.isfinite(proposals.log_weights[kept]).all():
@@ -42,8 +46,16 @@ def sample_gibbs(target: Target, chains: int, draws: int, rng: np.random.Generat
         else:
             starts = proposals.points[:, kept[draws - 1 :: draws]]
             points = _walking_chains(target, tuner.mixture, starts, draws, effort, rng, progress)
-            state, kind, efficiency, thinning = target.evaluate(points)[1], "Metropolis and random-walk steps", 0.0, effort
-    steps.insert(0, f"{kind} for {', '.join(target.coordinates.names)}" + f" ({thinning} for each draw)" * (thinning > 1))
+            state, kind, efficiency, thinning = (
+                target.evaluate(points)[1],
+                "Metropolis and random-walk steps",
+                0.0,
+                effort,
+            )
+    steps.insert(
+        0,
+        f"{kind} for {', '.join(target.coordinates.names)}" + f" ({thinning} for each draw)" * (thinning > 1),
+    )
     return Run.from_flat("gibbs", "; ".join(steps), target.complete(state, size, rng), chains, efficiency)
 
 
@@ -65,12 +77,20 @@ def _independence_chains(proposals: Proposals, chains: int, rng: np.random.Gener
 
 
 def _walking_chains(
-    target: Target, mixture: Mixture, starts: np.ndarray, draws: int, thinning: int, rng: np.random.Generator, progress: Progress
+    target: Target,
+    mixture: Mixture,
+    starts: np.ndarray,
+    draws: int,
+    thinning: int,
+    rng: np.random.Generator,
+    progress: Progress,
 ) -> np.ndarray:
     """Chains that alternate the independence step with a random walk, whose length is tuned first."""
     dimensions, chains = starts.shape
     length = _WALK_TUNING + draws * thinning
-    jumps = mixture.draw(length * chains, rng)[:, rng.permutation(length * chains)].reshape(dimensions, length, chains)
+    jumps = mixture.draw(length * chains, rng)[:, rng.permutation(length * chains)].reshape(
+        dimensions, length, chains
+    )
     jump_density = target(jumps)
     jump_weights = jump_density - mixture.log_density(jumps.reshape(dimensions, -1)).reshape(length, chains)
     here, density, log_scale = starts, target(starts), -0.5
@@ -82,7 +102,9 @@ def _walking_chains(
             here, density = np.where(take, jumps[:, step], here), np.where(take, jump_density[step], density)
             # The shape and length of a move are random but blind to the state, so the walk stays symmetric.
             roots = mixture.roots[rng.integers(len(mixture.roots), size=chains)]
-            noise = rng.standard_normal((chains, dimensions)) * np.exp(log_scale + rng.standard_normal((chains, 1)))
+            noise = rng.standard_normal((chains, dimensions)) * np.exp(
+                log_scale + rng.standard_normal((chains, 1))
+            )
             there = here + np.einsum("cij,cj->ic", roots, noise)
             proposed = target(there)
             take = proposed + slack[1] > density

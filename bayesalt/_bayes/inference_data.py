@@ -14,10 +14,16 @@ def groups_of(fit: Fitted, most_pointwise: int) -> dict[str, Any]:
 
     run, model, dims = fit._run, fit.model, ("chain", "draw")
     coords = {dim: np.arange(size) for dim, size in zip(dims, run.shape)}
-    attrs = {"inference_library": "bayesalt", "inference_library_version": fit._versions["bayesalt"], "method": run.method}
+    attrs = {
+        "inference_library": "bayesalt",
+        "inference_library_version": fit._versions["bayesalt"],
+        "method": run.method,
+    }
     diverging = np.zeros(run.shape, dtype=bool) if run.diverging is None else run.diverging
     groups = {
-        "posterior": xr.Dataset({name: (dims, values.copy()) for name, values in run.draws.items()}, coords, attrs),
+        "posterior": xr.Dataset(
+            {name: (dims, values.copy()) for name, values in run.draws.items()}, coords, attrs
+        ),
         "sample_stats": xr.Dataset({"diverging": (dims, diverging.copy())}, coords),
     }
     if model.data.n * run.size <= most_pointwise:

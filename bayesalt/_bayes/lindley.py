@@ -33,7 +33,10 @@ class Lindley:
 
         def log_prior(z: np.ndarray) -> np.ndarray:
             params = law.at_use(fit.params_at(z))
-            terms = (priors[name]._inside(params[name]) + (np.log(params[name]) if law.is_positive(name) else 0) for name in free)
+            terms = (
+                priors[name]._inside(params[name]) + (np.log(params[name]) if law.is_positive(name) else 0)
+                for name in free
+            )
             return sum(terms, np.zeros(z.shape[1:]))
 
         third = precise_derivatives(full_loglik(fit.problem, fit.coordinates), fit.position, peak.frame, 3)
@@ -42,7 +45,9 @@ class Lindley:
         self.breakdown = self._diagnose(priors)
 
     def _gradient(self, function: Function) -> np.ndarray:
-        return self._peak.whitening.T @ precise_derivatives(function, self._peak.fit.position, self._peak.frame, 1)
+        return self._peak.whitening.T @ precise_derivatives(
+            function, self._peak.fit.position, self._peak.frame, 1
+        )
 
     def _expand(self, method: object) -> tuple[float, float, float]:
         """A function's value at the MLE, the correction to its mean, and its variance."""
@@ -51,13 +56,18 @@ class Lindley:
         def function(z: np.ndarray) -> np.ndarray:
             return evaluate(method, fit.problem.law, fit.params_at(z))  # type: ignore[arg-type]
 
-        gradient, hessian = self._gradient(function), precise_derivatives(function, fit.position, self._peak.frame, 2)
+        gradient, hessian = (
+            self._gradient(function),
+            precise_derivatives(function, fit.position, self._peak.frame, 2),
+        )
         correction = gradient @ self._shift + np.trace(whitening.T @ hessian @ whitening) / 2
         return function(fit.position)[0], correction, gradient @ gradient
 
     def _diagnose(self, priors: Mapping[str, Prior]) -> str:
         problem = self._peak.fit.problem
-        if not (shift := np.linalg.norm(self._shift)) < _LARGEST_SHIFT * math.sqrt(max(len(problem.free) / 2, 1)):
+        if not (shift := np.linalg.norm(self._shift)) < _LARGEST_SHIFT * math.sqrt(
+            max(len(problem.free) / 2, 1)
+        ):
             return f"the expansion has broken down (its correction is {shift:.1f} standard errors)"
         for name in (name for name in problem.free if priors[name]._bounded):
             parameter = Parameter(name, problem.law.is_positive(name))
@@ -77,14 +87,24 @@ class Lindley:
             plain = self._expand(quantity._value)
         return [self._estimate(quantity, loss, plain, logs) for loss in losses]
 
-    def _estimate(self, quantity: Quantity, loss: Loss, plain: tuple[float, ...], logs: tuple[float, ...]) -> Estimate:
+    def _estimate(
+        self, quantity: Quantity, loss: Loss, plain: tuple[float, ...], logs: tuple[float, ...]
+    ) -> Estimate:
         if isinstance(loss, SEL):
             value, term = plain[0] + plain[1], abs(plain[1] / plain[0]) if quantity._positive else 0.0
         else:
-            (centre, correction, variance), tilt = (plain, -loss.c) if isinstance(loss, LINEX) else (logs, -loss.q if isinstance(loss, GE) else 1)
+            (centre, correction, variance), tilt = (
+                (plain, -loss.c)
+                if isinstance(loss, LINEX)
+                else (logs, -loss.q if isinstance(loss, GE) else 1)
+            )
             value = loss._estimate(tilt * centre + np.log1p(tilt * correction + tilt**2 * variance / 2))
             term = max(abs(tilt * correction), tilt**2 * variance / 2)
         outside = (quantity._positive and value <= 0) or (isinstance(quantity, Reliability) and value > 1)
         if outside or not math.isfinite(value):
-            return Estimate(float(value), note=f"{loss!r} is {'outside the possible range' if outside else 'undefined'}")
-        return Estimate(float(value), note=f"the series for {loss!r} does not converge" * bool(term > _LARGEST_TERM))
+            return Estimate(
+                float(value), note=f"{loss!r} is {'outside the possible range' if outside else 'undefined'}"
+            )
+        return Estimate(
+            float(value), note=f"the series for {loss!r} does not converge" * bool(term > _LARGEST_TERM)
+        )

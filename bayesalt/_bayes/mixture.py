@@ -14,7 +14,9 @@ class Mixture:
     def __init__(self, shares: np.ndarray, means: np.ndarray, roots: np.ndarray) -> None:
         dimensions, shares = means.shape[1], shares / shares.sum()
         self.mean = shares @ means
-        spread = np.concatenate([roots, (means - self.mean)[:, :, None]], axis=2) * np.sqrt(shares)[:, None, None]
+        spread = (
+            np.concatenate([roots, (means - self.mean)[:, :, None]], axis=2) * np.sqrt(shares)[:, None, None]
+        )
         # A QR factor, as squaring the roots into a covariance would lose a thin ridge to rounding.
         self.root = np.linalg.qr(np.concatenate(spread, axis=1).T, mode="r").T
         self._shares = np.r_[shares * (1 - _GUARD_SHARE), _GUARD_SHARE]
@@ -34,7 +36,9 @@ class Mixture:
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
         """Independent draws, grouped by component: shuffle them before using their order."""
         parts = []
-        for count, mean, root, df in zip(rng.multinomial(size, self._shares), self._means, self.roots, self._degrees):
+        for count, mean, root, df in zip(
+            rng.multinomial(size, self._shares), self._means, self.roots, self._degrees
+        ):
             normal = rng.standard_normal((len(mean), count))
             parts.append(mean + root @ (normal * np.sqrt(df / 2 / rng.standard_gamma(df / 2, count))))
         return np.concatenate(parts, axis=1)
@@ -50,7 +54,9 @@ class Mixture:
             total += density
         return np.log(total) + self._log_peak
 
-    def refit(self, points: np.ndarray, weights: np.ndarray, components: int, rng: np.random.Generator) -> "Mixture":
+    def refit(
+        self, points: np.ndarray, weights: np.ndarray, components: int, rng: np.random.Generator
+    ) -> "Mixture":
         """A new mixture for weighted points, by a few rounds of expectation-maximisation."""
         keep = weights > 1e-4 * weights.mean()
         white, weights = np.linalg.inv(self.root) @ (points[:, keep] - self.mean[:, None]), weights[keep]
@@ -60,9 +66,15 @@ class Mixture:
         white = white - centre[:, None]
         # A little of the old spread keeps a fit to very few effective points from collapsing.
         root = np.linalg.cholesky((white * weights) @ white.T + np.eye(dimensions) / effective**2)
-        shares, means, covariances = _gaussian_mixture(np.linalg.inv(root) @ white, weights, components, effective, rng)
+        shares, means, covariances = _gaussian_mixture(
+            np.linalg.inv(root) @ white, weights, components, effective, rng
+        )
         back = self.root @ root
-        return Mixture(shares, self.mean + self.root @ centre + means @ back.T, 0.94 * back @ np.linalg.cholesky(covariances))
+        return Mixture(
+            shares,
+            self.mean + self.root @ centre + means @ back.T,
+            0.94 * back @ np.linalg.cholesky(covariances),
+        )
 
 
 def _gaussian_mixture(

@@ -57,14 +57,19 @@ def _inputs(target: Target, rng: np.random.Generator) -> dict[str, Any]:
     inputs: dict[str, Any] = {"centre": mixture.mean, "root": mixture.root}
     for name, rows, terms in (("points", point_rows, points_of), ("intervals", interval_rows, intervals_of)):
         if rows(records).any():
-            inputs[name] = map_arrays(lambda array: array[..., 0], terms(problem.law, records.rows(rows(records))))
+            inputs[name] = map_arrays(
+                lambda array: array[..., 0], terms(problem.law, records.rows(rows(records)))
+            )
     scalars = {
         "axes": {name: tuple(axis) for name, axis in target.coordinates.axes.items()},
         "priors": {name: problem.priors[name]._constants for name in problem.free},
         "fixed": {name: (value,) for name, value in problem.fixed.items()},
     }
     for group, entries in scalars.items():
-        inputs[group] = {name: [None if x is None else np.array(x, dtype=float) for x in xs] for name, xs in entries.items()}
+        inputs[group] = {
+            name: [None if x is None else np.array(x, dtype=float) for x in xs]
+            for name, xs in entries.items()
+        }
     if problem.multiplier and problem.priors[problem.multiplier].support == (0, math.inf):
         typical = target.evaluate(mixture.mean[:, None])[1].params
         inputs["reference"] = np.array(problem.likelihood.reference(typical), dtype=float).reshape(())
@@ -86,19 +91,25 @@ def _log_posterior(problem: Problem, inputs: dict[str, Any], white: Any) -> Any:
     params |= {name: value for name, (value,) in inputs["fixed"].items()}
     name = problem.multiplier if "reference" in inputs else None
     if "points" in inputs:
-        terms = point_terms(xp, family, inputs["points"], {**params, name: inputs["reference"]} if name else params)
+        terms = point_terms(
+            xp, family, inputs["points"], {**params, name: inputs["reference"]} if name else params
+        )
         rest, exposure = (term.sum() for term in terms)
         if name:
             failures, u = inputs["points"].failures.sum(), z[coordinates.names.index(name)]
             power, log_reference = family._multiplier_power(params), xp.log(inputs["reference"])
-            log_factor = xp.where(inputs["straightened"], u + xp.log(failures / exposure), power * (u - log_reference))
+            log_factor = xp.where(
+                inputs["straightened"], u + xp.log(failures / exposure), power * (u - log_reference)
+            )
             log_value = log_reference + log_factor / power
             params[name], exposure = xp.exp(log_value), exposure * xp.exp(log_factor)
             density += failures * log_factor + log_value - u - inputs["straightened"] * xp.log(xp.abs(power))
         density += rest - exposure
     if "intervals" in inputs:
         density += interval_terms(xp, family, inputs["intervals"], params).sum()
-    return density + sum(problem.priors[n]._log_density(xp, params[n], inputs["priors"][n]) for n in problem.free)
+    return density + sum(
+        problem.priors[n]._log_density(xp, params[n], inputs["priors"][n]) for n in problem.free
+    )
 
 
 @functools.lru_cache(maxsize=32)
@@ -111,7 +122,9 @@ def _compiled(structure: _Structure, sampler: str) -> Any:
         return nutpie().compile_pymc_model(model) if sampler == "nutpie" else (model, pm.NUTS())
 
 
-def _run_nutpie(compiled: Any, data: dict[str, np.ndarray], options: NutsOptions, show: bool | None, **run: int) -> Any:
+def _run_nutpie(
+    compiled: Any, data: dict[str, np.ndarray], options: NutsOptions, show: bool | None, **run: int
+) -> Any:
     total = run["chains"] * (run["draws"] + options.tune)
     settings = {"tune": options.tune, "target_accept": options.target_accept, "save_warmup": False}
     with Progress(total, "NUTS", show) as progress:
@@ -119,10 +132,14 @@ def _run_nutpie(compiled: Any, data: dict[str, np.ndarray], options: NutsOptions
         def report(chains: list[Any]) -> None:
             progress.advance(sum(chain.finished_draws for chain in chains) - progress.done)
 
-        return nutpie().sample(compiled.with_data(**data), progress_bar=False, progress_callback=report, **settings, **run)
+        return nutpie().sample(
+            compiled.with_data(**data), progress_bar=False, progress_callback=report, **settings, **run
+        )
 
 
-def _run_pymc(compiled: Any, data: dict[str, np.ndarray], options: NutsOptions, show: bool | None, **run: int) -> Any:
+def _run_pymc(
+    compiled: Any, data: dict[str, np.ndarray], options: NutsOptions, show: bool | None, **run: int
+) -> Any:
     pm, (model, step) = pymc(), compiled
     pm.set_data(data, model=model)
     step.target_accept = step.step_adapt._target = options.target_accept
@@ -134,7 +151,10 @@ def _run_pymc(compiled: Any, data: dict[str, np.ndarray], options: NutsOptions, 
             tune=options.tune,
             cores=1,
             random_seed=seed,
-            initvals=[{"white": x} for x in np.random.default_rng(seed).uniform(-1, 1, (run["chains"], len(data["input_0"])))],
+            initvals=[
+                {"white": x}
+                for x in np.random.default_rng(seed).uniform(-1, 1, (run["chains"], len(data["input_0"])))
+            ],
             progressbar=False,
             compute_convergence_checks=False,
             callback=lambda trace, draw: progress.advance(),
@@ -142,21 +162,37 @@ def _run_pymc(compiled: Any, data: dict[str, np.ndarray], options: NutsOptions, 
         )
 
 
-def sample_nuts(problem: Problem, chains: int, draws: int, rng: np.random.Generator, show: bool | None, options: NutsOptions) -> Run:
+def sample_nuts(
+    problem: Problem,
+    chains: int,
+    draws: int,
+    rng: np.random.Generator,
+    show: bool | None,
+    options: NutsOptions,
+) -> Run:
     target = Target(problem, integrate=False)
     inputs, data = _inputs(target, rng), dict[str, np.ndarray]()
-    layout = _name_arrays(inputs, lambda name, array: data.setdefault(name, np.array(array, dtype=float)).ndim)
+    layout = _name_arrays(
+        inputs, lambda name, array: data.setdefault(name, np.array(array, dtype=float)).ndim
+    )
     priors = [problem.priors[name] for name in problem.free]
     foreign = tuple(prior for prior in priors if isinstance(prior, ForeignPrior))
-    structure = _Structure(problem.law.family, repr([layout, [type(p) for p in priors]]), foreign, problem, inputs)
+    structure = _Structure(
+        problem.law.family, repr([layout, [type(p) for p in priors]]), foreign, problem, inputs
+    )
     runner = _run_nutpie if options.sampler == "nutpie" else _run_pymc
     with quiet():
         compiled = _compiled(structure, options.sampler)
         try:
-            trace = runner(compiled, data, options, show, chains=chains, draws=draws, seed=int(rng.integers(1, 2**31)))
+            trace = runner(
+                compiled, data, options, show, chains=chains, draws=draws, seed=int(rng.integers(1, 2**31))
+            )
         except RuntimeError as error:
             raise EstimationError(f'NUTS failed: {str(error).splitlines()[0]} Try method="gibbs".') from error
-    z = inputs["centre"][:, None] + inputs["root"] @ trace["posterior"]["white"].values.reshape(chains * draws, -1).T
+    z = (
+        inputs["centre"][:, None]
+        + inputs["root"] @ trace["posterior"]["white"].values.reshape(chains * draws, -1).T
+    )
     params = target.evaluate(z)[1].params if target.straightened else target.coordinates.values(z)[0]
     values = {name: params[name].reshape(chains, draws) for name in problem.free}
     details = "through nutpie" if options.sampler == "nutpie" else "PyMC's own"

@@ -86,11 +86,20 @@ class Posterior(Predictions, Shown):
         mcse
             Add each estimate's Monte Carlo standard error, in columns `mcse_SEL` and so on.
         """
-        options = (as_losses(losses), _checks.probability("prob", prob), _checks.choice("interval", interval, list(INTERVALS)), mcse)
+        options = (
+            as_losses(losses),
+            _checks.probability("prob", prob),
+            _checks.choice("interval", interval, list(INTERVALS)),
+            mcse,
+        )
         rows = {}
         for quantity in as_quantities(quantities, self.model._law, self._run.draws):
             values = self._values(quantity._value)
-            known = self._run.diagnostics if quantity.label in self._run.draws and hasattr(quantity, "name") else {}
+            known = (
+                self._run.diagnostics
+                if quantity.label in self._run.draws and hasattr(quantity, "name")
+                else {}
+            )
             diagnostics = known.get(quantity.label) or convergence(values)
             exact = self._conjugate and self._conjugate.of(quantity)
             if exact and self.method == "exact":
@@ -98,13 +107,25 @@ class Posterior(Predictions, Shown):
             else:
                 row, note = sampled_row(values, self._values(quantity._log), exact, *options)
                 note = join_notes(note, convergence_note(diagnostics), self._run_note)
-            rows[quantity.label] = {**row, "ess_bulk": diagnostics["ess_bulk"], "r_hat": diagnostics["r_hat"], "note": note}
-        return from_rows(rows, "quantity", f"Posterior by {self.method}, with {percent(prob)} {INTERVALS[interval]} credible intervals")
+            rows[quantity.label] = {
+                **row,
+                "ess_bulk": diagnostics["ess_bulk"],
+                "r_hat": diagnostics["r_hat"],
+                "note": note,
+            }
+        return from_rows(
+            rows,
+            "quantity",
+            f"Posterior by {self.method}, with {percent(prob)} {INTERVALS[interval]} credible intervals",
+        )
 
     @property
     def _run_note(self) -> str:
         diverged = self._run.diverging is not None and bool(self._run.diverging.any())
-        return join_notes("NUTS diverged" * diverged, "draws beyond floating-point range" * (len(self.warnings) > len(self._run.mixing_doubts)))
+        return join_notes(
+            "NUTS diverged" * diverged,
+            "draws beyond floating-point range" * (len(self.warnings) > len(self._run.mixing_doubts)),
+        )
 
     def diagnostics(self) -> pd.DataFrame:
         """ArviZ's bulk and tail effective sample sizes and rank-normalised R-hat, for each parameter."""
@@ -127,8 +148,14 @@ class Posterior(Predictions, Shown):
 
     def _facts(self) -> dict[str, str]:
         chains, draws = self._run.shape
-        method = f"{self.method} ({self._run.details}); {chains} chains of {draws} draws; seed {self.random_seed}"
-        return {**self.model._facts(), "method": method, **({"WARNING": "\n".join(self.warnings)} if self.warnings else {})}
+        method = (
+            f"{self.method} ({self._run.details}); {chains} chains of {draws} draws; seed {self.random_seed}"
+        )
+        return {
+            **self.model._facts(),
+            "method": method,
+            **({"WARNING": "\n".join(self.warnings)} if self.warnings else {}),
+        }
 
     def _table(self) -> pd.DataFrame:
         return self.summary()
@@ -136,5 +163,7 @@ class Posterior(Predictions, Shown):
 
 def as_posterior(fit: Any, function: str) -> Posterior:
     if not isinstance(fit, Posterior):
-        raise ModelError(f"`{function}` needs a Posterior, not {type(fit).__name__}. Call `model.sample()` first.")
+        raise ModelError(
+            f"`{function}` needs a Posterior, not {type(fit).__name__}. Call `model.sample()` first."
+        )
     return fit

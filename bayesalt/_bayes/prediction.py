@@ -29,7 +29,9 @@ def _where(at: Any) -> str:
 
 
 @np.errstate(all="ignore")
-def _further_life(life: Lifetime, age: Any, params: dict[str, np.ndarray], levels: dict[str, float]) -> dict[str, float]:
+def _further_life(
+    life: Lifetime, age: Any, params: dict[str, np.ndarray], levels: dict[str, float]
+) -> dict[str, float]:
     """Quantiles of the further life from `age`, by solving the average of the survival functions."""
     before = life.cumulative_hazard(age, params)
 
@@ -39,7 +41,9 @@ def _further_life(life: Lifetime, age: Any, params: dict[str, np.ndarray], level
         return np.log(np.nan_to_num(np.exp(log_hazard + before - cumulative)).mean(axis=1)), failed
 
     guess = np.nanmedian(life.time_at(before + 0.7, params) - age)
-    found = solve_increasing(average, np.array(list(levels.values())), np.full(len(levels), np.clip(guess, 1e-300, 1e300)))
+    found = solve_increasing(
+        average, np.array(list(levels.values())), np.full(len(levels), np.clip(guess, 1e-300, 1e300))
+    )
     return dict(zip(levels, found.tolist()))
 
 
@@ -49,13 +53,17 @@ def _pooled(records: Records, counts: np.ndarray) -> list[tuple[float, float, li
     table = np.hstack([records.upper, records.group_size, *records.covariates])[rows]
     kinds, first, index = np.unique(table, axis=0, return_index=True, return_inverse=True)
     totals = np.bincount(index.ravel(), counts[rows, 0])
-    return [(kind[0], kind[1], list(kind[2:]), total, rows[i]) for kind, total, i in zip(kinds, totals, first)]
+    return [
+        (kind[0], kind[1], list(kind[2:]), total, rows[i]) for kind, total, i in zip(kinds, totals, first)
+    ]
 
 
 class Predictions(Fitted):
     """The predictions of a `Posterior`. `at` is a stress, as for `Reliability`."""
 
-    def _prediction_table(self, rows: dict[Any, dict[str, Any]], index: str, what: str, prob: float) -> pd.DataFrame:
+    def _prediction_table(
+        self, rows: dict[Any, dict[str, Any]], index: str, what: str, prob: float
+    ) -> pd.DataFrame:
         note = "the chains mixed poorly" if self._run.mixing_doubts else ""
         caption = f"{what}, with {percent(prob)} equal-tailed prediction intervals"
         return from_rows({key: {**row, "note": note} for key, row in rows.items()}, index, caption)
@@ -73,20 +81,29 @@ class Predictions(Fitted):
         """
         law, records, levels = self.model._law, self.model._observations, _levels(prob)
         exact_failures = records.failed * (records.lower == records.upper)
-        kinds = _pooled(records, records.group_size * records.withdrawn + (records.group_size - 1) * exact_failures)
+        kinds = _pooled(
+            records, records.group_size * records.withdrawn + (records.group_size - 1) * exact_failures
+        )
         if not kinds:
-            raise ModelError("No unit is known to have outlived the test, so there is no remaining life to predict.")
+            raise ModelError(
+                "No unit is known to have outlived the test, so there is no remaining life to predict."
+            )
         params, rows = self._spaced(min(self._run.size, max(_WORK // len(kinds), 400))), {}
         for i, (age, _, covariates, units, row) in enumerate(kinds):
             on_test = law.along(covariates)
             life, worn = on_test if at == "test" else law.lifetime(at), np.array(age)
             if law.stress.acts_on == "time" and life is not on_test:
                 worn = life.time_at(on_test.cumulative_hazard(age, params), params)
-            stress = {name: self.model.data._column(name)[self.model._source_rows[row]] for name in law.stress._columns}
+            stress = {
+                name: self.model.data._column(name)[self.model._source_rows[row]]
+                for name in law.stress._columns
+            }
             rows[i] = {"age": age, **stress, "units": int(units), **_further_life(life, worn, params, levels)}
         return self._prediction_table(rows, "row", f"Remaining life of one unit {_where(at)}", prob)
 
-    def predict_next_failures(self, count: int = 1, prob: float = 0.95, random_seed: int | None = None) -> pd.DataFrame:
+    def predict_next_failures(
+        self, count: int = 1, prob: float = 0.95, random_seed: int | None = None
+    ) -> pd.DataFrame:
         """The next `count` failures, had the test gone on with the units that were still running.
 
         Those are the survivors, and the units withdrawn at the last time under each stress. `median`,
@@ -95,7 +112,9 @@ class Predictions(Fitted):
         count, levels, rng = _checks.whole("count", count), _levels(prob), self._rng(random_seed)
         kinds = _pooled(self.model._observations, self._running())
         if (running := sum(kind[3] for kind in kinds)) < count:
-            raise ModelError(f"`count` is {count}, but only {running:.0f} were still running when the test ended.")
+            raise ModelError(
+                f"`count` is {count}, but only {running:.0f} were still running when the test ended."
+            )
         size = max(min(_SIMULATIONS, 10 * _WORK // (len(kinds) * count)), 1000)
         params, waits, ages = self._spaced(size), np.empty((0, size)), np.empty((0, size))
         for age, k, covariates, groups, _ in kinds:
@@ -113,18 +132,32 @@ class Predictions(Fitted):
             }
             for i in range(count)
         }
-        return self._prediction_table(rows, "failure", f"Next failures among the {running:.0f} still running", prob)
+        return self._prediction_table(
+            rows, "failure", f"Next failures among the {running:.0f} still running", prob
+        )
 
     def _running(self) -> np.ndarray:
         records, values, source = self.model._observations, self.model.data._values, self.model._source_rows
-        stress = np.unique(np.hstack([records.group_size, *records.covariates]), axis=0, return_inverse=True)[1].ravel()
+        stress = np.unique(np.hstack([records.group_size, *records.covariates]), axis=0, return_inverse=True)[
+            1
+        ].ravel()
         last = np.zeros(stress.max() + 1)
         np.maximum.at(last, stress, records.upper[:, 0])
-        survivor_row = np.isinf(values["upper"])[source] & np.r_[True, np.diff(source) > 0] & (values["count"][source] > 0)
+        survivor_row = (
+            np.isinf(values["upper"])[source]
+            & np.r_[True, np.diff(source) > 0]
+            & (values["count"][source] > 0)
+        )
         return records.withdrawn * (survivor_row | (records.upper[:, 0] == last[stress]))[:, None]
 
     def predict_fleet(
-        self, size: ArrayLike, by: ArrayLike, age: ArrayLike = 0.0, at: Any = None, prob: float = 0.95, random_seed: int | None = None
+        self,
+        size: ArrayLike,
+        by: ArrayLike,
+        age: ArrayLike = 0.0,
+        at: Any = None,
+        prob: float = 0.95,
+        random_seed: int | None = None,
     ) -> pd.DataFrame:
         """How many of `size` units in service will fail within each further time `by`, without replacement.
 
@@ -132,8 +165,15 @@ class Predictions(Fitted):
         """
         sizes = [_checks.whole("size", value) for value in np.ravel(size).tolist()]
         ages = [_checks.number("age", value) for value in np.ravel(age).tolist()]
-        if not sizes or not ages or min(ages) < 0 or (len(sizes) != len(ages) and 1 not in (len(sizes), len(ages))):
-            raise ModelError("`size` and `age` must have one entry for each cohort, and no age can be negative.")
+        if (
+            not sizes
+            or not ages
+            or min(ages) < 0
+            or (len(sizes) != len(ages) and 1 not in (len(sizes), len(ages)))
+        ):
+            raise ModelError(
+                "`size` and `age` must have one entry for each cohort, and no age can be negative."
+            )
         cohorts = list(np.broadcast(sizes, ages))
         levels, rng, life = _levels(prob), self._rng(random_seed), self.model._law.lifetime(at)
         params, rows = self._spaced(max(_SIMULATIONS, self._run.size)), {}
@@ -146,6 +186,10 @@ class Predictions(Fitted):
                 chance = -np.expm1(-gain)
                 failures, mean = failures + rng.binomial(units, chance), mean + units * chance.mean()
                 exposure = exposure + units * gain
-            counts = {name: int(np.quantile(failures, p, method="inverted_cdf")) for name, p in levels.items()}
+            counts = {
+                name: int(np.quantile(failures, p, method="inverted_cdf")) for name, p in levels.items()
+            }
             rows[horizon] = {"mean": mean, **counts, "p_any": -np.expm1(-exposure).mean()}
-        return self._prediction_table(rows, "by", f"Failures among {sum(units for units, _ in cohorts)} units {_where(at)}", prob)
+        return self._prediction_table(
+            rows, "by", f"Failures among {sum(units for units, _ in cohorts)} units {_where(at)}", prob
+        )

@@ -33,10 +33,14 @@ def effective_size(weights: np.ndarray) -> float:
     return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
 
 
-def propose(target: Target, mixture: Mixture, size: int, rng: np.random.Generator, progress: Progress) -> Proposals:
+def propose(
+    target: Target, mixture: Mixture, size: int, rng: np.random.Generator, progress: Progress
+) -> Proposals:
     points = mixture.draw(size, rng)
     densities, states = [], []
-    for part in np.array_split(points, 1 + size * len(target.problem.records.lower) // _WORK_PER_TICK, axis=1):
+    for part in np.array_split(
+        points, 1 + size * len(target.problem.records.lower) // _WORK_PER_TICK, axis=1
+    ):
         density, state = target.evaluate(part)
         densities.append(density)
         states.append(state)
@@ -48,7 +52,10 @@ def _joined(states: list[State]) -> State:
     if len(states) == 1:
         return states[0]
     fields = (
-        {key: np.concatenate([part[key] for part in parts]) if np.ndim(value) else value for key, value in parts[0].items()}
+        {
+            key: np.concatenate([part[key] for part in parts]) if np.ndim(value) else value
+            for key, value in parts[0].items()
+        }
         for parts in zip(*states)
     )
     return State(*fields)
@@ -60,7 +67,9 @@ def select(state: State, index: np.ndarray) -> State:
 
 def _around_modes(target: Target) -> Mixture:
     peaks = target.peaks
-    roots = peaks.root * np.minimum(1, _WIDEST_START / np.linalg.norm(peaks.root, axis=1, keepdims=True).clip(1e-300))
+    roots = peaks.root * np.minimum(
+        1, _WIDEST_START / np.linalg.norm(peaks.root, axis=1, keepdims=True).clip(1e-300)
+    )
     mass = peaks.value + np.linalg.slogdet(roots)[1]
     kept = [0]
     for i in np.flatnonzero(peaks.verified & (mass > mass[0] - 15)):

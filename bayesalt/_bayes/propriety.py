@@ -66,7 +66,9 @@ def _check_family(problem: Problem, improper: list[str]) -> None:
     family, records = problem.law.family, problem.records
     for limit, directions in family.limits.items():
         if all(name in improper and _is_open(problem, name, way) for name, way in directions.items()):
-            _refuse(problem, list(directions)[::-1], f"the likelihood stays level as the family tends to {limit}")
+            _refuse(
+                problem, list(directions)[::-1], f"the likelihood stays level as the family tends to {limit}"
+            )
     shapes = [n for n in improper if family.parameters.get(n) == "shape" and n != family._multiplier]
     located = records.failed[records.lower > records.entry].sum()
     if shapes and located < len(improper):

@@ -20,7 +20,9 @@ from .target import Target
 _MOST_EXTRA_UNITS = 100_000
 
 
-def likelihood(name: str, data: LifeData, family: str | Family, params: Mapping[str, Any], stress: Any = None) -> Any:
+def likelihood(
+    name: str, data: LifeData, family: str | Family, params: Mapping[str, Any], stress: Any = None
+) -> Any:
     """Add the life test's likelihood to the enclosing ``with pm.Model():`` as an observed variable.
 
     The variable has one entry for each unit (each group, in a first-failure test), so its pointwise
@@ -45,7 +47,10 @@ def likelihood(name: str, data: LifeData, family: str | Family, params: Mapping[
         raise ModelError("`likelihood` adds a variable to a PyMC model. Call it inside `with pm.Model():`.")
     law.check_names(params, "params")
     records, source = _by_unit(*observations(data, law), name)
-    values = [_for_units(key, pt.as_tensor(params[key]).astype("float64"), source, len(data)) for key in law.parameters]
+    values = [
+        _for_units(key, pt.as_tensor(params[key]).astype("float64"), source, len(data))
+        for key in law.parameters
+    ]
     per_unit = [bool(value.ndim) for value in values]
     times = records.upper[:, 0]
 
@@ -57,7 +62,10 @@ def likelihood(name: str, data: LifeData, family: str | Family, params: Mapping[
         return pm.distributions.dist_math.check_parameters(density, *inside, msg="positive parameters > 0")
 
     def random(*arrays: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
-        named, lifetime = dict(zip(law.parameters, arrays)), law.along([column[:, 0] for column in records.covariates])
+        named, lifetime = (
+            dict(zip(law.parameters, arrays)),
+            law.along([column[:, 0] for column in records.covariates]),
+        )
         entered = lifetime.cumulative_hazard(records.entry[:, 0], named)
         return lifetime.time_at(entered + rng.standard_exponential(size) / records.group_size[:, 0], named)
 
@@ -74,7 +82,9 @@ def _by_unit(records: Records, source: np.ndarray, name: str) -> tuple[Records, 
         )
         return records, source
     index = np.repeat(np.arange(len(counts)), counts.astype(int))
-    return records._replace(failed=np.sign(records.failed), withdrawn=np.sign(records.withdrawn)).rows(index), source[index]
+    return records._replace(failed=np.sign(records.failed), withdrawn=np.sign(records.withdrawn)).rows(
+        index
+    ), source[index]
 
 
 def _for_units(name: str, value: Any, source: np.ndarray, rows: int) -> Any:
@@ -99,9 +109,15 @@ def _unit_terms(law: Law, records: Records, params: Mapping[str, Any]) -> Any:
     )
     for rows, part_of, terms in kinds:
         if len(index := np.flatnonzero(rows(records))):
-            part = map_arrays(lambda array: pt.as_tensor(array[..., 0].astype(float)), part_of(law, records.rows(index)))
-            values = terms(xp, law.family, part, {key: x[index] if x.ndim else x for key, x in params.items()})
-            total = total + values if len(index) == len(records.lower) else pt.inc_subtensor(total[index], values)
+            part = map_arrays(
+                lambda array: pt.as_tensor(array[..., 0].astype(float)), part_of(law, records.rows(index))
+            )
+            values = terms(
+                xp, law.family, part, {key: x[index] if x.ndim else x for key, x in params.items()}
+            )
+            total = (
+                total + values if len(index) == len(records.lower) else pt.inc_subtensor(total[index], values)
+            )
     return total
 
 
@@ -112,6 +128,8 @@ def build_pymc_model(model: Specification) -> Any:
     target = Target(problem, integrate=False)
     mode = target.evaluate(target.peaks.position[:, :1])[1].params
     with pymc().Model(model=None) as built:
-        variables = {name: prior._pymc(name, float(np.ravel(mode[name])[0])) for name, prior in problem.priors.items()}
+        variables = {
+            name: prior._pymc(name, float(np.ravel(mode[name])[0])) for name, prior in problem.priors.items()
+        }
         likelihood("life", model.data, model.family, variables, model.stress)
     return built

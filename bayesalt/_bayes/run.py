@@ -24,7 +24,9 @@ def convergence(values: np.ndarray) -> dict[str, float]:
         return {
             "ess_bulk": float(arviz.ess(ranks, method="bulk")),
             "ess_tail": float(arviz.ess(ranks, method="tail", prob=(0.05, 0.95))),
-            "r_hat": float(arviz.rhat(halves if len(values) == 1 else values if np.isfinite(values).all() else ranks)),
+            "r_hat": float(
+                arviz.rhat(halves if len(values) == 1 else values if np.isfinite(values).all() else ranks)
+            ),
         }
 
 
@@ -39,7 +41,9 @@ class Run:
     diverging: np.ndarray | None = None
 
     @classmethod
-    def from_flat(cls, method: str, details: str, draws: Mapping[str, np.ndarray], chains: int, efficiency: float) -> "Run":
+    def from_flat(
+        cls, method: str, details: str, draws: Mapping[str, np.ndarray], chains: int, efficiency: float
+    ) -> "Run":
         return cls(method, details, {name: x.reshape(chains, -1) for name, x in draws.items()}, efficiency)
 
     @property
@@ -56,13 +60,17 @@ class Run:
 
     @property
     def least_ess(self) -> float:
-        return float(np.nan_to_num([[row["ess_bulk"], row["ess_tail"]] for row in self.diagnostics.values()]).min())
+        return float(
+            np.nan_to_num([[row["ess_bulk"], row["ess_tail"]] for row in self.diagnostics.values()]).min()
+        )
 
     @functools.cached_property
     def mixing_doubts(self) -> list[str]:
         """Reasons to distrust the chains, each with advice."""
         # ArviZ takes longer than the sampler, so it is spared where the chains plainly moved at most steps.
-        if self.method == "exact" or (self.efficiency > 0.4 and self.efficiency * self.size > 2.5 * LEAST_ESS):
+        if self.method == "exact" or (
+            self.efficiency > 0.4 and self.efficiency * self.size > 2.5 * LEAST_ESS
+        ):
             return []
         doubts = []
         if self.diverging is not None and self.diverging.any():
@@ -70,7 +78,11 @@ class Run:
                 f"{self.diverging.sum()} of {self.size} NUTS transitions diverged, so the draws may be biased. "
                 'Raise `target_accept`, try method="gibbs", or give more informative priors.'
             )
-        apart = [f"{name} ({row['r_hat']:.3f})" for name, row in self.diagnostics.items() if row["r_hat"] > MOST_R_HAT]
+        apart = [
+            f"{name} ({row['r_hat']:.3f})"
+            for name, row in self.diagnostics.items()
+            if row["r_hat"] > MOST_R_HAT
+        ]
         if apart:
             doubts.append(
                 f"R-hat is above {MOST_R_HAT} for {', '.join(apart)}: the chains disagree. Take more `draws`, "
@@ -85,7 +97,11 @@ class Run:
 
     def doubts(self, positive: list[str]) -> list[str]:
         """The doubts about mixing, and about draws of the `positive` parameters that floats cannot hold."""
-        lost = [n for n in positive if not 1 / _EDGE_OF_FLOATS < self.draws[n].min() <= self.draws[n].max() < _EDGE_OF_FLOATS]
+        lost = [
+            n
+            for n in positive
+            if not 1 / _EDGE_OF_FLOATS < self.draws[n].min() <= self.draws[n].max() < _EDGE_OF_FLOATS
+        ]
         beyond = (
             f"The posterior of {', '.join(lost)} reaches beyond the range of floating point: the data say almost "
             "nothing about it, and its estimates cannot be trusted. Give a more informative prior."

@@ -34,7 +34,9 @@ def _checksum(description: str, *groups: Mapping[str, np.ndarray]) -> str:
 
 def _fingerprint(fit: Fitted) -> float:
     """The log-likelihood of the first draw, which tells whether a family given later is the same."""
-    return float(fit.model._problem.likelihood.total({name: values[0] for name, values in fit._params.items()}))
+    return float(
+        fit.model._problem.likelihood.total({name: values[0] for name, values in fit._params.items()})
+    )
 
 
 def write_fit(fit: Fitted, path: str | os.PathLike) -> None:
@@ -61,15 +63,24 @@ def write_fit(fit: Fitted, path: str | os.PathLike) -> None:
     }
     text, groups = json.dumps(description), groups_of(fit, most_pointwise=5_000_000)
     groups["constant_data"] = xr.Dataset({name: ("row", values) for name, values in data._values.items()})
-    checksum = _checksum(text, run.draws, data._values, {"diverging": groups["sample_stats"]["diverging"].values})
+    checksum = _checksum(
+        text, run.draws, data._values, {"diverging": groups["sample_stats"]["diverging"].values}
+    )
     root = xr.Dataset(attrs={_VERSION_KEY: FORMAT_VERSION, _DESCRIPTION_KEY: text, _CHECKSUM_KEY: checksum})
-    encoding = {"/log_likelihood": {"life": {"zlib": True, "complevel": 1}}} if "log_likelihood" in groups else {}
+    encoding = (
+        {"/log_likelihood": {"life": {"zlib": True, "complevel": 1}}} if "log_likelihood" in groups else {}
+    )
     with replacing(path) as temporary, quiet():
-        xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+        xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(
+            temporary, engine="h5netcdf", encoding=encoding
+        )
 
 
 def _plain_values(values: np.ndarray) -> list[Any]:
-    cells = (x.item() if isinstance(x, np.generic) else x for x in values.astype(str if values.dtype.kind in "mM" else object))
+    cells = (
+        x.item() if isinstance(x, np.generic) else x
+        for x in values.astype(str if values.dtype.kind in "mM" else object)
+    )
     return [x if x is None or isinstance(x, str | int | float) else str(x) for x in cells]
 
 
@@ -81,7 +92,9 @@ def _read_parts(path: Path) -> tuple[dict[str, Any], list[dict[str, np.ndarray]]
     try:
         with quiet(), h5netcdf.File(path, "r") as file:
             if _VERSION_KEY not in file.attrs:
-                raise DataError(f"{path} is a netCDF file, but not a fit that bayesalt saved. ArviZ may open it.")
+                raise DataError(
+                    f"{path} is a netCDF file, but not a fit that bayesalt saved. ArviZ may open it."
+                )
             if (version := int(np.ravel(file.attrs[_VERSION_KEY])[0])) > FORMAT_VERSION:
                 raise DataError(
                     f"{path} has format version {version}, from a newer bayesalt; this one reads up to version "
@@ -89,7 +102,11 @@ def _read_parts(path: Path) -> tuple[dict[str, Any], list[dict[str, np.ndarray]]
                 )
             text, checksum = str(file.attrs[_DESCRIPTION_KEY]), file.attrs[_CHECKSUM_KEY]
             groups = [
-                {name: np.asarray(values[...]) for name, values in file[group].variables.items() if name not in ("chain", "draw")}
+                {
+                    name: np.asarray(values[...])
+                    for name, values in file[group].variables.items()
+                    if name not in ("chain", "draw")
+                }
                 for group in ("posterior", "constant_data", "sample_stats")
             ]
     except BayesaltError:
@@ -108,18 +125,31 @@ def read_fit(path: str | os.PathLike, family: Family | None, make_model: Callabl
             f"{path} was fitted with your own family {saved['family']!r}, and a saved fit holds no code. Define it "
             "again, and pass it: load(path, family=...)."
         )
-    others = {name: np.array(v, dtype=object if any(x is None or isinstance(x, str) for x in v) else None) for name, v in saved["columns"].items()}
+    others = {
+        name: np.array(v, dtype=object if any(x is None or isinstance(x, str) for x in v) else None)
+        for name, v in saved["columns"].items()
+    }
     data = LifeData._from_columns(columns, others).with_scheme(parse(saved["scheme"]))
     data._status_assumed, data._source = saved["status_assumed"], saved["source"]
     different = ModelError(f"{family!r} is not the family {saved['family']!r} that {path} was fitted with.")
-    if family is not None and list(getattr(family, "parameters", "?")) != saved["parameters"][: len(getattr(family, "parameters", "?"))]:
+    if (
+        family is not None
+        and list(getattr(family, "parameters", "?"))
+        != saved["parameters"][: len(getattr(family, "parameters", "?"))]
+    ):
         raise different
     model = make_model(data, family or saved["family"], parse(saved["stress"]), saved["priors"])
     model._given = {name: model.priors[name] for name in saved["given_priors"]}
     diverging = stats["diverging"].astype(bool) if saved["method"] == "nuts" else None
     if sorted(draws) != sorted(model._problem.free):
         raise different
-    run = Run(saved["method"], saved["details"], {name: draws[name] for name in model._problem.free}, saved["efficiency"], diverging)
+    run = Run(
+        saved["method"],
+        saved["details"],
+        {name: draws[name] for name in model._problem.free},
+        saved["efficiency"],
+        diverging,
+    )
     fit = Fitted(model, run, saved["random_seed"], saved["versions"])
     if family is not None and not np.isclose(_fingerprint(fit), saved["first_loglik"], rtol=1e-8):
         raise different

@@ -16,26 +16,44 @@ _INFINITE_VARIANCE = 0.5
 
 def _exact_estimate(exact: ExactQuantity, loss: Loss) -> Estimate:
     value = exact.estimate(loss)
-    return Estimate(value, 0.0, "" if math.isfinite(value) else f"{loss!r} does not exist: its expectation is infinite")
+    return Estimate(
+        value, 0.0, "" if math.isfinite(value) else f"{loss!r} does not exist: its expectation is infinite"
+    )
 
 
 def _columns(estimates: dict[Loss, Estimate], mcse: bool) -> dict[str, Any]:
     values = {repr(loss): estimate.value for loss, estimate in estimates.items()}
-    return values | ({f"mcse_{loss!r}": estimate.mcse for loss, estimate in estimates.items()} if mcse else {})
+    return values | (
+        {f"mcse_{loss!r}": estimate.mcse for loss, estimate in estimates.items()} if mcse else {}
+    )
 
 
-def exact_row(exact: ExactQuantity, losses: list[Loss], prob: float, kind: str, mcse: bool) -> tuple[dict[str, Any], str]:
+def exact_row(
+    exact: ExactQuantity, losses: list[Loss], prob: float, kind: str, mcse: bool
+) -> tuple[dict[str, Any], str]:
     """The columns from closed forms, and the note."""
     estimates = {loss: _exact_estimate(exact, loss) for loss in losses}
     lower, upper = exact.interval(prob, kind)
-    row = {**_columns(estimates, mcse), "median": exact.quantile(0.5), "sd": exact.sd, "lower": lower, "upper": upper}
+    row = {
+        **_columns(estimates, mcse),
+        "median": exact.quantile(0.5),
+        "sd": exact.sd,
+        "lower": lower,
+        "upper": upper,
+    }
     notes = [estimate.note for estimate in estimates.values()]
     return row, join_notes(*notes, "the sd does not exist" * math.isinf(exact.sd))
 
 
 @np.errstate(all="ignore")
 def sampled_row(
-    values: np.ndarray, logs: np.ndarray, exact: ExactQuantity | None, losses: list[Loss], prob: float, kind: str, mcse: bool
+    values: np.ndarray,
+    logs: np.ndarray,
+    exact: ExactQuantity | None,
+    losses: list[Loss],
+    prob: float,
+    kind: str,
+    mcse: bool,
 ) -> tuple[dict[str, Any], str]:
     """The columns from draws, and the note. `exact` only says which estimates do not exist."""
     estimates = {loss: checked_estimate(loss, values, logs) for loss in losses}
@@ -45,10 +63,20 @@ def sampled_row(
         estimates |= {loss: estimate for loss, estimate in known.items() if estimate.note}
         if math.isinf(exact.sd):
             sd, remark = math.inf, "the sd does not exist"
-    elif math.isfinite(sd) and (shape := pareto_k(values)) > _INFINITE_VARIANCE and not estimates[losses[0]].note:
+    elif (
+        math.isfinite(sd)
+        and (shape := pareto_k(values)) > _INFINITE_VARIANCE
+        and not estimates[losses[0]].note
+    ):
         remark = f"a heavy tail makes the sd unreliable (Pareto k {shape:.2f})"
     lower, upper = interval(values, prob, kind)
-    row = {**_columns(estimates, mcse), "median": quantiles(values, [0.5])[0], "sd": sd, "lower": lower, "upper": upper}
+    row = {
+        **_columns(estimates, mcse),
+        "median": quantiles(values, [0.5])[0],
+        "sd": sd,
+        "lower": lower,
+        "upper": upper,
+    }
     return row, join_notes(*(estimate.note for estimate in estimates.values()), remark)
 
 

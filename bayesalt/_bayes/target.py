@@ -34,7 +34,9 @@ class Target:
         self.problem = problem
         self.failures = float(problem.likelihood.failures[0])
         multiplier = problem.multiplier
-        self.conjugate_factors = [name for name in problem.hazard_factors if integrate and self._is_conjugate(name)]
+        self.conjugate_factors = [
+            name for name in problem.hazard_factors if integrate and self._is_conjugate(name)
+        ]
         self.straightened: str | None = None
         self.integrated = self.conjugate_factors
         if multiplier and integrate and self._is_conjugate(multiplier):
@@ -58,12 +60,14 @@ class Target:
 
     def _is_wide(self, name: str) -> bool:
         prior = self.problem.priors[name]
-        if prior.support != (0, math.inf):
+        if prior.support != (0, math.inf) or not self.failures:
             return False
         low, high = prior.quantile([0.16, 0.84]) if prior.proper else (0, 1)
         return bool(high > low * math.exp(2 / math.sqrt(self.failures)))
 
-    def conditional(self, name: str, params: dict[str, Array], exposure: Array) -> tuple[TruncatedGamma, Array]:
+    def conditional(
+        self, name: str, params: dict[str, Array], exposure: Array
+    ) -> tuple[TruncatedGamma, Array]:
         """The law of the factor by which `name` multiplies the hazard that `params` give, and the log of
         the constant that makes its integral the average of the likelihood over the prior."""
         prior, power, current = self.problem.priors[name], self._power(name, params), params[name]
@@ -101,7 +105,9 @@ class Target:
             density = density + constant + law.log_integral()
         for name in self.coordinates.names:
             density = density + problem.priors[name]._inside(params[name])
-        return finite_or_least(density - sum(remaining.values()) + np.zeros(z.shape[1:])), State(params, exposures)
+        return finite_or_least(density - sum(remaining.values()) + np.zeros(z.shape[1:])), State(
+            params, exposures
+        )
 
     def __call__(self, z: np.ndarray) -> np.ndarray:
         return self.evaluate(z)[0]
@@ -115,7 +121,9 @@ class Target:
             params[name] = params[name] * factor ** (1 / self._power(name, params))
             exposures = {key: factor * part for key, part in exposures.items() if key != BASE}
         for name in self.conjugate_factors:
-            params[name] = params[name] * self.conditional(name, params, exposures.get(name, 0.0))[0].draw(size, rng)
+            params[name] = params[name] * self.conditional(name, params, exposures.get(name, 0.0))[0].draw(
+                size, rng
+            )
         return {name: params[name] for name in self.problem.free}
 
     @functools.cached_property
@@ -129,7 +137,9 @@ class Target:
             inside = axis.position(tried[name][:, 0]) if name in tried else np.zeros(1)
             inside = inside[np.isfinite(inside)]
             # Where prior and data disagree there may be a mode near each.
-            centre = axis.position(prior.quantile(0.5)) if prior.proper and name in tried else np.array(np.nan)
+            centre = (
+                axis.position(prior.quantile(0.5)) if prior.proper and name in tried else np.array(np.nan)
+            )
             if not len(inside):
                 inside = np.nan_to_num(centre, posinf=0, neginf=0).reshape(1)
             believed.append(centre if np.isfinite(centre) else np.median(inside))

@@ -35,7 +35,9 @@ class TierneyKadane:
 
         def tilted(z: np.ndarray) -> np.ndarray:
             density, state = self._target.evaluate(z)
-            return np.nan_to_num(density + log_term(state.params), nan=-np.inf, neginf=-np.inf, posinf=-np.inf)
+            return np.nan_to_num(
+                density + log_term(state.params), nan=-np.inf, neginf=-np.inf, posinf=-np.inf
+            )
 
         size = self._target.problem.size
         found = maximise(lambda _: tilted, self._mode, size, tolerance=1e-5)
@@ -57,11 +59,20 @@ class TierneyKadane:
             return Estimate(math.nan, note="GE needs a positive quantity")
         if not quantity._positive and isinstance(loss, SEL):
             # The mean of a signed quantity is the slope of its cumulant generating function at 0.
-            values = evaluate(quantity._value, law, self._target.evaluate(self._mode + np.c_[self._root, -self._root])[1].params)
+            values = evaluate(
+                quantity._value,
+                law,
+                self._target.evaluate(self._mode + np.c_[self._root, -self._root])[1].params,
+            )
             c = 0.1 / (np.ptp(values) or 1.0)
             return Estimate(sum(self._estimate(quantity, LINEX(side * c)).value for side in (1, -1)) / 2)
-        log_integral, peak = self._laplace(lambda params: loss._log_term(evaluate(quantity._value, law, params)))
+        log_integral, peak = self._laplace(
+            lambda params: loss._log_term(evaluate(quantity._value, law, params))
+        )
         if math.isnan(log_integral):
             return Estimate(math.nan, note=f"{loss!r} has no peak to expand about, and may not exist")
         far = np.linalg.norm(np.linalg.solve(self._root, peak - self._mode)) > _FARTHEST_TILT
-        return Estimate(float(loss._estimate(log_integral - self._log_integral)), note=f"{loss!r} rests on the far tail" * bool(far))
+        return Estimate(
+            float(loss._estimate(log_integral - self._log_integral)),
+            note=f"{loss!r} rests on the far tail" * bool(far),
+        )

@@ -39,8 +39,12 @@ class _Concentrated:
         self.coordinates = problem.coordinates(searched, within_priors=False)
 
     @np.errstate(all="ignore")
-    def evaluate(self, likelihood: Likelihood, z: np.ndarray, with_params: bool = False) -> tuple[np.ndarray, dict[str, Array]]:
-        params = self.coordinates.values(z)[0] | self.problem.fixed | dict.fromkeys(self.factors, np.float64(1))
+    def evaluate(
+        self, likelihood: Likelihood, z: np.ndarray, with_params: bool = False
+    ) -> tuple[np.ndarray, dict[str, Array]]:
+        params = (
+            self.coordinates.values(z)[0] | self.problem.fixed | dict.fromkeys(self.factors, np.float64(1))
+        )
         if self.multiplier:
             params[self.multiplier] = likelihood.reference(params)
         value, exposures = likelihood.sums(params)
@@ -92,7 +96,9 @@ class BatchFit:
         value, params = self._profile.evaluate(problem.likelihood, self._found.position, with_params=True)
         self.loglik, self.params = value, {name: x + np.zeros(len(value)) for name, x in params.items()}
         self.position = self.coordinates.position(self.params)
-        self.exists = self._found.verified & np.isfinite(self.position).all(axis=0) & (problem.likelihood.failures > 0)
+        self.exists = (
+            self._found.verified & np.isfinite(self.position).all(axis=0) & (problem.likelihood.failures > 0)
+        )
 
     def _search(self, starts: int, near: Mapping[str, Array] | None) -> Maximum:
         problem, profile, every = self.problem, self._profile, np.arange(self.problem.records.tests)
@@ -104,9 +110,22 @@ class BatchFit:
             axes = [axis.position(tried[name]) for name, axis in coordinates.axes.items()]
             origins.append(lattice_peaks(profile.function(every), axes, starts))
         if coordinates and near is not None:
-            origins.append((coordinates.position(near).reshape(len(coordinates), -1) + np.zeros(len(every)), every))
+            origins.append(
+                (coordinates.position(near).reshape(len(coordinates), -1) + np.zeros(len(every)), every)
+            )
         start, member = (np.concatenate(parts, axis=-1) for parts in zip(*origins))
-        return best_of_each(maximise(lambda some: profile.function(member[some]), start, problem.size[member]), member)
+        return best_of_each(
+            maximise(lambda some: profile.function(member[some]), start, problem.size[member]), member
+        )
+
+    def member(self, index: int) -> "BatchFit":
+        """One test's fit, as a batch of one."""
+        one, some = object.__new__(BatchFit), np.array([index])
+        one.problem = Problem(self.problem.law, self.problem.records.test(index), self.problem.priors)
+        one._profile, one.coordinates, one._found = self._profile, self.coordinates, self._found.take(some)
+        one.params = {name: values[some] for name, values in self.params.items()}
+        one.loglik, one.position, one.exists = self.loglik[some], self.position[:, some], self.exists[some]
+        return one
 
     @functools.cached_property
     @np.errstate(all="ignore")
@@ -127,7 +146,9 @@ class BatchFit:
         if len(lost):
             gap = value[lost] - reference
             moving = self._moves_on_the_level(lambda params: evaluate(quantity._linked, law, params), lost)
-            limit[lost] = np.where(moving, np.where(np.abs(gap) > _RUNAWAY, gap * np.inf, np.nan), value[lost])
+            limit[lost] = np.where(
+                moving, np.where(np.abs(gap) > _RUNAWAY, gap * np.inf, np.nan), value[lost]
+            )
             limit[~np.isfinite(self.loglik) | (self.problem.likelihood.failures == 0)] = np.nan
         return Linked(value, limit)
 
@@ -139,9 +160,13 @@ class BatchFit:
         widths = np.linalg.norm(found.root, axis=1)
         moves = (found.root / widths[:, None, :]).transpose(1, 2, 0) * 0.1
         points = found.position[:, None, :] + np.concatenate([np.zeros_like(moves[:, :1]), moves], axis=1)
-        values = function(self._profile.evaluate(self.problem.likelihood.take(tests), points, with_params=True)[1])
+        values = function(
+            self._profile.evaluate(self.problem.likelihood.take(tests), points, with_params=True)[1]
+        )
         flat = widths.T > _FLAT_WIDTH
-        return (flat & ~(np.abs(values[1:] - values[0]) < 1e-3)).any(axis=0) | ~(flat.any(axis=0) | found.verified)
+        return (flat & ~(np.abs(values[1:] - values[0]) < 1e-3)).any(axis=0) | ~(
+            flat.any(axis=0) | found.verified
+        )
 
     @np.errstate(all="ignore")
     def loadings(self, quantity: Quantity, root: np.ndarray | None = None) -> np.ndarray:
@@ -149,7 +174,11 @@ class BatchFit:
         moves = (self.shape.root if root is None else root).transpose(1, 2, 0)
         step = np.minimum(1e-3, 1e-4 / np.linalg.norm(moves, axis=0))
         above, below = (
-            evaluate(quantity._linked, self.problem.law, self.params_at(self.position[:, None, :] + side * step * moves))
+            evaluate(
+                quantity._linked,
+                self.problem.law,
+                self.params_at(self.position[:, None, :] + side * step * moves),
+            )
             for side in (1, -1)
         )
         return (above - below) / (2 * step)

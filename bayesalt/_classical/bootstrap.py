@@ -40,7 +40,9 @@ class Bootstrap(Shown):
         self._replay = replay_of(fit.model)
         sizes, rng = self._replay.batch_sizes(fit.model, replicates), np.random.default_rng(random_seed)
         with Progress(replicates, "Bootstrap", progressbar) as progress:
-            self._replicates = Replicates(fit._peak.fit, fit._peak.root, self._replay.groups, sizes, rng, progress.advance)
+            self._replicates = Replicates(
+                fit._peak.fit, fit._peak.root, self._replay.groups, sizes, rng, progress.advance
+            )
         self.failed = int((~self._replicates.exists).sum())
         if self.failed > 0.025 * replicates:
             warn(
@@ -58,7 +60,12 @@ class Bootstrap(Shown):
 
     @np.errstate(all="ignore")
     def summary(
-        self, quantities: Quantities = None, prob: float = 0.95, interval: str = "percentile", shortest: bool = False, bias: bool = False
+        self,
+        quantities: Quantities = None,
+        prob: float = 0.95,
+        interval: str = "percentile",
+        shortest: bool = False,
+        bias: bool = False,
     ) -> pd.DataFrame:
         """The estimates, with bootstrap standard errors and intervals.
 
@@ -67,7 +74,9 @@ class Bootstrap(Shown):
         """
         prob, rows = _checks.probability("prob", prob), {}
         _checks.choice("interval", interval, list(KINDS))
-        few = "too few replicates for this level" * (self.replicates * (1 - prob) / 2 < _FEWEST_IN_A_TAIL - 1e-9)
+        few = "too few replicates for this level" * (
+            self.replicates * (1 - prob) / 2 < _FEWEST_IN_A_TAIL - 1e-9
+        )
         for quantity in self.fit._quantities(quantities):
             estimate, values = self.fit._value(quantity._value), self._replicates.values(quantity)
             lower, upper = self._replicates.interval(quantity, interval, prob, shortest)
@@ -76,14 +85,22 @@ class Bootstrap(Shown):
             se = math.inf if np.isinf(known).any() else known.std(ddof=1) if len(known) > 1 else math.nan
             note = join_notes(
                 self._failed_note,
-                f"{unknown} leave it undetermined: they widen the interval, and are not in the se or mean" * bool(unknown),
+                f"{unknown} leave it undetermined: they widen the interval, and are not in the se or mean"
+                * bool(unknown),
                 "some make it infinite" * math.isinf(se),
                 "the interval is open" * (math.isinf(upper) or math.isinf(lower)),
                 range_note(quantity, lower, upper),
                 few,
             )
             moments = {"mean": mean, "bias": mean - estimate} if bias else {}
-            rows[quantity.label] = {"MLE": estimate, **moments, "se": se, "lower": lower, "upper": upper, "note": note}
+            rows[quantity.label] = {
+                "MLE": estimate,
+                **moments,
+                "se": se,
+                "lower": lower,
+                "upper": upper,
+                "note": note,
+            }
         kind = f"{'shortest' if shortest else 'equal-tailed'} {KINDS[interval]}"
         return from_rows(rows, "quantity", f"Parametric bootstrap, with {percent(prob)} {kind} intervals")
 

@@ -17,7 +17,9 @@ def critical_value(prob: float) -> float:
 
 
 @np.errstate(all="ignore")
-def normal_interval(quantity: Quantity, linked: Array, error: Array, prob: float, kind: str) -> tuple[Array, Array]:
+def normal_interval(
+    quantity: Quantity, linked: Array, error: Array, prob: float, kind: str
+) -> tuple[Array, Array]:
     """The "wald" interval, or its "log" form. `error` is the standard error of the linked value."""
     reach = critical_value(prob) * error
     if kind == "log":
@@ -48,15 +50,23 @@ def profile_end(peak: Peak, quantity: Quantity, linked: float, error: float, pro
 
     def crest(distance: float, start: np.ndarray, slack: float) -> tuple[np.ndarray, float]:
         def penalised(z: np.ndarray) -> np.ndarray:
-            penalty = np.nan_to_num(((value_at(z) - linked - side * distance) / slack) ** 2 / 2, nan=np.inf, posinf=np.inf)
+            penalty = np.nan_to_num(
+                ((value_at(z) - linked - side * distance) / slack) ** 2 / 2, nan=np.inf, posinf=np.inf
+            )
             return loglik(z) - penalty
 
-        found = maximise(lambda _: penalised, np.hstack([start, fit.position]), fit.problem.size, tolerance=1e-4)
+        found = maximise(
+            lambda _: penalised, np.hstack([start, fit.position]), fit.problem.size, tolerance=1e-4
+        )
         best = found.position[:, [found.value.argmax()]]
         return best, math.sqrt(2 * max(fit.loglik[0] - loglik(best)[0], 0)) - goal
 
     step = min(error, 1.0) if quantity._positive else error
-    farthest = min(max(40, 10 * error), 1e6 if isinstance(quantity, Reliability) else 500) if quantity._positive else 1e3 * error
+    farthest = (
+        min(max(40, 10 * error), 1e6 if isinstance(quantity, Reliability) else 500)
+        if quantity._positive
+        else 1e3 * error
+    )
     inner, position = 0.0, fit.position
     while inner < farthest:
         reached, excess = crest(inner + step, position, step / 10)

@@ -17,7 +17,11 @@ from .intervals import normal_interval, profile_end, range_note
 from .replicates import Replicates
 from .verified import find_peak
 
-INTERVALS = {"log": "Wald intervals on the log or logit scale", "wald": "Wald intervals", "profile": "profile-likelihood intervals"}
+INTERVALS = {
+    "log": "Wald intervals on the log or logit scale",
+    "wald": "Wald intervals",
+    "profile": "profile-likelihood intervals",
+}
 _POORLY_KNOWN = 1.0  # a standard error of this much on the log scale is a factor of e
 
 
@@ -70,7 +74,9 @@ class MLEFit(Shown):
     @property
     def _point(self) -> Spread:
         fit = self._peak.fit
-        return Spread(fit.problem.law, fit.params, {name: values[0] for name, values in fit.params.items()}, "")
+        return Spread(
+            fit.problem.law, fit.params, {name: values[0] for name, values in fit.params.items()}, ""
+        )
 
     def _spread(self, size: int) -> Spread:
         """A small parametric bootstrap, which unlike a normal law can follow a curved ridge."""
@@ -85,7 +91,9 @@ class MLEFit(Shown):
         return as_quantities(quantities, self.model._law, self.model._problem.free)
 
     @np.errstate(all="ignore")
-    def summary(self, quantities: Quantities = None, prob: float = 0.95, interval: str = "log") -> pd.DataFrame:
+    def summary(
+        self, quantities: Quantities = None, prob: float = 0.95, interval: str = "log"
+    ) -> pd.DataFrame:
         """Estimates, standard errors and confidence intervals, one row for each quantity.
 
         `interval` is "log" (Wald on the log or logit scale, so never out of range), "wald" (estimate plus
@@ -104,19 +112,37 @@ class MLEFit(Shown):
             elif interval == "profile" and error > 0:
                 ends = [profile_end(self._peak, quantity, linked, error, prob, side) for side in (-1, 1)]
                 lower, upper = map(quantity._unlinked, ends)
-                note = join_notes(*(f"the interval is open {way}" for way, end in zip(("below", "above"), ends) if math.isinf(end)))
+                note = join_notes(
+                    *(
+                        f"the interval is open {way}"
+                        for way, end in zip(("below", "above"), ends)
+                        if math.isinf(end)
+                    )
+                )
             elif quantity.label in self.params and quantity._positive and error > _POORLY_KNOWN:
                 note = join_notes(note, 'the likelihood is far from normal here: prefer interval="profile"')
             se = abs(quantity._link_slope(value)) * error
-            rows[quantity.label] = {"MLE": value, "se": se, "lower": float(lower), "upper": float(upper), "note": note}
+            rows[quantity.label] = {
+                "MLE": value,
+                "se": se,
+                "lower": float(lower),
+                "upper": float(upper),
+                "note": note,
+            }
         return from_rows(rows, "quantity", f"Maximum likelihood, with {percent(prob)} {INTERVALS[interval]}")
 
-    def bootstrap(self, replicates: int = 1000, random_seed: _checks.Seed = None, progressbar: bool | None = None) -> Bootstrap:
+    def bootstrap(
+        self, replicates: int = 1000, random_seed: _checks.Seed = None, progressbar: bool | None = None
+    ) -> Bootstrap:
         """Replay the test `replicates` times at the estimates, under its own scheme, and refit each."""
-        return Bootstrap(self, _checks.whole("replicates", replicates, least=2), _checks.seed(random_seed), progressbar)
+        return Bootstrap(
+            self, _checks.whole("replicates", replicates, least=2), _checks.seed(random_seed), progressbar
+        )
 
     def _facts(self) -> dict[str, str]:
-        method = f"maximum likelihood: log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
+        method = (
+            f"maximum likelihood: log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
+        )
         return {**self.model._facts(priors=False), "method": method}
 
     def _table(self) -> pd.DataFrame:

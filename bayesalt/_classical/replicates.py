@@ -42,18 +42,26 @@ class Replicates:
     @property
     def estimates(self) -> dict[str, np.ndarray]:
         """Each parameter in each replicate; near the supremum where there is no MLE."""
-        return {name: np.concatenate([fit.params[name] for fit in self._fits]) for name in self._origin.params}
+        return {
+            name: np.concatenate([fit.params[name] for fit in self._fits]) for name in self._origin.params
+        }
 
     def _at_origin(self, quantity: Quantity) -> tuple[float, np.ndarray]:
-        return float(self._origin.linked(quantity, 0.0).value[0]), self._origin.loadings(quantity, self._root)[:, 0]
+        return float(self._origin.linked(quantity, 0.0).value[0]), self._origin.loadings(
+            quantity, self._root
+        )[:, 0]
 
     @np.errstate(all="ignore")
     def values(self, quantity: Quantity) -> np.ndarray:
         reference = float(self._origin.linked(quantity, 0.0).value[0])
-        return quantity._unlinked(np.concatenate([fit.linked(quantity, reference).limit for fit in self._fits]))
+        return quantity._unlinked(
+            np.concatenate([fit.linked(quantity, reference).limit for fit in self._fits])
+        )
 
     @np.errstate(all="ignore")
-    def interval(self, quantity: Quantity, kind: str, prob: float, shortest: bool = False) -> tuple[float, float]:
+    def interval(
+        self, quantity: Quantity, kind: str, prob: float, shortest: bool = False
+    ) -> tuple[float, float]:
         if kind == "percentile":
             return percentile_interval(self.values(quantity), prob, shortest)
         linked, loadings = self._at_origin(quantity)
@@ -74,7 +82,9 @@ class Replicates:
         slopes = []
         for fit in self._fits:
             loglik, every = full_loglik(fit.problem, origin.coordinates), np.zeros(len(fit.exists))
-            above, below = (loglik((origin.position + side * step * moves)[:, :, None] + every) for side in (1, -1))
+            above, below = (
+                loglik((origin.position + side * step * moves)[:, :, None] + every) for side in (1, -1)
+            )
             slopes.append((above - below) / (2 * step[:, None]))
         return np.hstack(slopes)
 

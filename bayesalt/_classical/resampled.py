@@ -37,12 +37,16 @@ def percentile_interval(
     return float(lower[best]), float(upper[best])
 
 
-def studentised_interval(estimate: float, error: float, pivots: np.ndarray, prob: float, shortest: bool) -> tuple[float, float]:
+def studentised_interval(
+    estimate: float, error: float, pivots: np.ndarray, prob: float, shortest: bool
+) -> tuple[float, float]:
     low, high = percentile_interval(pivots, prob, shortest)
     return estimate - high * error, estimate - low * error
 
 
-def bca_interval(estimate: float, values: np.ndarray, scores: np.ndarray, prob: float, shortest: bool) -> tuple[float, float]:
+def bca_interval(
+    estimate: float, values: np.ndarray, scores: np.ndarray, prob: float, shortest: bool
+) -> tuple[float, float]:
     """Efron's (1987) interval. `scores` are the replicates' scores in the least favourable direction."""
     below = np.mean(values < estimate) + np.mean((values == estimate) | np.isnan(values)) / 2
     bias = special.ndtri(np.clip(below, 0.5 / len(values), 1 - 0.5 / len(values)))

@@ -68,14 +68,19 @@ def _explain(fit: BatchFit) -> NoReturn:
                 f"There is no finite MLE: no unit failed under the stress, so the likelihood is greatest at {name} = 0 "
                 f"or does not depend on it. Give `{name}` a proper prior and use sample()."
             )
-    if law.free_factors and sum((level[name] * records.failed).sum() for name in law.free_factors) == records.failed.sum():
+    if (
+        law.free_factors
+        and sum((level[name] * records.failed).sum() for name in law.free_factors) == records.failed.sum()
+    ):
         raise EstimationError(
             "There is no finite MLE: no unit failed at use stress, so the likelihood rises as life at use stress "
             "and the acceleration grow together. Give proper priors and use sample()."
         )
     for limit, directions in law.family.limits.items():
         if all(way * moved.get(name, 0) > 2 for name, way in directions.items()):
-            ends = " and ".join(f"{name} {'grows' if way > 0 else 'falls to 0'}" for name, way in directions.items())
+            ends = " and ".join(
+                f"{name} {'grows' if way > 0 else 'falls to 0'}" for name, way in directions.items()
+            )
             raise EstimationError(
                 f"There is no finite MLE: the data prefer {limit}, the limit of {law.family.name} as {ends} "
                 f"(log-likelihood {fit.loglik[0]:.4f}). Fit that law, or give proper priors and use sample()."
@@ -92,7 +97,9 @@ def _explain(fit: BatchFit) -> NoReturn:
         if abs(distance) > 6
     ]
     if runaways:
-        raise EstimationError(f"There is no finite MLE: the likelihood keeps rising as {' and '.join(runaways)}. {remedy}")
+        raise EstimationError(
+            f"There is no finite MLE: the likelihood keeps rising as {' and '.join(runaways)}. {remedy}"
+        )
     raise EstimationError(
         f"No finite MLE could be verified: the likelihood has a level ridge, so these data cannot tell "
         f"{', '.join(problem.free)} apart. {remedy}"

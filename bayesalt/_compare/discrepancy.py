@@ -16,7 +16,10 @@ _MOST_LEVELS = 12
 
 def _on_hazard_scale(law: Law, records: Records, params: Params) -> list[np.ndarray]:
     life = law.along(records.covariates)
-    return [life.cumulative_hazard(time, params).clip(0, 1e300) for time in (records.entry, records.lower, records.upper)]
+    return [
+        life.cumulative_hazard(time, params).clip(0, 1e300)
+        for time in (records.entry, records.lower, records.upper)
+    ]
 
 
 def bin_edges(law: Law, records: Records, centre: Params) -> np.ndarray:
@@ -25,7 +28,11 @@ def bin_edges(law: Law, records: Records, centre: Params) -> np.ndarray:
     middle, weights = ((lower + upper) / 2)[:, 0], records.failed[:, 0]
     order, total = np.argsort(middle), weights.sum()
     shares = _QUANTILES[np.minimum(_QUANTILES, 1 - _QUANTILES) * total >= min(2, total / 2)]
-    inner = np.interp(shares * total, (np.cumsum(weights[order]) - weights[order] / 2)[weights[order] > 0], middle[order][weights[order] > 0])
+    inner = np.interp(
+        shares * total,
+        (np.cumsum(weights[order]) - weights[order] / 2)[weights[order] > 0],
+        middle[order][weights[order] > 0],
+    )
     return np.unique(np.r_[0, inner, np.inf])
 
 
@@ -39,17 +46,32 @@ def discrepancies(law: Law, records: Records, params: Params, edges: np.ndarray)
     for a, b in zip(edges, edges[1:]):
         # A failure known to an interval is shared out, and so is its exposure, as the model expects.
         start, end = (k * (np.clip(edge, lower, upper) - lower) for edge in (a, b))
-        share = np.where(exact, (lower >= a) & (lower < b), np.exp(-start) * np.expm1(start - end) / np.expm1(-span))
+        share = np.where(
+            exact, (lower >= a) & (lower < b), np.exp(-start) * np.expm1(start - end) / np.expm1(-span)
+        )
         within = np.where(exact, 0.0, share - (end - start) / np.expm1(span))
-        cells.append((records.failed * share, k * units * (lower.clip(a, b) - entry.clip(a, b)) + records.failed * within))
-    found = {"lifetime law": sum(_deviance(seen.sum(axis=0), expected.sum(axis=0)) for seen, expected in cells)}
+        cells.append(
+            (
+                records.failed * share,
+                k * units * (lower.clip(a, b) - entry.clip(a, b)) + records.failed * within,
+            )
+        )
+    found = {
+        "lifetime law": sum(_deviance(seen.sum(axis=0), expected.sum(axis=0)) for seen, expected in cells)
+    }
     if records.covariates:
         levels, index = np.unique(np.hstack(records.covariates), axis=0, return_inverse=True)
         if len(levels) > 1:
             group = index.ravel() * min(_MOST_LEVELS, len(levels)) // len(levels)
-            halves = [[sum(part) for part in zip(*half)] for half in (cells[: len(cells) // 2], cells[len(cells) // 2 :]) if half]
+            halves = [
+                [sum(part) for part in zip(*half)]
+                for half in (cells[: len(cells) // 2], cells[len(cells) // 2 :])
+                if half
+            ]
             found["stress levels"] = sum(
-                _deviance(seen[group == g].sum(axis=0), expected[group == g].sum(axis=0)) for g in np.unique(group) for seen, expected in halves
+                _deviance(seen[group == g].sum(axis=0), expected[group == g].sum(axis=0))
+                for g in np.unique(group)
+                for seen, expected in halves
             )
     return found
 

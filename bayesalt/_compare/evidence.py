@@ -31,7 +31,9 @@ def marginal_likelihood(model: Any, random_seed: _checks.Seed = None) -> Evidenc
     """
     problem = as_model(model, "marginal_likelihood")._problem
     if improper := [name for name, prior in problem.priors.items() if not prior.proper]:
-        raise ModelError(f"A marginal likelihood needs proper priors, but that of {', '.join(improper)} is improper.")
+        raise ModelError(
+            f"A marginal likelihood needs proper priors, but that of {', '.join(improper)} is improper."
+        )
     target, rng = Target(problem), np.random.default_rng(_checks.seed(random_seed))
     if not target.coordinates:
         return Evidence(float(target(np.empty((0, 1)))[0]), 0.0)
@@ -39,6 +41,8 @@ def marginal_likelihood(model: Any, random_seed: _checks.Seed = None) -> Evidenc
         proposals = propose(target, Tuner(target, rng, progress).mixture, _DRAWS, rng, progress)
     weights = proposals.weights
     if effective_size(weights) < _FEWEST_EFFECTIVE:
-        warn(f"The marginal likelihood rests on only {effective_size(weights):.0f} effective draws, so it cannot be trusted.")
+        warn(
+            f"The marginal likelihood rests on only {effective_size(weights):.0f} effective draws, so it cannot be trusted."
+        )
     log_mean = proposals.log_weights.max() + np.log(weights.mean())
     return Evidence(float(log_mean), float(weights.std() / weights.mean() / math.sqrt(_DRAWS)))

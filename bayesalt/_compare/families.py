@@ -43,14 +43,25 @@ def rank_families(
         try:
             with collected_warnings() as doubts:
                 fits[name] = model.mle() if method == "mle" else model.sample(random_seed=seed)
-            notes[name] = join_notes(*doubts, "its fit depends on the unit of time" * (not model.family.unit_free))
+            notes[name] = join_notes(
+                *doubts, "its fit depends on the unit of time" * (not model.family.unit_free)
+            )
         except ValueError as error:
             notes[name] = f"failed: {error}"
     if not fits:
-        raise EstimationError("No family could be fitted. " + " ".join(f"{name} {note}" for name, note in notes.items()))
+        raise EstimationError(
+            "No family could be fitted. " + " ".join(f"{name} {note}" for name, note in notes.items())
+        )
     table = _by_aic(fits) if method == "mle" else compare(fits)
-    rows = {name: {**row, "note": join_notes(row.get("note", ""), notes[name])} for name, row in table.to_dict("index").items()}
-    rows |= {name: {**dict.fromkeys(table.columns, math.nan), "note": notes[name]} for name in models if name not in fits}
+    rows = {
+        name: {**row, "note": join_notes(row.get("note", ""), notes[name])}
+        for name, row in table.to_dict("index").items()
+    }
+    rows |= {
+        name: {**dict.fromkeys(table.columns, math.nan), "note": notes[name]}
+        for name in models
+        if name not in fits
+    }
     return from_rows(rows, "family", table.attrs["caption"])
 
 
@@ -64,7 +75,9 @@ def _by_aic(fits: Mapping[str, Any]) -> pd.DataFrame:
             "bic": fits[name].bic,
             "aic_diff": gap,
             "weight": np.exp(-gap / 2) / np.exp(-gaps / 2).sum(),
-            "estimates": ", ".join(f"{key}={code(float(f'{x:.4g}'))}" for key, x in fits[name].params.items()),
+            "estimates": ", ".join(
+                f"{key}={code(float(f'{x:.4g}'))}" for key, x in fits[name].params.items()
+            ),
         }
         for name, gap in zip(order, gaps)
     }

@@ -28,7 +28,10 @@ def leave_one_out(fit: Fitted) -> Loo:
     efficiency = min(fit._run.efficiency or fit._run.least_ess / size or 1.0, 1.0)
     with Progress(rows, "Leave-one-out", None) as progress, quiet():
         for index in np.array_split(np.arange(rows), min(rows, 1 + rows * size // _CELLS)):
-            results += [_one(loglik, efficiency) for loglik in pointwise(fit.model._law, records.rows(index), fit._params)]
+            results += [
+                _one(loglik, efficiency)
+                for loglik in pointwise(fit.model._law, records.rows(index), fit._params)
+            ]
             progress.advance(len(index))
     elpd, fitted, shapes = np.array(results).T
     return Loo(elpd, fitted, shapes, (records.failed + records.withdrawn)[:, 0])

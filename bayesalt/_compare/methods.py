@@ -38,9 +38,15 @@ def compare_methods(
         return {f"{name} {loss!r}": repr(loss) for loss in losses}
 
     methods: list[tuple[dict[str, str], Callable[[], Any]]] = [
-        *(({f"MLE, {kind}": "MLE"}, functools.partial(lambda k: fit().summary(wanted, prob, k), kind)) for kind in ("wald", "log", "profile")),
         *(
-            ({f"bootstrap, {kind}": "mean"}, functools.partial(lambda k: bootstrap().summary(wanted, prob, k, bias=True), kind))
+            ({f"MLE, {kind}": "MLE"}, functools.partial(lambda k: fit().summary(wanted, prob, k), kind))
+            for kind in ("wald", "log", "profile")
+        ),
+        *(
+            (
+                {f"bootstrap, {kind}": "mean"},
+                functools.partial(lambda k: bootstrap().summary(wanted, prob, k, bias=True), kind),
+            )
             for kind in ("percentile", "t", "bca")
         ),
         (by_loss("Bayes"), lambda: model.sample(random_seed=seed).summary(wanted, losses, prob)),
@@ -55,6 +61,14 @@ def compare_methods(
         except BayesaltError as error:
             table = pd.DataFrame({"note": str(error)}, index=[quantity.label for quantity in wanted])
         for method, column in columns.items():
-            found[method] = table.reindex(columns=[column, "lower", "upper", "note"], fill_value=math.nan).rename(columns={column: "estimate"})
-    rows = {(q.label, method): pd.DataFrame(table).loc[q.label].to_dict() for q in wanted for method, table in found.items()}
-    return from_rows(rows, ["quantity", "method"], f"Estimates and {percent(prob)} intervals by each method; seed {seed}")
+            found[method] = table.reindex(
+                columns=[column, "lower", "upper", "note"], fill_value=math.nan
+            ).rename(columns={column: "estimate"})
+    rows = {
+        (q.label, method): pd.DataFrame(table).loc[q.label].to_dict()
+        for q in wanted
+        for method, table in found.items()
+    }
+    return from_rows(
+        rows, ["quantity", "method"], f"Estimates and {percent(prob)} intervals by each method; seed {seed}"
+    )

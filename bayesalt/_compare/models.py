@@ -29,7 +29,9 @@ def _evidence(fit: Posterior) -> tuple[Evidence, str]:
             evidence = marginal_likelihood(fit.model, fit.random_seed)
     except ModelError:
         improper = any(not prior.proper for prior in fit.model.priors.values())
-        return Evidence(math.nan, math.nan), f"no Bayes factor: a prior is {'improper' if improper else 'not available'}"
+        return Evidence(
+            math.nan, math.nan
+        ), f"no Bayes factor: a prior is {'improper' if improper else 'not available'}"
     return evidence, join_notes(*doubts)
 
 
@@ -51,12 +53,18 @@ def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
     first = next(iter(fits))
     for name in fits:
         if not all(np.array_equal(a, b) for a, b in zip(kinds[name][:2], kinds[first])):
-            raise DataError(f"{first!r} and {name!r} were fitted to different data, so they cannot be compared.")
+            raise DataError(
+                f"{first!r} and {name!r} were fitted to different data, so they cannot be compared."
+            )
     loos = {name: leave_one_out(fit) for name, fit in fits.items()}
     evidence = {name: _evidence(fit) for name, fit in fits.items()}
     order = sorted(fits, key=lambda name: -(loos[name].elpd @ loos[name].counts))
     favoured = max(fits, key=lambda name: np.nan_to_num(evidence[name][0].log_evidence, nan=-np.inf))
-    same_rows = all(np.array_equal(kinds[name][2], kinds[first][2]) and np.array_equal(loos[name].counts, loos[first].counts) for name in fits)
+    same_rows = all(
+        np.array_equal(kinds[name][2], kinds[first][2])
+        and np.array_equal(loos[name].counts, loos[first].counts)
+        for name in fits
+    )
 
     def paired(name: str) -> np.ndarray:
         loo, (_, counts, index) = loos[name], kinds[name]
@@ -68,7 +76,9 @@ def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
         gap, factor = paired(order[0]) - paired(name), math.exp(own.log_evidence - best.log_evidence)
         risky = int(loo.counts[~(loo.pareto_k <= _MOST_PARETO_K)].sum())
         if risky:
-            warn(f"The LOO of {name!r} is unreliable: {risky} unit(s) have a Pareto k above {_MOST_PARETO_K}. They weigh heavily on the fit.")
+            warn(
+                f"The LOO of {name!r} is unreliable: {risky} unit(s) have a Pareto k above {_MOST_PARETO_K}. They weigh heavily on the fit."
+            )
         rows[name] = {
             "elpd": loo.elpd @ loo.counts,
             "se": standard_error(loo.elpd, loo.counts),

@@ -39,16 +39,29 @@ class PredictiveCheck(Shown):
         spread = fit._point if self._by_mle else spread_of(fit, "check_fit", replicates)
         law, edges = spread.law, bin_edges(spread.law, observed, spread.centre)
         seen = observed.upper[observed.failed > 0]
-        self._times = np.unique(np.r_[0, np.quantile(seen, np.linspace(0, 1, _CURVE_POINTS)), observed.upper.max()])
+        self._times = np.unique(
+            np.r_[0, np.quantile(seen, np.linspace(0, 1, _CURVE_POINTS)), observed.upper.max()]
+        )
         self._observed = _failures_by(self._times, observed)[:, 0]
         farther, curves, done = dict[str, int](), [], 0
         with Progress(replicates, "Replaying", None) as progress:
             for size in self._replay.batch_sizes(fit.model, replicates):
-                params = spread.centre if self._by_mle else {name: x[done : done + size] for name, x in spread.draws.items()}
+                params = (
+                    spread.centre
+                    if self._by_mle
+                    else {name: x[done : done + size] for name, x in spread.draws.items()}
+                )
                 replays = simulate(law, params, self._replay.groups, size, rng)
                 # The MLE has adapted to the real test, so each replay is judged at its own MLE too.
-                own = BatchFit(Problem(law, replays, fit.model._problem.priors), 0, params).params if self._by_mle else params
-                real, replayed = discrepancies(law, observed, params, edges), discrepancies(law, replays, own, edges)
+                own = (
+                    BatchFit(Problem(law, replays, fit.model._problem.priors), 0, params).params
+                    if self._by_mle
+                    else params
+                )
+                real, replayed = (
+                    discrepancies(law, observed, params, edges),
+                    discrepancies(law, replays, own, edges),
+                )
                 for name in real.keys() & replayed.keys():
                     farther[name] = farther.get(name, 0) + int(np.sum(~(replayed[name] < real[name])))
                 curves.append(_failures_by(self._times, replays))
@@ -68,15 +81,23 @@ class PredictiveCheck(Shown):
             }
             for name, p in self._p_values.items()
         }
-        return from_rows(rows, "check", "Parametric bootstrap check" if self._by_mle else "Posterior predictive check")
+        return from_rows(
+            rows, "check", "Parametric bootstrap check" if self._by_mle else "Posterior predictive check"
+        )
 
     def plot(self, prob: float = 0.95, ax: Any = None) -> Any:
         """The real test's count of failures over time, against the band of the replays. Returns the axes."""
-        return plot_replays(self._times, self._observed, self._curves, self.p_value, _checks.probability("prob", prob), ax)
+        return plot_replays(
+            self._times, self._observed, self._curves, self.p_value, _checks.probability("prob", prob), ax
+        )
 
     def _facts(self) -> dict[str, str]:
         facts = self._model._facts(priors=not self._by_mle)
-        return {**facts, "scheme": self._replay.description, "method": f"{self._replicates} replays; seed {self._seed}"}
+        return {
+            **facts,
+            "scheme": self._replay.description,
+            "method": f"{self._replicates} replays; seed {self._seed}",
+        }
 
     def _table(self) -> pd.DataFrame:
         return self.summary()

@@ -31,16 +31,27 @@ class PriorComparison(Shown):
         self._model = next(iter(posteriors.values())).model
 
     def _quantities(self, quantities: Quantities) -> list[Any]:
-        free = (name for name in self._model.parameters if any(name in p._run.draws for p in self.posteriors.values()))
+        free = (
+            name
+            for name in self._model.parameters
+            if any(name in p._run.draws for p in self.posteriors.values())
+        )
         return as_quantities(quantities, self._model._law, free)
 
     def summary(
-        self, quantities: Quantities = None, losses: Loss | str | Iterable[Loss | str] | None = None, prob: float = 0.95, interval: str = "eti"
+        self,
+        quantities: Quantities = None,
+        losses: Loss | str | Iterable[Loss | str] | None = None,
+        prob: float = 0.95,
+        interval: str = "eti",
     ) -> pd.DataFrame:
         """`Posterior.summary` for every prior, indexed by quantity and prior. A failed prior's rows say why."""
         wanted = self._quantities(quantities)
         losses = list(losses) if isinstance(losses, Iterable) and not isinstance(losses, str) else losses
-        tables = {name: posterior.summary(wanted, losses, prob, interval) for name, posterior in self.posteriors.items()}
+        tables = {
+            name: posterior.summary(wanted, losses, prob, interval)
+            for name, posterior in self.posteriors.items()
+        }
         first = next(iter(tables.values()))
         rows = {
             (label, name): tables[name].loc[label].to_dict()
@@ -51,7 +62,9 @@ class PriorComparison(Shown):
         }
         return from_rows(rows, ["quantity", "prior"], "Posterior" + first.attrs["caption"].split(",", 1)[1])
 
-    def plot_forest(self, quantities: Quantities = None, prob: float = 0.95, interval: str = "eti", ax: Any = None) -> Any:
+    def plot_forest(
+        self, quantities: Quantities = None, prob: float = 0.95, interval: str = "eti", ax: Any = None
+    ) -> Any:
         """The median and credible interval under each prior, with a panel for each quantity. Returns the axes."""
         return plot_forest(self.summary(quantities, prob=prob, interval=interval), ax)
 
@@ -60,22 +73,33 @@ class PriorComparison(Shown):
         return plot_densities(self.posteriors, self._quantities(parameters), ax)
 
     def _facts(self) -> dict[str, str]:
-        fitted = {f"prior {name}": f"{p.model._facts()['priors']}; by {p.method}" for name, p in self.posteriors.items()}
+        fitted = {
+            f"prior {name}": f"{p.model._facts()['priors']}; by {p.method}"
+            for name, p in self.posteriors.items()
+        }
         return {**self._model._facts(priors=False), **fitted}
 
     def _table(self) -> pd.DataFrame:
         return self.summary()
 
 
-def compare_priors(model: Model, priors: Mapping[str, Mapping[str, Any]], random_seed: _checks.Seed = None, **options: Any) -> PriorComparison:
+def compare_priors(
+    model: Model, priors: Mapping[str, Mapping[str, Any]], random_seed: _checks.Seed = None, **options: Any
+) -> PriorComparison:
     """Fit `model` under each named set of priors. One that fails is reported, and does not stop the rest.
 
     Each set replaces the priors that it names, so ``{}`` stands for the model's own. `options` go to
     `Model.sample`.
     """
     model, seed = as_model(model, "compare_priors"), _checks.seed(random_seed)
-    if not isinstance(priors, Mapping) or not priors or not all(isinstance(each, Mapping) for each in priors.values()):
-        raise ModelError('`priors` must name each set of priors, as in {"vague": {"alpha": Gamma(1, 1)}, "expert": {...}}.')
+    if (
+        not isinstance(priors, Mapping)
+        or not priors
+        or not all(isinstance(each, Mapping) for each in priors.values())
+    ):
+        raise ModelError(
+            '`priors` must name each set of priors, as in {"vague": {"alpha": Gamma(1, 1)}, "expert": {...}}.'
+        )
     posteriors, failures, remarks = {}, {}, []
     for name, each in priors.items():
         try:

@@ -17,7 +17,9 @@ def _sensitivity(values: np.ndarray, log_density: np.ndarray) -> float:
         return 0.0
     arviz = arviz_arrays()
     with quiet():
-        log_weights = (arviz.power_scale_lw(log_density.ravel(), alpha=power).reshape(values.shape) for power in _POWERS)
+        log_weights = (
+            arviz.power_scale_lw(log_density.ravel(), alpha=power).reshape(values.shape) for power in _POWERS
+        )
         weights = [np.exp(each - each.max()) for each in log_weights]
         return float(arviz.power_scale_sense(values, *(w / w.sum() for w in weights), *_POWERS))
 
@@ -42,12 +44,19 @@ def prior_sensitivity(posterior: Posterior, quantities: Quantities = None) -> pd
     posterior = as_posterior(posterior, "prior_sensitivity")
     problem, params = posterior.model._problem, posterior._params
     with np.errstate(all="ignore"):
-        terms = (problem.priors[n]._inside(params[n]) + (np.log(params[n]) if problem.law.is_positive(n) else 0) for n in problem.free)
+        terms = (
+            problem.priors[n]._inside(params[n]) + (np.log(params[n]) if problem.law.is_positive(n) else 0)
+            for n in problem.free
+        )
         components = {"prior": sum(terms, np.zeros(1)), "likelihood": problem.likelihood.total(params)}
     rows = {}
     for quantity in as_quantities(quantities, problem.law, problem.free):
         values = posterior._values(quantity._linked)
         usable = all(np.isfinite(part).all() for part in (values, *components.values()))
-        pulls = {name: _sensitivity(values, density) if usable else np.nan for name, density in components.items()}
+        pulls = {
+            name: _sensitivity(values, density) if usable else np.nan for name, density in components.items()
+        }
         rows[quantity.label] = {**pulls, "verdict": _verdict(**pulls)}
-    return from_rows(rows, "quantity", f"Power-scaling sensitivity; {_THRESHOLD} or more is a noticeable pull")
+    return from_rows(
+        rows, "quantity", f"Power-scaling sensitivity; {_THRESHOLD} or more is a noticeable pull"
+    )

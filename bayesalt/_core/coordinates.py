@@ -49,10 +49,14 @@ class Coordinates:
     def __len__(self) -> int:
         return len(self.axes)
 
-    def values(self, z: Sequence[Array] | np.ndarray, xp: Namespace = NUMPY) -> tuple[dict[str, Array], Array]:
+    def values(
+        self, z: Sequence[Array] | np.ndarray, xp: Namespace = NUMPY
+    ) -> tuple[dict[str, Array], Array]:
         """The parameters at `z`, and the log Jacobian."""
         pairs = [axis.value(xp, z[i]) for i, axis in enumerate(self.axes.values())]
         return {name: pair[0] for name, pair in zip(self.names, pairs)}, sum(pair[1] for pair in pairs)
 
     def position(self, params: Mapping[str, Array]) -> np.ndarray:
-        return np.array(np.broadcast_arrays(*(axis.position(params[name]) for name, axis in self.axes.items())))
+        return np.array(
+            np.broadcast_arrays(*(axis.position(params[name]) for name, axis in self.axes.items()))
+        )

@@ -47,7 +47,9 @@ def _ages(xp: Namespace, window: Window, params: Params) -> tuple[Array, Array, 
     return first, first + gain, gain
 
 
-def hazards(xp: Namespace, family: Family, window: Window, params: Params) -> tuple[Array, list[tuple[Level, Array]]]:
+def hazards(
+    xp: Namespace, family: Family, window: Window, params: Params
+) -> tuple[Array, list[tuple[Level, Array]]]:
     """The baseline log hazard at the window's end, and the cumulative hazard gained in the window.
 
     The gain comes in parts, each still to be multiplied by the acceleration of its level.
@@ -67,7 +69,9 @@ def total_gain(xp: Namespace, parts: list[tuple[Level, Array]], params: Params) 
     return sum(gain * xp.exp(log_factor(xp, level, params)) if level else gain for level, gain in parts)
 
 
-def log_failure_chance(xp: Namespace, family: Family, window: Window, group_size: Array, params: Params) -> Array:
+def log_failure_chance(
+    xp: Namespace, family: Family, window: Window, group_size: Array, params: Params
+) -> Array:
     """The log of the chance that a group alive when the window opens has failed when it closes."""
     if window.acts_on_time:
         first, last, width = _ages(xp, window, params)
@@ -95,7 +99,9 @@ def _gain(xp: Namespace, family: Family, piece: Piece, safe_age: Array, params: 
     return xp.where(narrow, log_span * xp.exp(log_rate), end - start)
 
 
-def _power_law(xp: Namespace, family: Family, age: Array, width: Array, params: Params) -> tuple[Array, Array]:
+def _power_law(
+    xp: Namespace, family: Family, age: Array, width: Array, params: Params
+) -> tuple[Array, Array]:
     """H(age) - H(age - width) as span * exp(log rate), taking the hazard near `age` for a power of time."""
     log_hazard = family._hazards(xp, age, params)[0]
     power = 1 + (log_hazard - family._hazards(xp, age * math.exp(-_NARROW), params)[0]) / _NARROW

@@ -46,7 +46,9 @@ class Law:
     def of(cls, family: str | Family, stress: Any) -> "Law":
         law = cls(as_family(family), as_stress(stress))
         for name in law.family.parameters.keys() & set(law.stress._parameters):
-            raise ModelError(f"The family and the stress both have a parameter `{name}`. Rename the family's.")
+            raise ModelError(
+                f"The family and the stress both have a parameter `{name}`. Rename the family's."
+            )
         return law
 
     @functools.cached_property
@@ -73,7 +75,9 @@ class Law:
             advice = " `accel` exists only with a step or constant `stress`." if name == "accel" else ""
             raise ModelError(unknown("parameter", name, self.parameters) + advice)
         if complete and (missing := [name for name in self.parameters if name not in names]):
-            raise ModelError(f"`{what}` lacks {', '.join(missing)}. The model needs: {', '.join(self.parameters)}.")
+            raise ModelError(
+                f"`{what}` lacks {', '.join(missing)}. The model needs: {', '.join(self.parameters)}."
+            )
 
     def checked_params(self, params: Any) -> dict[str, float]:
         self.check_names(params, "params")
@@ -82,9 +86,15 @@ class Law:
 
     def at_use(self, params: Params) -> Params:
         """The parameters as users know them, whatever the origin."""
-        return self.family._stretched(params, log_factor(NUMPY, dict(self.origin), params)) if self.origin else params
+        return (
+            self.family._stretched(params, log_factor(NUMPY, dict(self.origin), params))
+            if self.origin
+            else params
+        )
 
-    def covariates(self, column: Callable[[str], Any], row_name: Callable[[int], Any] | None = None) -> list[np.ndarray]:
+    def covariates(
+        self, column: Callable[[str], Any], row_name: Callable[[int], Any] | None = None
+    ) -> list[np.ndarray]:
         """The stress's numeric columns, from the raw ones that `column` looks up."""
         raw = {name: np.atleast_1d(column(name)) for name in self.stress._columns}
         columns = [raw[name] for name in self.stress._columns]
@@ -94,13 +104,18 @@ class Law:
         moved = {name: level.get(name, np.zeros(shape)) - entry for name, entry in self.origin.items()}
         return {**level, **moved}
 
-    def window(self, start: Array, end: Array, covariates: Covariates, stress: Stress | None = None) -> Window:
+    def window(
+        self, start: Array, end: Array, covariates: Covariates, stress: Stress | None = None
+    ) -> Window:
         """Each row's stress history up to `end`, split at `start`."""
         stress = stress or self.stress
 
         def pieces(a: Array, b: Array) -> list[Piece]:
             found = stress._pieces(a, b, covariates)
-            return [p._replace(level=self._from_origin(p.level, p.duration.shape if p.stacked else ())) for p in found]
+            return [
+                p._replace(level=self._from_origin(p.level, p.duration.shape if p.stacked else ()))
+                for p in found
+            ]
 
         on_time = stress.acts_on == "time"
         before = pieces(0.0, start) if on_time and not is_zero(start) else []
@@ -161,7 +176,9 @@ class Lifetime:
             inside = (time > 0) & (time < np.inf)
             return np.where(inside, family._hazards(NUMPY, np.where(inside, time, 1.0), params)[1], time)
 
-        return self.stress._time_at(goal, self.covariates, params, baseline, lambda h: family._age_at(h, params))
+        return self.stress._time_at(
+            goal, self.covariates, params, baseline, lambda h: family._age_at(h, params)
+        )
 
     @np.errstate(all="ignore")
     def mean(self, params: Params) -> np.ndarray:
@@ -182,5 +199,3 @@ class Lifetime:
                 last = np.where(np.isfinite(term), term, last)
                 total = total + np.where(np.isfinite(term), term, 0.0)
         return np.where(last < 1e-5 * total, total, np.inf)
-
-

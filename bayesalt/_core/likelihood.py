@@ -52,7 +52,8 @@ class Likelihood:
         self._oldest = _oldest_rows(law, records)
         self.failures = records.failed.sum(axis=0)
         self.factor_failures = {
-            name: sum((block.levels.get(name, 0.0) for block in self._blocks), np.zeros(1)) for name in law.free_factors
+            name: sum((block.levels.get(name, 0.0) for block in self._blocks), np.zeros(1))
+            for name in law.free_factors
         }
         """The failures at known times under each free acceleration factor."""
 
@@ -66,7 +67,9 @@ class Likelihood:
             return self
         taken = copy.copy(self)
         for name in ("_blocks", "_intervals", "_oldest", "failures", "factor_failures"):
-            part = map_arrays(lambda a: a if a.shape[-1:] in ((), (1,)) else a[..., tests], getattr(self, name))
+            part = map_arrays(
+                lambda a: a if a.shape[-1:] in ((), (1,)) else a[..., tests], getattr(self, name)
+            )
             setattr(taken, name, part)
         taken.tests = len(np.arange(self.tests)[tests])
         return taken
@@ -90,7 +93,13 @@ class Likelihood:
     def sums(self, params: Params) -> Sums:
         shape = np.broadcast(*params.values(), self.failures[: None if self.tests > 1 else 1].squeeze()).shape
         size = int(np.prod(shape))
-        grid = (size // self.tests, self.tests) if self.tests > 1 else (1, size) if self._rows < 200 else (size, 1)
+        grid = (
+            (size // self.tests, self.tests)
+            if self.tests > 1
+            else (1, size)
+            if self._rows < 200
+            else (size, 1)
+        )
         lifted = {name: _on_grid(value, shape, grid) for name, value in params.items()}
         rest, exposures = np.zeros(grid), {BASE: np.zeros(grid)}
         for rows, columns in self._chunks(grid):
@@ -105,7 +114,9 @@ class Likelihood:
 
     def _chunks(self, grid: tuple[int, int]) -> Iterator[tuple[slice, slice]]:
         width = max(_CHUNK // self._rows, 1)
-        columns = [slice(None)] if grid[1] <= width else [slice(i, i + width) for i in range(0, grid[1], width)]
+        columns = (
+            [slice(None)] if grid[1] <= width else [slice(i, i + width) for i in range(0, grid[1], width)]
+        )
         height = max(width // grid[1], 1)
         return ((slice(i, i + height), part) for part in columns for i in range(0, grid[0], height))
 
@@ -121,7 +132,12 @@ class Likelihood:
                 factor = _without_row_axis(params[name]) if level else 1.0
                 yield name, factor * _sum_rows(gain, block.at_risk)
         for rows in self._intervals:
-            yield None, _sum_rows(log_failure_chance(NUMPY, family, rows.window, rows.group_size, params), rows.failures)
+            yield (
+                None,
+                _sum_rows(
+                    log_failure_chance(NUMPY, family, rows.window, rows.group_size, params), rows.failures
+                ),
+            )
 
 
 def finite_or_least(values: Array) -> np.ndarray:
@@ -203,10 +219,10 @@ def _oldest_rows(law: Law, records: Records) -> list[Piece]:
     """The history of the last row under each stress: one of them is always the oldest."""
     if law.stress.acts_on != "time" or not records.covariates:
         last = records.upper.max(axis=0, keepdims=True)
-        return law.window(0.0, last, []).during if law.stress.acts_on == "time" else [Piece(0.0, last, last, {})]
+        return (
+            law.window(0.0, last, []).during if law.stress.acts_on == "time" else [Piece(0.0, last, last, {})]
+        )
     patterns, group = np.unique(np.hstack(records.covariates), axis=0, return_inverse=True)
     last = np.zeros((len(patterns), records.tests))
     np.maximum.at(last, group.ravel(), records.upper)
     return law.window(0.0, last, [column[:, None] for column in patterns.T]).during
-
-

@@ -34,7 +34,9 @@ def complete_priors(law: Law, priors: Mapping[str, Any] | None) -> dict[str, Pri
     given = {} if priors is None else priors
     law.check_names(given, "priors", complete=False)
     complete = {
-        name: as_prior(given[name], name, law.is_positive(name)) if name in given else default_prior(law, name)
+        name: as_prior(given[name], name, law.is_positive(name))
+        if name in given
+        else default_prior(law, name)
         for name in law.parameters
     }
     for name, prior in complete.items():
@@ -103,6 +105,7 @@ class Problem:
         records, family = self.records, self.law.family
         middle = (records.lower + records.upper) / 2
         log_time = np.where(records.failed > 0, records.failed * np.log(middle), 0).sum(axis=0) / self.size
+        log_time = np.where(records.failed.any(axis=0), log_time, np.log(records.upper.max(axis=0)))
         if family._multiplier is None or TIME_POWER[family.parameters[family._multiplier]]:
             units = (records.group_size * (records.failed + records.withdrawn)).sum(axis=0)
             log_time = log_time + np.log(units / self.size) / 2
@@ -128,6 +131,8 @@ class Problem:
                 offsets[name] = [0]
         shifts = {name: np.array(values, dtype=float)[:, None] for name, values in offsets.items()}
         return {
-            name: self.typical[name] * np.exp(shift) if self.law.is_positive(name) else self.typical[name] + shift
+            name: self.typical[name] * np.exp(shift)
+            if self.law.is_positive(name)
+            else self.typical[name] + shift
             for name, shift in shifts.items()
         }

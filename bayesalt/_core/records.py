@@ -34,6 +34,11 @@ class Records(NamedTuple):
     def take(self, tests: np.ndarray) -> "Records":
         return map_arrays(lambda array: array if array.shape[1] == 1 else array[:, tests], self)
 
+    def test(self, index: int) -> "Records":
+        """One test of a batch, without the padding."""
+        one = self.take(np.array([index]))
+        return one.rows((one.failed + one.withdrawn)[:, 0] > 0)
+
 
 def observations(data: LifeData, law: Law) -> tuple[Records, np.ndarray]:
     """Records whose rows each hold groups with one and the same fate, and the data row of each."""

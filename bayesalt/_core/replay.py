@@ -35,10 +35,14 @@ def _exact_failures(records: Records) -> float:
 def replay_of(model: Specification) -> Replay:
     records, stated = model._observations, model.data.scheme
     if _exact_failures(records) > _MOST_SIMULATED:
-        raise ModelError(f"Replaying a test simulates each failure time, and is limited to {_MOST_SIMULATED:,}.")
+        raise ModelError(
+            f"Replaying a test simulates each failure time, and is limited to {_MOST_SIMULATED:,}."
+        )
     if stated is not None:
         if records.entry.any():
-            raise ModelError("A stated scheme starts every unit new, but these data have an `entry`. State none.")
+            raise ModelError(
+                "A stated scheme starts every unit new, but these data have an `entry`. State none."
+            )
         return Replay(groups_of(model._law, stated), f"{_shortened(stated)}, as stated")
     groups = _inferred_groups(records)
     if groups is None:
@@ -56,7 +60,9 @@ def _shortened(schemes: Any) -> str:
 def _inferred_groups(records: Records) -> list[Group] | None:
     if records.entry.any():
         return None
-    patterns, index = np.unique(np.hstack([records.group_size, *records.covariates]), axis=0, return_inverse=True)
+    patterns, index = np.unique(
+        np.hstack([records.group_size, *records.covariates]), axis=0, return_inverse=True
+    )
     if len(patterns) > min(_MOST_GROUPS, max((records.failed + records.withdrawn).sum() / 2, 1)):
         return None
     parts = [records.rows(index.ravel() == i) for i in range(len(patterns))]

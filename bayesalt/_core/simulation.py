@@ -65,7 +65,9 @@ def _run(law: Law, params: Params, group: Group, tests: int, rng: np.random.Gene
     return Records(*outcome, column + scheme.group_size, column + scheme._entry, covariates)
 
 
-def simulate(law: Law, params: Params, groups: Sequence[Group], tests: int, rng: np.random.Generator) -> Records:
+def simulate(
+    law: Law, params: Params, groups: Sequence[Group], tests: int, rng: np.random.Generator
+) -> Records:
     """A batch of tests. Each parameter is one value, or an array with a value for each test."""
     parts = [_run(law, params, group, tests, rng) for group in groups]
     if len(parts) == 1:

@@ -27,7 +27,9 @@ def as_life_data(data: Any) -> LifeData:
         return data
     if isinstance(data, pd.DataFrame | str | os.PathLike):
         return read(data)
-    raise DataError(f"`data` must be LifeData, a DataFrame or a path, not {type(data).__name__}. Try LifeData(times).")
+    raise DataError(
+        f"`data` must be LifeData, a DataFrame or a path, not {type(data).__name__}. Try LifeData(times)."
+    )
 
 
 class Specification(Shown):
@@ -88,7 +90,9 @@ class Specification(Shown):
         `Fixed` parameters may be left out.
         """
         self._law.check_names(params, "params", complete=False)
-        return float(self._problem.likelihood.total(self._law.checked_params({**self._problem.fixed, **params})))
+        return float(
+            self._problem.likelihood.total(self._law.checked_params({**self._problem.fixed, **params}))
+        )
 
     @functools.cached_property
     def _failures_by_stress(self) -> str:
@@ -100,14 +104,19 @@ class Specification(Shown):
         starts_on_change = sum((records.lower == c) & (records.upper > c) for c in changes)
         step = np.where(first + starts_on_change == last, last, -1)
         start = "at use stress" if self._law.free_factors else "before the first change"
-        later = ["under stress"] if len(changes) == 1 else [f"after change {i + 1}" for i in range(len(changes))]
+        later = (
+            ["under stress"] if len(changes) == 1 else [f"after change {i + 1}" for i in range(len(changes))]
+        )
         counts = [f"{records.failed[step == i].sum():.0f} {name}" for i, name in enumerate([start, *later])]
         spanning = records.failed[step == -1].sum()
         return ", ".join(counts + [f"{spanning:.0f} in intervals that span a change"] * bool(spanning))
 
     def _facts(self, priors: bool = True) -> dict[str, str]:
         family = self.family
-        facts = {"data": self._data._headline(), "family": ": ".join(filter(None, [family._title, family.formula]))}
+        facts = {
+            "data": self._data._headline(),
+            "family": ": ".join(filter(None, [family._title, family.formula])),
+        }
         if self._data._status_assumed and self._data.n == self._data.m:
             facts["data"] += " (no status column: every row is a failure)"
         if not family.unit_free:
@@ -122,7 +131,7 @@ class Specification(Shown):
                 for name, prior in self._problem.priors.items()
             )
         elif self._problem.fixed:
-            facts["fixed"] = ", ".join(f"{name} = {code(value)}" for name, value in self._problem.fixed.items())
+            facts["fixed"] = ", ".join(
+                f"{name} = {code(value)}" for name, value in self._problem.fixed.items()
+            )
         return facts
-
-

@@ -22,17 +22,23 @@ class Spread(NamedTuple):
     def of_draws(cls, law: Law, draws: dict[str, np.ndarray], kind: str) -> "Spread":
         with np.errstate(divide="ignore"):
             # Means on the log scale keep to a ridge, where each parameter's own median may leave it.
-            centre = {n: np.exp(np.log(x).mean()) if law.is_positive(n) else x.mean() for n, x in draws.items()}
+            centre = {
+                n: np.exp(np.log(x).mean()) if law.is_positive(n) else x.mean() for n, x in draws.items()
+            }
         return cls(law, draws, centre, kind)
 
 
 def spread_of(fit: Any, function: str, size: int = 2000) -> Spread:
     if not hasattr(fit, "_spread"):
-        raise ModelError(f"`{function}` needs the result of `model.sample()` or `model.mle()`, not {type(fit).__name__}.")
+        raise ModelError(
+            f"`{function}` needs the result of `model.sample()` or `model.mle()`, not {type(fit).__name__}."
+        )
     return fit._spread(size)
 
 
-def prior_draws(priors: Mapping[str, Prior], size: int, rng: np.random.Generator, purpose: str) -> dict[str, np.ndarray]:
+def prior_draws(
+    priors: Mapping[str, Prior], size: int, rng: np.random.Generator, purpose: str
+) -> dict[str, np.ndarray]:
     if improper := [f"{name} ~ {prior!r}" for name, prior in priors.items() if not prior.proper]:
         raise ModelError(
             f"{purpose} needs draws from the prior, but nothing can be drawn from the improper {', '.join(improper)}. "

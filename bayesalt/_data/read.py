@@ -97,20 +97,35 @@ def _contents(source: Any) -> bytes | str:
                 too_large = os.fstat(file.fileno()).st_size > MOST_BYTES
                 contents = None if too_large else file.read(MOST_BYTES + 1)
         except (OSError, ValueError) as error:
-            raise DataError(f"Cannot read {str(source)[:300]}: {getattr(error, 'strerror', error)}.") from None
+            raise DataError(
+                f"Cannot read {str(source)[:300]}: {getattr(error, 'strerror', error)}."
+            ) from None
     else:
-        raise DataError(f"`read` takes a path or a DataFrame, not {type(source).__name__}. For arrays, use LifeData(times).")
+        raise DataError(
+            f"`read` takes a path or a DataFrame, not {type(source).__name__}. For arrays, use LifeData(times)."
+        )
     if contents is None or len(contents) > MOST_BYTES:
-        raise DataError(f"The file is larger than the limit of {MOST_BYTES // 10**6} MB. Put like units on one row with a `count`.")
+        raise DataError(
+            f"The file is larger than the limit of {MOST_BYTES // 10**6} MB. Put like units on one row with a `count`."
+        )
     return contents
 
 
-def _grid(contents: bytes | str, wanted: list[str], sheet: Any, delimiter: str | None, decimal: str | None, encoding: str | None) -> Grid:
+def _grid(
+    contents: bytes | str,
+    wanted: list[str],
+    sheet: Any,
+    delimiter: str | None,
+    decimal: str | None,
+    encoding: str | None,
+) -> Grid:
     if isinstance(contents, bytes):
         if contents.startswith(b"PK\x03\x04"):
             return workbook_grid(contents, sheet, lambda grid: find_header(grid, wanted) is not None)
         if contents.startswith(b"\xd0\xcf\x11\xe0"):
-            raise DataError("This is an old .xls or a password-protected workbook. Save it as plain xlsx or CSV.")
+            raise DataError(
+                "This is an old .xls or a password-protected workbook. Save it as plain xlsx or CSV."
+            )
         contents = decode(contents, encoding, wanted)
     if sheet is not None:
         raise DataError("`sheet` is for xlsx workbooks, and this file is text.")
@@ -144,7 +159,9 @@ def _frame_table(frame: pd.DataFrame) -> RawTable:
             columns.append(values.to_numpy())
         else:
             cells = values.astype(object).where(values.notna(), None)
-            columns.append([clean(cell) if pd.api.types.is_scalar(cell) or cell is None else str(cell) for cell in cells])
+            columns.append(
+                [clean(cell) if pd.api.types.is_scalar(cell) or cell is None else str(cell) for cell in cells]
+            )
     names = [str(clean(str(name))) for name in frame.columns]
     return RawTable(["time"] if names == ["0"] else names, columns, _FrameRows(frame.index, filled))
 
@@ -163,27 +180,48 @@ def _life_data(table: RawTable, roles: dict[str, int], decimal: str | None, fail
     numeric = {role: column(role) for role in roles if role not in ("status", "censored")}
     notation = notation_of(*numeric.values())
     standard = {role: numbers(*pair, notation) for role, pair in numeric.items()}
-    statuses = [to_status(*column(role), table.rows, role == "status", failed_values) for role in ("status", "censored") if role in roles]
+    statuses = [
+        to_status(*column(role), table.rows, role == "status", failed_values)
+        for role in ("status", "censored")
+        if role in roles
+    ]
     if failed_values is not None and not statuses:
         raise DataError("`failed_values` needs a status column. Name it with status=...")
     for role, (name, cells) in numeric.items():
-        marked = np.array([isinstance(cell, str) and cell.endswith("+") for cell in ([] if isinstance(cells, np.ndarray) else cells)], dtype=bool)
+        marked = np.array(
+            [
+                isinstance(cell, str) and cell.endswith("+")
+                for cell in ([] if isinstance(cells, np.ndarray) else cells)
+            ],
+            dtype=bool,
+        )
         if marked.any() and role != "time":
-            raise DataError(f'`{name}` ends in "+" in row {table.rows[marked.argmax()]}. Only a time can be marked so.')
+            raise DataError(
+                f'`{name}` ends in "+" in row {table.rows[marked.argmax()]}. Only a time can be marked so.'
+            )
         if marked.any():
             statuses.append(np.where(marked, 0.0, statuses[0] if statuses else 1.0))
     for other in statuses[1:]:
         for i in np.flatnonzero(other != statuses[0])[:1]:
-            raise DataError(f"Row {table.rows[i]} is marked both as a failure and as a survivor. Correct it, or name one status column.")
+            raise DataError(
+                f"Row {table.rows[i]} is marked both as a failure and as a survivor. Correct it, or name one status column."
+            )
 
     others: dict[str, Any] = {}
     for i, (name, cells) in enumerate(zip(table.names, table.columns)):
         if i not in roles.values():
             name = f"{name} ({i + 1})" if name in others or name in STANDARD else name
             others[name] = cells if isinstance(cells, np.ndarray) else np.array(cells, dtype=object)
-            if not isinstance(cells, np.ndarray) and all(cell is None or is_number(cell) for cell in set(cells)):
-                others[name] = _stress_numbers(others[name], lambda pair=(name, cells): numbers(*pair, notation_of(*numeric.values(), pair)))
-    return LifeData._from_columns(standard | ({"status": statuses[0]} if statuses else {}), others, table.rows)
+            if not isinstance(cells, np.ndarray) and all(
+                cell is None or is_number(cell) for cell in set(cells)
+            ):
+                others[name] = _stress_numbers(
+                    others[name],
+                    lambda pair=(name, cells): numbers(*pair, notation_of(*numeric.values(), pair)),
+                )
+    return LifeData._from_columns(
+        standard | ({"status": statuses[0]} if statuses else {}), others, table.rows
+    )
 
 
 def _stress_numbers(cells: np.ndarray, parse: Any) -> np.ndarray:

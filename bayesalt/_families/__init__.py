@@ -26,7 +26,9 @@ _MODULES = [
     "inverse_weibull",
     "exponentiated_weibull",
 ]
-BUILT_IN: dict[str, Family] = {name: importlib.import_module(f".{name}", __name__).FAMILY for name in _MODULES}
+BUILT_IN: dict[str, Family] = {
+    name: importlib.import_module(f".{name}", __name__).FAMILY for name in _MODULES
+}
 
 
 def _squeezed(name: str) -> str:

@@ -1,6 +1,5 @@
 """The exponential law: a constant hazard."""
 
-
 from .._numerics.arrays import Array, Namespace
 from .family import Family
 

@@ -29,5 +29,8 @@ FAMILY = Family(
     hazards,
     formula="S(t) = 1 - (1 - exp(-(t / scale)^shape))^alpha",
     inverse=inverse,
-    limits={"the inverse Weibull": {"alpha": 1, "shape": -1, "scale": -1}, "a power law with an upper end": {"alpha": -1, "shape": 1}},
+    limits={
+        "the inverse Weibull": {"alpha": 1, "shape": -1, "scale": -1},
+        "a power law with an upper end": {"alpha": -1, "shape": 1},
+    },
 )

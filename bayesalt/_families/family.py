@@ -95,7 +95,9 @@ class Family:
         from . import BUILT_IN, as_family
 
         # A built-in family holds lambdas, which plain pickle refuses; its name is enough.
-        return (as_family, (self.name,)) if BUILT_IN.get(self.name) is self else super().__reduce_ex__(protocol)
+        return (
+            (as_family, (self.name,)) if BUILT_IN.get(self.name) is self else super().__reduce_ex__(protocol)
+        )
 
     def __repr__(self) -> str:
         return f"<Family {self._title}>"
@@ -143,5 +145,7 @@ class Family:
         guess = np.array(1.0)
         for name, role in self.parameters.items():
             if TIME_POWER[role]:
-                guess = np.exp(params[name]) if role == "log_scale" else params[name] ** (1 / TIME_POWER[role])
+                guess = (
+                    np.exp(params[name]) if role == "log_scale" else params[name] ** (1 / TIME_POWER[role])
+                )
         return solve_increasing(lambda t: self._hazards(NUMPY, t, params), cumulative_hazard, guess)

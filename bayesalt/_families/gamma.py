@@ -1,6 +1,5 @@
 """The gamma law."""
 
-
 from .._numerics.arrays import Array, Namespace
 from .family import Family
 

@@ -1,6 +1,5 @@
 """The Lindley law. It has no scale, so a fit depends on the unit of time."""
 
-
 from .._numerics.arrays import Array, Namespace
 from .family import Family
 

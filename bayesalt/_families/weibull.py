@@ -1,6 +1,5 @@
 """The Weibull law."""
 
-
 from .._numerics import special
 from .._numerics.arrays import Array, Namespace
 from .family import Family

@@ -70,7 +70,9 @@ def _eigen(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.array([a - tangent * b, c + tangent * b]).T, vectors
 
 
-def local_shape(function: Function, centre: np.ndarray, value: np.ndarray, frame: Frame, size: np.ndarray) -> Shape:
+def local_shape(
+    function: Function, centre: np.ndarray, value: np.ndarray, frame: Frame, size: np.ndarray
+) -> Shape:
     """The shape at `centre`, where the function has `value` and is a sum of about `size` terms."""
     dimensions = len(centre)
     offsets, first, second = _stencil(dimensions)

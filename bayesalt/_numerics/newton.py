@@ -56,18 +56,24 @@ def maximise(objective: Objective, start: np.ndarray, size: np.ndarray, toleranc
         direction = np.einsum("bij,bj->ib", shape.frame.axes, moves)
         noise = 2e-15 * np.maximum(np.abs(height), size[active])
         promise, stride = (shape.slopes * moves).sum(axis=1), np.abs(moves).max(axis=1)
-        peaked = (shape.curvatures.min(axis=1) > _FLAT + 1e4 * noise) & (bends.max(axis=1) < 1e22) & shape.settled
+        peaked = (
+            (shape.curvatures.min(axis=1) > _FLAT + 1e4 * noise) & (bends.max(axis=1) < 1e22) & shape.settled
+        )
         arrived = peaked & (promise < tolerance**2 + 50 * noise) & (stride < min(10 * tolerance, 0.3))
 
         reached, gain = _best_along(function, here, direction, height, _FORWARD[: 1 if arrived.all() else 2])
         retry = np.flatnonzero((gain <= 0) & ~arrived)
         if len(retry):
             again = objective(active[retry])
-            reached[:, retry], gain[retry] = _best_along(again, here[:, retry], direction[:, retry], height[retry], _BACKWARD)
+            reached[:, retry], gain[retry] = _best_along(
+                again, here[:, retry], direction[:, retry], height[retry], _BACKWARD
+            )
         position[:, active], value[active] = reached, height + gain
         root[active] = shape.frame.axes / np.sqrt(bends)[:, None, :]
 
-        stalled = (gain < 1e-9 + 10 * noise) & (shape.settled | (gain <= 0) & (shape.frame.steps.min(axis=1) < 1e-13))
+        stalled = (gain < 1e-9 + 10 * noise) & (
+            shape.settled | (gain <= 0) & (shape.frame.steps.min(axis=1) < 1e-13)
+        )
         verified[active] = arrived | (stalled & peaked & (stride < 0.05) & (promise < 1e-4 + 50 * noise))
         going = ~(arrived | stalled) & (np.abs(reached - start[:, active]).max(axis=0) < 650)
         active, frame = active[going], Frame(shape.frame.axes[going], shape.frame.steps[going])

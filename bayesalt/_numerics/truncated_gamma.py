@@ -41,7 +41,11 @@ class TruncatedGamma(NamedTuple):
         if upwards.all():
             return upwards, _log_upper_tail(self.shape, low), _log_upper_tail(self.shape, high)
         near = np.where(upwards, _log_upper_tail(self.shape, low), _log_lower_tail(self.shape, high))
-        return upwards, near, np.where(upwards, _log_upper_tail(self.shape, high), _log_lower_tail(self.shape, low))
+        return (
+            upwards,
+            near,
+            np.where(upwards, _log_upper_tail(self.shape, high), _log_lower_tail(self.shape, low)),
+        )
 
     @np.errstate(all="ignore")
     def log_integral(self) -> Array:

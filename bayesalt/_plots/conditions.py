@@ -25,22 +25,35 @@ def tested(model: Specification, law: Law) -> list[Condition]:
     records = model._observations
     if not records.covariates:
         return [Condition("under test stress" if model.stress else "all units", law.along([]), records)]
-    levels, first, index = np.unique(np.hstack(records.covariates), axis=0, return_index=True, return_inverse=True)
+    levels, first, index = np.unique(
+        np.hstack(records.covariates), axis=0, return_index=True, return_inverse=True
+    )
     conditions = []
     for i, level in enumerate(levels if len(levels) <= _MOST_CONDITIONS else []):
-        values = {name: model.data._column(name)[model._source_rows[first[i]]] for name in law.stress._columns}
-        conditions.append(Condition(plain(stress_label(values)), law.along(list(level)), records.rows(index.ravel() == i)))
+        values = {
+            name: model.data._column(name)[model._source_rows[first[i]]] for name in law.stress._columns
+        }
+        conditions.append(
+            Condition(plain(stress_label(values)), law.along(list(level)), records.rows(index.ravel() == i))
+        )
     return conditions
 
 
 def shown(model: Specification, law: Law, centre: Params, at: Any) -> list[Condition]:
     """The stresses `at`, or by default use stress and then those of the test."""
     if at is not None:
-        return [Condition(plain(f"at {stress_label(each)}"), law.lifetime(each), None) for each in (at if isinstance(at, list) else [at])]
+        return [
+            Condition(plain(f"at {stress_label(each)}"), law.lifetime(each), None)
+            for each in (at if isinstance(at, list) else [at])
+        ]
     use, others = Condition("at use stress", law.lifetime(), None), []
     probe = model._observations.upper.max() * np.array([1.0, 1e3])
     for condition in tested(model, law):
-        if np.allclose(*(life.cumulative_hazard(probe, centre) for life in (use.life, condition.life)), rtol=1e-12, atol=0):
+        if np.allclose(
+            *(life.cumulative_hazard(probe, centre) for life in (use.life, condition.life)),
+            rtol=1e-12,
+            atol=0,
+        ):
             use = use._replace(records=condition.records, label=use.label if model.stress else "fitted")
         else:
             others.append(condition)
@@ -49,4 +62,8 @@ def shown(model: Specification, law: Law, centre: Params, at: Any) -> list[Condi
 
 def change_times(law: Law, records: Records) -> list[float]:
     changes = law.stress._schedule(records.covariates)[0]
-    return [time for time in np.unique(np.concatenate([np.ravel(change) for change in changes] or [[]])) if 0 < time < np.inf]
+    return [
+        time
+        for time in np.unique(np.concatenate([np.ravel(change) for change in changes] or [[]]))
+        if 0 < time < np.inf
+    ]

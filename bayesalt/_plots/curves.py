@@ -18,7 +18,9 @@ from .style import GREY, WIDE_RANGE, band, legend, log_axis, one_panel, styles
 _POINTS = 160
 
 
-def _time_grid(model: Specification, spread: Spread, conditions: list[Condition], times: ArrayLike | None) -> tuple[np.ndarray, bool]:
+def _time_grid(
+    model: Specification, spread: Spread, conditions: list[Condition], times: ArrayLike | None
+) -> tuple[np.ndarray, bool]:
     """The times to draw at, and whether they need a log scale."""
     if times is not None:
         grid = np.unique([_checks.number("times", time) for time in np.ravel(times).tolist()])
@@ -27,8 +29,12 @@ def _time_grid(model: Specification, spread: Spread, conditions: list[Condition]
         return grid[grid > 0], bool(grid[0] > 0 and grid[-1] / grid[0] > 10 * WIDE_RANGE)
     records = model._observations
     seen, end = records.upper[records.failed > 0], records.upper.max()
-    medians = np.array([condition.life.time_at(0.7, spread.centre) for condition in conditions]).clip(1e-200, 1e200)
-    if spread.kind != "prior" and (medians.max() > 30 * medians.min() or (medians.min() > 100 * end and model.stress)):
+    medians = np.array([condition.life.time_at(0.7, spread.centre) for condition in conditions]).clip(
+        1e-200, 1e200
+    )
+    if spread.kind != "prior" and (
+        medians.max() > 30 * medians.min() or (medians.min() > 100 * end and model.stress)
+    ):
         return np.geomspace(min(seen.min(), medians.min()) / 2, max(end, 5 * medians.max()), _POINTS), True
     last = max(1.05 * end, min(1.3 * medians.max(), 3 * end)) if spread.kind != "prior" else 1.5 * end
     grid = np.linspace(last / 1000, last, _POINTS)
@@ -36,7 +42,9 @@ def _time_grid(model: Specification, spread: Spread, conditions: list[Condition]
     return np.union1d(grid, changes[changes < last]), False
 
 
-def _draw(model: Specification, spread: Spread, hazard: bool, at: Any, prob: float, times: ArrayLike | None, ax: Any) -> Any:
+def _draw(
+    model: Specification, spread: Spread, hazard: bool, at: Any, prob: float, times: ArrayLike | None, ax: Any
+) -> Any:
     prob, conditions = _checks.probability("prob", prob), shown(model, spread.law, spread.centre, at)
     grid, log_time = _time_grid(model, spread, conditions, times)
     ax, middles, estimate = one_panel(ax), [], ""
@@ -48,28 +56,56 @@ def _draw(model: Specification, spread: Spread, hazard: bool, at: Any, prob: flo
     for i, (condition, (colour, marker)) in enumerate(zip(conditions, styles())):
         low, middle, high = band(curve(condition, spread.draws), prob)
         middles.append(curve(condition, spread.centre)[:, 0] if spread.kind == "bootstrap" else middle)
-        ax.fill_between(grid, low, high, color=colour, alpha=0.18 if len(conditions) < 4 else 0.08, linewidth=0)
-        ax.plot(grid, middles[-1], color=colour, linestyle="--" if i else "-", label=condition.label, zorder=3 + bool(i))
+        ax.fill_between(
+            grid, low, high, color=colour, alpha=0.18 if len(conditions) < 4 else 0.08, linewidth=0
+        )
+        ax.plot(
+            grid,
+            middles[-1],
+            color=colour,
+            linestyle="--" if i else "-",
+            label=condition.label,
+            zorder=3 + bool(i),
+        )
         if not hazard and condition.records is not None and condition.records.failed.any():
             steps, survival = product_limit(condition.records)
-            style = {"color": colour if len(conditions) > 2 or conditions[0].records else "black", "linewidth": 0.9, "zorder": 5}
+            style = {
+                "color": colour if len(conditions) > 2 or conditions[0].records else "black",
+                "linewidth": 0.9,
+                "zorder": 5,
+            }
             if (condition.records.upper > condition.records.lower).any():
                 ax.plot(steps, survival, linestyle="none", marker=marker, markersize=4, **style)
                 estimate = "points: Turnbull estimate"
             else:
                 start = grid[0] if log_time else 0
-                ax.step([start, *steps, condition.records.upper.max()], [1, *survival, survival[-1]], where="post", **style)
+                ax.step(
+                    [start, *steps, condition.records.upper.max()],
+                    [1, *survival, survival[-1]],
+                    where="post",
+                    **style,
+                )
                 estimate = estimate or "steps: Kaplan-Meier estimate"
     for time in change_times(spread.law, model._observations) if at is None else ():
         ax.axvline(time, color=GREY, linestyle=":", linewidth=1)
-    ax.set(xlabel="time", ylabel="hazard h(t)" if hazard else "reliability R(t)", xlim=(grid[0] if log_time else 0, grid[-1]))
+    ax.set(
+        xlabel="time",
+        ylabel="hazard h(t)" if hazard else "reliability R(t)",
+        xlim=(grid[0] if log_time else 0, grid[-1]),
+    )
     if log_time:
         log_axis(ax, "x")
     if hazard:
         _scale_hazard(ax, np.array(middles))
     else:
-        ax.set_ylim(max(min(ax.dataLim.ymin - 0.05 * (1 - ax.dataLim.ymin), 1 - 1e-9), 0), 1 + 0.02 * (1 - ax.dataLim.ymin))
-    ax.set_title(f"{model.family.name}, with {percent(prob)} {spread.kind} bands".replace("$", r"\$"), fontsize="medium")
+        ax.set_ylim(
+            max(min(ax.dataLim.ymin - 0.05 * (1 - ax.dataLim.ymin), 1 - 1e-9), 0),
+            1 + 0.02 * (1 - ax.dataLim.ymin),
+        )
+    ax.set_title(
+        f"{model.family.name}, with {percent(prob)} {spread.kind} bands".replace("$", r"\$"),
+        fontsize="medium",
+    )
     legend(ax, estimate or None)
     return ax
 
@@ -83,7 +119,9 @@ def _scale_hazard(ax: Any, middles: np.ndarray) -> None:
         log_axis(ax, "y")
 
 
-def plot_reliability(fit: Any, ax: Any = None, *, at: Any = None, prob: float = 0.95, times: ArrayLike | None = None) -> Any:
+def plot_reliability(
+    fit: Any, ax: Any = None, *, at: Any = None, prob: float = 0.95, times: ArrayLike | None = None
+) -> Any:
     """Reliability with pointwise bands, at use and under each test stress, over the Kaplan-Meier estimate.
 
     `fit` is a `Posterior`, or an `MLEFit`, whose bands come from a small bootstrap. `at` picks a stress or
@@ -93,16 +131,26 @@ def plot_reliability(fit: Any, ax: Any = None, *, at: Any = None, prob: float = 
     return _draw(fit.model, spread, False, at, prob, times, ax)
 
 
-def plot_hazard(fit: Any, ax: Any = None, *, at: Any = None, prob: float = 0.95, times: ArrayLike | None = None) -> Any:
+def plot_hazard(
+    fit: Any, ax: Any = None, *, at: Any = None, prob: float = 0.95, times: ArrayLike | None = None
+) -> Any:
     """The hazard with pointwise bands, at use and under each test stress. Arguments as for `plot_reliability`."""
     spread = spread_of(fit, "plot_hazard")
     return _draw(fit.model, spread, True, at, prob, times, ax)
 
 
 def plot_prior_predictive(
-    model: Any, ax: Any = None, *, at: Any = None, prob: float = 0.95, times: ArrayLike | None = None, random_seed: _checks.Seed = 0
+    model: Any,
+    ax: Any = None,
+    *,
+    at: Any = None,
+    prob: float = 0.95,
+    times: ArrayLike | None = None,
+    random_seed: _checks.Seed = 0,
 ) -> Any:
     """The reliability that a `Model`'s priors expect before the data. Every prior must be proper. Returns the axes."""
     model, rng = as_model(model, "plot_prior_predictive"), np.random.default_rng(_checks.seed(random_seed))
-    spread = Spread.of_draws(model._law, prior_draws(model.priors, 2000, rng, "A prior predictive band"), "prior")
+    spread = Spread.of_draws(
+        model._law, prior_draws(model.priors, 2000, rng, "A prior predictive band"), "prior"
+    )
     return _draw(model, spread, False, at, prob, times, ax)

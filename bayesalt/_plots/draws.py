@@ -15,7 +15,10 @@ _MOST_POINTS = 2500
 def _columns(posterior: Posterior, quantities: Quantities) -> dict[str, tuple[np.ndarray, bool]]:
     wanted = as_quantities(quantities, posterior.model._law, posterior._run.draws)
     values = {quantity: posterior._values(quantity._value) for quantity in wanted}
-    return {plain(quantity.label): (np.where(np.isfinite(x), x, np.nan), is_skewed(quantity, x)) for quantity, x in values.items()}
+    return {
+        plain(quantity.label): (np.where(np.isfinite(x), x, np.nan), is_skewed(quantity, x))
+        for quantity, x in values.items()
+    }
 
 
 def is_skewed(quantity: Quantity, values: np.ndarray) -> bool:
@@ -28,7 +31,9 @@ def histogram(values: np.ndarray, log: bool, bins: int = 40) -> tuple[np.ndarray
     with np.errstate(divide="ignore"):
         scaled = np.log(values) if log else values
     scaled = scaled[np.isfinite(scaled)]
-    counts, edges = np.histogram(scaled, bins, tuple(np.quantile(scaled, [0.001, 0.999])) if scaled.size else None)
+    counts, edges = np.histogram(
+        scaled, bins, tuple(np.quantile(scaled, [0.001, 0.999])) if scaled.size else None
+    )
     return counts / max(scaled.size, 1) / np.diff(edges), np.exp(edges) if log else edges
 
 
@@ -62,7 +67,15 @@ def plot_pairs(posterior: Posterior, ax: Any = None, *, quantities: Quantities =
             panel.stairs(*histogram(x, x_log), color=BLUE, fill=True, alpha=0.6)
             panel.set(yticks=[], ylabel="density")
         else:
-            panel.plot(x.ravel()[::every], y.ravel()[::every], ".", color=BLUE, markersize=2, alpha=0.3, rasterized=True)
+            panel.plot(
+                x.ravel()[::every],
+                y.ravel()[::every],
+                ".",
+                color=BLUE,
+                markersize=2,
+                alpha=0.3,
+                rasterized=True,
+            )
             panel.set_ylabel(y_label)
         for which in "x" * x_log + "y" * (y_log and i != j):
             log_axis(panel, which)

@@ -18,7 +18,9 @@ from .style import BLUE, GREY, VERMILION, band, legend, log_axis, one_panel, pla
 def laws_in(stress: Any) -> list[LifeStressLaw]:
     if stress is None or isinstance(stress, LifeStressLaw):
         return [stress] if stress else []
-    return [law for part in getattr(stress, "_parts", [getattr(stress, "law", None)]) for law in laws_in(part)]
+    return [
+        law for part in getattr(stress, "_parts", [getattr(stress, "law", None)]) for law in laws_in(part)
+    ]
 
 
 def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, prob: float = 0.95) -> Any:
@@ -45,14 +47,43 @@ def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, pro
     ax = one_panel(ax)
     low, _, high = band(np.array([life.time_at(np.log(2), spread.draws) for life in lives]), prob)
     ax.fill_between(grid, low, high, color=BLUE, alpha=0.18, linewidth=0)
-    for p, style, label in ((0.9, ":", "B90"), (0.5, "-", f"median, {percent(prob)} {spread.kind} band"), (0.1, "--", "B10")):
-        ax.plot(grid, [life.time_at(-np.log1p(-p), spread.centre) for life in lives], style, color=BLUE, label=label)
+    for p, style, label in (
+        (0.9, ":", "B90"),
+        (0.5, "-", f"median, {percent(prob)} {spread.kind} band"),
+        (0.1, "--", "B10"),
+    ):
+        ax.plot(
+            grid,
+            [life.time_at(-np.log1p(-p), spread.centre) for life in lives],
+            style,
+            color=BLUE,
+            label=label,
+        )
     levels, index = np.unique(stress, return_inverse=True)
-    speeds = np.exp([log_factor(NUMPY, law._from_origin(law.held_level({chosen.column: x})), spread.centre) for x in levels])
-    times = ageing(NUMPY, law.window(0.0, records.upper, records.covariates).during, spread.centre)[:, 0] / speeds[index]
-    for counts, marker, colour, label in ((records.failed, "x", VERMILION, "failure"), (records.withdrawn, "^", GREY, "survivor")):
+    speeds = np.exp(
+        [
+            log_factor(NUMPY, law._from_origin(law.held_level({chosen.column: x})), spread.centre)
+            for x in levels
+        ]
+    )
+    times = (
+        ageing(NUMPY, law.window(0.0, records.upper, records.covariates).during, spread.centre)[:, 0]
+        / speeds[index]
+    )
+    for counts, marker, colour, label in (
+        (records.failed, "x", VERMILION, "failure"),
+        (records.withdrawn, "^", GREY, "survivor"),
+    ):
         if (rows := counts[:, 0] > 0).any():
-            ax.plot(stress[rows], times[rows], marker, color=colour, markersize=5, markerfacecolor="none", label=label)
+            ax.plot(
+                stress[rows],
+                times[rows],
+                marker,
+                color=colour,
+                markersize=5,
+                markerfacecolor="none",
+                label=label,
+            )
     ax.axvline(chosen.use, color=GREY, linewidth=1, label="use stress")
     for which in "y" + "x" * isinstance(chosen, InversePower):
         log_axis(ax, which)
@@ -71,9 +102,15 @@ def _last_stress(law: Any, chosen: LifeStressLaw, records: Any) -> np.ndarray:
     position = list(dict.fromkeys(profile.law._columns)).index(chosen.column)
 
     def number(level: Any) -> float:
-        return level.get(chosen.column, chosen.use) if isinstance(level, dict) else np.atleast_1d(level)[position]
+        return (
+            level.get(chosen.column, chosen.use)
+            if isinstance(level, dict)
+            else np.atleast_1d(level)[position]
+        )
 
     profiles = [[number(level) for level in levels] for levels in profile._by_group(profile.levels)]
-    step = sum(records.upper > change for change in profile._schedule(covariates)[0]) + np.zeros(records.upper.shape, dtype=int)
+    step = sum(records.upper > change for change in profile._schedule(covariates)[0]) + np.zeros(
+        records.upper.shape, dtype=int
+    )
     group = covariates[0][:, 0].astype(int) if covariates else np.zeros(len(step), dtype=int)
     return np.array([profiles[g][s] for g, s in zip(group, step[:, 0])], dtype=float)

@@ -23,21 +23,35 @@ def plot_forest(summary: pd.DataFrame, ax: Any) -> np.ndarray:
             panel.plot([row["lower"], row["upper"]], [i, i], color=colour, linewidth=2)
             panel.plot(row["median"], i, marker, color=colour)
             if np.isnan(row["median"]):
-                panel.text(0.5, i, "failed", color=GREY, ha="center", va="center", transform=panel.get_yaxis_transform())
+                panel.text(
+                    0.5,
+                    i,
+                    "failed",
+                    color=GREY,
+                    ha="center",
+                    va="center",
+                    transform=panel.get_yaxis_transform(),
+                )
         if 0 < 30 * rows["lower"].min() < rows["upper"].max():
             log_axis(panel, "x")
         panel.set_yticks(range(len(priors)), [plain(name) if panel is axes[0] else "" for name in priors])
         panel.set(xlabel=plain(label), ylim=(len(priors) - 0.5, -0.5))
         panel.grid(axis="x", alpha=0.25)
-    axes[0].set_title("Medians" + summary.attrs["caption"].removeprefix("Posterior"), loc="left", fontsize="small").set_in_layout(False)
-    axes[-1].annotate(" ", (0, 1.02), xycoords="axes fraction", fontsize="x-large")  # keeps room for that title
+    axes[0].set_title(
+        "Medians" + summary.attrs["caption"].removeprefix("Posterior"), loc="left", fontsize="small"
+    ).set_in_layout(False)
+    axes[-1].annotate(
+        " ", (0, 1.02), xycoords="axes fraction", fontsize="x-large"
+    )  # keeps room for that title
     return axes
 
 
 def plot_densities(posteriors: Mapping[str, Posterior], parameters: list[Quantity], ax: Any) -> np.ndarray:
     first = next(iter(posteriors.values()))
     for parameter in (each for each in parameters if each.label not in first.model.parameters):
-        raise ModelError(f"{parameter.label} is not a parameter, so it has no prior to draw. Use plot_forest.")
+        raise ModelError(
+            f"{parameter.label} is not a parameter, so it has no prior to draw. Use plot_forest."
+        )
     axes = panels(ax, 1, len(parameters), (1.6 + 3 * len(parameters), 3.2))[0]
     for panel, parameter in zip(axes, parameters):
         values = {name: posterior._values(parameter._value) for name, posterior in posteriors.items()}
@@ -52,12 +66,25 @@ def plot_densities(posteriors: Mapping[str, Posterior], parameters: list[Quantit
                 panel.axvline(prior.value, color=colour, label=plain(name))
                 continue
             heights, edges = histogram(draws, log, 30)
-            panel.plot(np.sqrt(edges[1:] * edges[:-1]) if log else (edges[1:] + edges[:-1]) / 2, heights, color=colour, label=plain(name))
+            panel.plot(
+                np.sqrt(edges[1:] * edges[:-1]) if log else (edges[1:] + edges[:-1]) / 2,
+                heights,
+                color=colour,
+                label=plain(name),
+            )
             density, top = np.exp(prior.logpdf(grid)) * (grid if log else 1), max(top, heights.max())
             # An improper prior has a shape but no height, so it gets a modest one.
             scale = 1 if prior.proper else heights.max() / 6 / np.median(density[density > 0])
-            panel.plot(grid, scale * density, color=colour, linestyle="--" if prior.proper else ":", linewidth=1)
-        panel.set(xlabel=plain(parameter.label), ylabel="density", yticks=[], ylim=(0, 1.2 * top or 1), xlim=grid[[0, -1]])
+            panel.plot(
+                grid, scale * density, color=colour, linestyle="--" if prior.proper else ":", linewidth=1
+            )
+        panel.set(
+            xlabel=plain(parameter.label),
+            ylabel="density",
+            yticks=[],
+            ylim=(0, 1.2 * top or 1),
+            xlim=grid[[0, -1]],
+        )
         if log:
             log_axis(panel, "x")
     for style, label in (("-", "posterior"), ("--", "prior"), (":", "improper prior")):

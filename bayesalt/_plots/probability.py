@@ -11,7 +11,9 @@ from .._display import percent
 from .._numerics import special
 from .style import BLUE, VERMILION, band, legend, log_axis, one_panel, plain
 
-_TICKS = np.array([1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999])
+_TICKS = np.array(
+    [1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999]
+)
 _PAPERS = {
     "lognormal": lambda f: special.ndtri(f),
     "loglogistic": lambda f: special.logit(f),
@@ -30,10 +32,14 @@ def plot_probability(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
     use, tested = spread.law.lifetime(), spread.law.along(records.covariates)
 
     def at_use(time: np.ndarray) -> np.ndarray:
-        return np.where(time > 0, use.time_at(tested.cumulative_hazard(time, spread.centre), spread.centre), 0.0)
+        return np.where(
+            time > 0, use.time_at(tested.cumulative_hazard(time, spread.centre), spread.centre), 0.0
+        )
 
     if fit.model.stress is not None:
-        records = records._replace(lower=at_use(records.lower), upper=at_use(records.upper), entry=at_use(records.entry))
+        records = records._replace(
+            lower=at_use(records.lower), upper=at_use(records.upper), entry=at_use(records.entry)
+        )
     times, survival = product_limit(records)
     inspected = (records.upper > records.lower).any()
     # Halfway up each step is the usual plotting position; at an inspection the estimate itself holds.
@@ -41,20 +47,34 @@ def plot_probability(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
     failed = np.where(failed < 1, failed, np.nan) if (failed < 1).any() else failed / 2
     paper = name if name in _PAPERS else "Weibull"
     height = _PAPERS[paper]
-    edges = np.array([np.nanmin(failed) / 2, min(max(3 * np.nanmax(failed), 0.05), 1 - (1 - np.nanmax(failed)) / 2)])
+    edges = np.array(
+        [np.nanmin(failed) / 2, min(max(3 * np.nanmax(failed), 0.05), 1 - (1 - np.nanmax(failed)) / 2)]
+    )
     levels = -np.expm1(-np.geomspace(*-np.log1p(-edges), 60))
     low, _, high = band(use.time_at(-np.log1p(-levels)[:, None], spread.draws), prob)
     line = use.time_at(-np.log1p(-levels), spread.centre)
 
     ax = one_panel(ax)
     ax.set_xlim(min(times[0], line[0]) / 2, 2 * max(times[-1], min(line[-1], 100 * times[-1])))
-    ax.fill_betweenx(height(levels), low.clip(1e-300), high.clip(None, 1e300), color=BLUE, alpha=0.18, linewidth=0, label=f"{percent(prob)} {spread.kind} band")
+    ax.fill_betweenx(
+        height(levels),
+        low.clip(1e-300),
+        high.clip(None, 1e300),
+        color=BLUE,
+        alpha=0.18,
+        linewidth=0,
+        label=f"{percent(prob)} {spread.kind} band",
+    )
     ax.plot(line, height(levels), color=BLUE, label=plain(f"fitted {name}"))
     ax.plot(times, height(failed), "o", color=VERMILION, markersize=4, label="data")
     log_axis(ax, "x")
     ticks = _TICKS[(edges[0] <= _TICKS) & (edges[1] >= _TICKS)]
     ax.set_yticks(height(ticks), [percent(tick) for tick in ticks])
-    ax.set(xlabel="time" if fit.model.stress is None else "equivalent time at use stress", ylabel="fraction failed", ylim=height(edges))
+    ax.set(
+        xlabel="time" if fit.model.stress is None else "equivalent time at use stress",
+        ylabel="fraction failed",
+        ylim=height(edges),
+    )
     ax.set_title(f"Probability plot on {paper} paper", fontsize="medium")
     legend(ax)
     return ax

@@ -8,13 +8,22 @@ from .._display import percent
 from .style import BLUE, WIDE_RANGE, band, legend, log_axis, one_panel
 
 
-def plot_replays(times: np.ndarray, observed: np.ndarray, replays: np.ndarray, p_value: float, prob: float, ax: Any) -> Any:
+def plot_replays(
+    times: np.ndarray, observed: np.ndarray, replays: np.ndarray, p_value: float, prob: float, ax: Any
+) -> Any:
     ax, (low, middle, high) = one_panel(ax), band(replays, prob)
-    ax.fill_between(times, low, high, step="post", color=BLUE, alpha=0.2, linewidth=0, label=f"{percent(prob)} of replays")
+    ax.fill_between(
+        times, low, high, step="post", color=BLUE, alpha=0.2, linewidth=0, label=f"{percent(prob)} of replays"
+    )
     ax.step(times, middle, where="post", color=BLUE, linestyle="--", linewidth=1, label="median replay")
     ax.step(times, observed, where="post", color="black", label="the real test")
     wide = times[-1] > WIDE_RANGE / 10 * np.median(times)
-    ax.set(xlabel="time", ylabel="failures so far", xlim=(times[1] if wide else 0, 1.02 * times[-1]), ylim=(0, None))
+    ax.set(
+        xlabel="time",
+        ylabel="failures so far",
+        xlim=(times[1] if wide else 0, 1.02 * times[-1]),
+        ylim=(0, None),
+    )
     if wide:
         log_axis(ax, "x")
     ax.set_title(f"Predictive check: p = {p_value:.2g}", fontsize="medium")

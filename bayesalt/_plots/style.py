@@ -9,7 +9,15 @@ import numpy as np
 from .._errors import ModelError
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+    "#000000",
+)
 GREY = "#666666"
 _COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY)
 _MARKERS = "os^Dv<>P"
@@ -54,7 +62,11 @@ def log_axis(ax: Any, which: str) -> None:
     low, high = sorted(getattr(ax, f"get_{which}lim")())
     axis, ratio = getattr(ax, f"{which}axis"), high / low
     if ratio < 100:
-        axis.set_major_locator(ticker.MaxNLocator(4) if ratio < 4 else ticker.LogLocator(subs=(1, 2, 5) if ratio < 30 else (1, 3)))
+        axis.set_major_locator(
+            ticker.MaxNLocator(4)
+            if ratio < 4
+            else ticker.LogLocator(subs=(1, 2, 5) if ratio < 30 else (1, 3))
+        )
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
 
@@ -67,4 +79,6 @@ def band(values: np.ndarray, prob: float) -> np.ndarray:
 def legend(ax: Any, title: str | None = None) -> None:
     many = len(ax.get_legend_handles_labels()[1]) > 5
     place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)} if many else {}
-    ax.legend(fontsize="small", title=title, title_fontsize="small", framealpha=0.85, edgecolor="none", **place)
+    ax.legend(
+        fontsize="small", title=title, title_fontsize="small", framealpha=0.85, edgecolor="none", **place
+    )

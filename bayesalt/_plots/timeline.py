@@ -29,7 +29,9 @@ def plot_timeline(source: Any, ax: Any = None) -> Any:
 
     `source` is a `Model`, a fit, or `LifeData` alone, which knows of no stress.
     """
-    model = Model(source, "exponential") if isinstance(source, LifeData) else as_model(source, "plot_timeline")
+    model = (
+        Model(source, "exponential") if isinstance(source, LifeData) else as_model(source, "plot_timeline")
+    )
     every = model._observations
     groups = tested(model, model._law) or [Condition("", model._law.lifetime(), every)]
     ends = [group.records.upper.max() for group in groups if group.records is not None]
@@ -38,22 +40,54 @@ def plot_timeline(source: Any, ax: Any = None) -> Any:
     for group, (colour, _) in zip(groups, styles()):
         records = group.records or every
         times = np.unique(np.r_[start, records.entry[:, 0].clip(start), records.upper[:, 0].clip(start)])
-        ax.step(times, _on_test(records, times), where="post", color=colour, linewidth=1.2, label=group.label if groups[1:] else None)
+        ax.step(
+            times,
+            _on_test(records, times),
+            where="post",
+            color=colour,
+            linewidth=1.2,
+            label=group.label if groups[1:] else None,
+        )
         failures = np.unique(records.upper[records.failed > 0])
         ax.plot(failures, _on_test(records, np.nextafter(failures, 0)), "x", color=colour, markersize=5)
         exits, index = np.unique(records.upper[records.withdrawn > 0], return_inverse=True)
-        ax.plot(exits, _on_test(records, exits), "v", color=colour, markerfacecolor="white", markersize=7, clip_on=False, zorder=4)
+        ax.plot(
+            exits,
+            _on_test(records, exits),
+            "v",
+            color=colour,
+            markerfacecolor="white",
+            markersize=7,
+            clip_on=False,
+            zorder=4,
+        )
         counts = np.bincount(index, records.withdrawn[records.withdrawn > 0])
-        for time, left, count in zip(exits, _on_test(records, exits), counts) if len(exits) <= _MOST_LABELS else ():
-            ax.annotate(f"{count:.0f}", (time, left), (5, 3), textcoords="offset points", fontsize="x-small", color=colour)
-    ax.plot([], [], "x", color=GREY, label="failure found" if (every.upper > every.lower).any() else "failure")
+        for time, left, count in (
+            zip(exits, _on_test(records, exits), counts) if len(exits) <= _MOST_LABELS else ()
+        ):
+            ax.annotate(
+                f"{count:.0f}",
+                (time, left),
+                (5, 3),
+                textcoords="offset points",
+                fontsize="x-small",
+                color=colour,
+            )
+    ax.plot(
+        [], [], "x", color=GREY, label="failure found" if (every.upper > every.lower).any() else "failure"
+    )
     if every.withdrawn.any():
         ax.plot([], [], "v", color=GREY, markerfacecolor="white", label="withdrawn or surviving")
     for i, time in enumerate(change_times(model._law, every)):
         ax.axvline(time, color=GREY, linestyle=":", label=None if i else "stress change")
     if log_time:
         log_axis(ax, "x")
-    ax.set(xlabel="time", ylabel=f"{'units' if model.data.k == 1 else 'groups'} on test", xlim=(start, None), ylim=(0, None))
+    ax.set(
+        xlabel="time",
+        ylabel=f"{'units' if model.data.k == 1 else 'groups'} on test",
+        xlim=(start, None),
+        ylim=(0, None),
+    )
     ax.yaxis.get_major_locator().set_params(integer=True)
     ax.set_title(model.data._headline(), fontsize="medium")
     legend(ax)

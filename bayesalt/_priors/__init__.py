@@ -35,5 +35,7 @@ def as_prior(given: Any, name: str, positive: bool) -> Prior:
         )
     low, high = prior.support
     if positive and (high <= 0 or (low < 0 and isinstance(prior, Uniform | ForeignPrior))):
-        raise ModelError(f"`{name}` is positive, but its prior {prior!r} allows values that are not. Bound it at 0.")
+        raise ModelError(
+            f"`{name}` is positive, but its prior {prior!r} allows values that are not. Bound it at 0."
+        )
     return prior._replace(lower=0) if positive and low < 0 else prior

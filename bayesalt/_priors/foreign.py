@@ -93,13 +93,17 @@ def from_foreign(prior: Any, name: str) -> ForeignPrior | None:
     if not isinstance(node.op, MeasurableOp) or prior.ndim or not prior.dtype.startswith("float"):
         raise ModelError(f"The prior of `{name}` must be a scalar, continuous PyMC distribution.")
     if rvs_in_graph(node.inputs):
-        raise ModelError(f"The prior of `{name}` depends on other variables. Build that model with `likelihood`.")
+        raise ModelError(
+            f"The prior of `{name}` depends on other variables. Build that model with `likelihood`."
+        )
     ends = [-math.inf, math.inf]
     if (transform := _default_transform(node.op, prior)) is not None:
         limits = transform.backward(pymc().math.constant(np.array([-1e4, 1e4])), *node.inputs)
         with np.errstate(all="ignore"):
             ends = sorted(limits.eval(mode="FAST_COMPILE").tolist())
     description = pymc().printing.str_for_dist(prior).split("~")[-1].strip()
-    wrapped = ForeignPrior(description, *(end if math.isfinite(end) and abs(end) != 1e4 else None for end in ends))
+    wrapped = ForeignPrior(
+        description, *(end if math.isfinite(end) and abs(end) != 1e4 else None for end in ends)
+    )
     wrapped._set(_distribution=prior)
     return wrapped

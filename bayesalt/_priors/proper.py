@@ -33,7 +33,9 @@ class Gamma(Prior):
     shape: float
     rate: float
 
-    def __init__(self, shape: float, rate: float, lower: float | None = None, upper: float | None = None) -> None:
+    def __init__(
+        self, shape: float, rate: float, lower: float | None = None, upper: float | None = None
+    ) -> None:
         self._set(shape=_checks.positive("shape", shape), rate=_checks.positive("rate", rate))
         self._set_bounds(lower, upper)
 
@@ -77,7 +79,9 @@ class InverseGamma(Prior):
     shape: float
     scale: float
 
-    def __init__(self, shape: float, scale: float, lower: float | None = None, upper: float | None = None) -> None:
+    def __init__(
+        self, shape: float, scale: float, lower: float | None = None, upper: float | None = None
+    ) -> None:
         self._set(shape=_checks.positive("shape", shape), scale=_checks.positive("scale", scale))
         self._set_bounds(lower, upper)
 
@@ -115,7 +119,9 @@ class Normal(Prior):
     mu: float
     sigma: float
 
-    def __init__(self, mu: float, sigma: float, lower: float | None = None, upper: float | None = None) -> None:
+    def __init__(
+        self, mu: float, sigma: float, lower: float | None = None, upper: float | None = None
+    ) -> None:
         self._set(mu=_checks.number("mu", mu), sigma=_checks.positive("sigma", sigma))
         self._set_bounds(lower, upper)
 

@@ -17,7 +17,13 @@ from .._plots.timeline import plot_timeline
 from .._stack import quiet
 
 
-def figure_html(caption: str, draw: Callable[[Any], Any], rows: int = 1, columns: int = 1, size: tuple[float, float] = (6.4, 4.0)) -> str:
+def figure_html(
+    caption: str,
+    draw: Callable[[Any], Any],
+    rows: int = 1,
+    columns: int = 1,
+    size: tuple[float, float] = (6.4, 4.0),
+) -> str:
     """Draws on a figure of its own, which leaves pyplot and the user's notebook alone."""
     from matplotlib.figure import Figure
 
@@ -40,14 +46,25 @@ def result_figures(fit: Any, prob: float) -> Iterator[str]:
     }
     for column in dict.fromkeys(law.column for law in laws_in(fit.model.stress)):
         plots[f"Life against {column}."] = functools.partial(plot_life_stress, column=column)
-    yield figure_html("The test: units on test, failures, withdrawals and stress changes.", functools.partial(plot_timeline, fit))
+    yield figure_html(
+        "The test: units on test, failures, withdrawals and stress changes.",
+        functools.partial(plot_timeline, fit),
+    )
     for caption, plot in plots.items():
         yield figure_html(caption, functools.partial(plot, fit, prob=prob))
 
 
 def sampler_figures(posterior: Posterior) -> Iterator[str]:
     size = len(posterior._run.draws)
-    yield figure_html("The chains: they should overlap, with no trend.", functools.partial(plot_trace, posterior), size, 2, (6.4, 1.7 * size + 0.4))
+    yield figure_html(
+        "The chains: they should overlap, with no trend.",
+        functools.partial(plot_trace, posterior),
+        size,
+        2,
+        (6.4, 1.7 * size + 0.4),
+    )
     if size > 1:
         side = max(6.4, 1.9 * size)
-        yield figure_html("The joint posterior.", functools.partial(plot_pairs, posterior), size, size, (side, side * 0.86))
+        yield figure_html(
+            "The joint posterior.", functools.partial(plot_pairs, posterior), size, size, (side, side * 0.86)
+        )

@@ -12,7 +12,7 @@ from .._classical.mle import MLEFit
 from .._compare.predictive_check import check_fit
 from .._compare.sensitivity import prior_sensitivity
 from .._core.quantities import MeanLife, Quantile, Quantities
-from .._display import table_html
+from .._display import shortened, table_html
 from .._errors import BayesaltError, ModelError
 from .._files import require_writable, write_text
 from .._losses import Loss
@@ -41,7 +41,14 @@ def _paragraph(text: str, kind: str = "") -> str:
 
 
 def _list(facts: Mapping[str, str]) -> str:
-    return "<dl>" + "".join(f"<dt>{html.escape(name)}</dt><dd>{html.escape(fact)}</dd>" for name, fact in facts.items()) + "</dl>"
+    return (
+        "<dl>"
+        + "".join(
+            f"<dt>{html.escape(name)}</dt><dd>{html.escape(shortened(fact))}</dd>"
+            for name, fact in facts.items()
+        )
+        + "</dl>"
+    )
 
 
 def _table(table: Any) -> str:
@@ -75,7 +82,11 @@ def _model_check(fit: Any) -> tuple[str, list[str]]:
         f"The test was replayed 1,000 times from the fitted model (scheme: {check._replay.description}). The p-value is "
         "the share of replays that stray from the model at least as far as the real test does; below 0.05 is a misfit."
     )
-    doubts = [f"The model does not fit the {name} of these data (p = {p:.2g})." for name, p in table["p_value"].items() if p < 0.05]
+    doubts = [
+        f"The model does not fit the {name} of these data (p = {p:.2g})."
+        for name, p in table["p_value"].items()
+        if p < 0.05
+    ]
     figure = figure_html("Failures over time, against the replays.", lambda ax: check.plot(ax=ax))
     return _paragraph(words) + _table(table) + _figures([figure]), doubts
 
@@ -96,9 +107,15 @@ def report(
     script. Returns its path.
     """
     if not isinstance(fit, Posterior | MLEFit):
-        raise ModelError(f"`report` needs the result of `model.sample()` or `model.mle()`, not {type(fit).__name__}.")
+        raise ModelError(
+            f"`report` needs the result of `model.sample()` or `model.mle()`, not {type(fit).__name__}."
+        )
     target, prob = require_writable(path), _checks.probability("prob", prob)
-    wanted = [*fit.model._problem.free, Quantile(0.1), Quantile(0.5), MeanLife()] if quantities is None else quantities
+    wanted = (
+        [*fit.model._problem.free, Quantile(0.1), Quantile(0.5), MeanLife()]
+        if quantities is None
+        else quantities
+    )
     if isinstance(fit, Posterior):
         estimates = fit.summary(wanted, losses, prob, interval or "eti")
     elif losses:
@@ -107,10 +124,16 @@ def report(
         estimates = fit.summary(wanted, prob, interval or "log")
     facts, (check, doubts) = fit._facts(), _model_check(fit)
     method = facts.pop("method")
-    headline, *details = (line.strip() for line in repr(fit.model.data).removeprefix("LifeData: ").splitlines())
+    headline, *details = (
+        line.strip() for line in repr(fit.model.data).removeprefix("LifeData: ").splitlines()
+    )
     sections = {
-        "Data and model": _list({name: fact for name, fact in facts.items() if name != "WARNING"} | {"data": "\n".join([headline, *details])}),
-        "Estimates": _table(estimates) + _paragraph("Quantities are at use stress unless labelled otherwise, in the data's unit of time."),
+        "Data and model": _list(
+            {name: fact for name, fact in facts.items() if name != "WARNING"}
+            | {"data": "\n".join([headline, *details])}
+        ),
+        "Estimates": _table(estimates)
+        + _paragraph("Quantities are at use stress unless labelled otherwise, in the data's unit of time."),
         "Plots": _figures(result_figures(fit, prob)),
         "Does the model fit?": check,
     }
@@ -121,8 +144,12 @@ def report(
             sections["Does the prior drive the result?"] = _table(prior_sensitivity(fit))
         except BayesaltError as error:
             sections["Does the prior drive the result?"] = _paragraph(str(error))
-        sections["Sampler diagnostics"] = _sampler_words(fit) + _table(fit.diagnostics()) + _figures(sampler_figures(fit))
-    sections["To reproduce"] = _list({"method": method, "versions": ", ".join(f"{name} {number}" for name, number in made_with.items())})
+        sections["Sampler diagnostics"] = (
+            _sampler_words(fit) + _table(fit.diagnostics()) + _figures(sampler_figures(fit))
+        )
+    sections["To reproduce"] = _list(
+        {"method": method, "versions": ", ".join(f"{name} {number}" for name, number in made_with.items())}
+    )
     body = "".join(_paragraph(doubt, "warning") for doubt in doubts)
     body += "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in sections.items())
     write_text(

@@ -64,7 +64,9 @@ class AsObserved(Scheme, abstract=True):
         widths = self._upper - self._lower
         spacing = np.where(self._failed, widths, rng.choice(widths[self._failed], (self.n, tests)))
         with np.errstate(divide="ignore", invalid="ignore"):
-            seen = np.where(spacing > 0, self._upper + np.ceil((life - self._upper) / spacing) * spacing, life)
+            seen = np.where(
+                spacing > 0, self._upper + np.ceil((life - self._upper) / spacing) * spacing, life
+            )
         failed = life <= end
         lower = np.where(failed, np.maximum(seen - spacing, self._entry), end)
         return Outcome(lower, np.where(failed, np.minimum(seen, end), end), 1.0 * failed, 1.0 * ~failed)

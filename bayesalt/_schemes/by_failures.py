@@ -46,7 +46,9 @@ class PlannedRemovals(Scheme, abstract=True):
 
     def _arguments(self) -> dict[str, Any]:
         arguments = super()._arguments()
-        return {**arguments, "removed": compress_removals(self.removed)} if "removed" in arguments else arguments
+        return (
+            {**arguments, "removed": compress_removals(self.removed)} if "removed" in arguments else arguments
+        )
 
     def _simulate(self, clock: Clock, tests: int, rng: np.random.Generator) -> Outcome:
         removals = np.array(self.removed, dtype=float)[:, None]

@@ -17,7 +17,9 @@ def _chance_of_failing(start: Any, end: Any, clock: Clock) -> tuple[np.ndarray, 
         return before, np.nan_to_num(-np.expm1(before - clock.exposure(end)), nan=1.0).clip(0, 1).ravel()
 
 
-def failures_until(start: Any, end: Any, on_test: np.ndarray, clock: Clock, rng: np.random.Generator) -> Outcome:
+def failures_until(
+    start: Any, end: Any, on_test: np.ndarray, clock: Clock, rng: np.random.Generator
+) -> Outcome:
     """The failures in (start, end]. The cost follows the failures, however many units are on test."""
     before, chance = _chance_of_failing(start, end, clock)
     count = rng.binomial(on_test, chance)
@@ -90,7 +92,9 @@ class Inspections(TimedRemovals):
     `removed[j]` units are withdrawn at the j-th inspection, and the last inspection ends the test.
     """
 
-    def __init__(self, n: int, times: Iterable[float], removed: Iterable[int] = (), group_size: int = 1) -> None:
+    def __init__(
+        self, n: int, times: Iterable[float], removed: Iterable[int] = (), group_size: int = 1
+    ) -> None:
         self._set_stages(n, times, removed, group_size)
 
     def _stage(self, start: float, end: float, on_test: np.ndarray, clock: Clock, rng: Any) -> Outcome:

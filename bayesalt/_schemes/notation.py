@@ -20,7 +20,9 @@ def expand_removals(text: str, error: type[BayesaltError] = ModelError) -> list[
     while position < len(body) or not removals:
         term = _TERM.match(body, position)
         if term is None:
-            raise error(f"Cannot read the removals {text[:200]!r}. Write them like (15, 0*14): value*repeats.")
+            raise error(
+                f"Cannot read the removals {text[:200]!r}. Write them like (15, 0*14): value*repeats."
+            )
         block, repeats = [int(r) for r in re.findall(r"\d+", term[1] or term[2])], int(term[3] or 1)
         if len(removals) + len(block) * repeats > _MOST_FAILURES:
             raise error(f"The removals {text[:200]!r} have more than {_MOST_FAILURES:,} entries.")

@@ -69,7 +69,11 @@ def checked_schemes(schemes: Any) -> Scheme | dict[Any, Scheme]:
     if isinstance(schemes, Scheme):
         return schemes
     groups = dict(enumerate(schemes)) if isinstance(schemes, list | tuple) else schemes
-    if not isinstance(groups, Mapping) or not groups or not all(isinstance(s, Scheme) for s in groups.values()):
+    if (
+        not isinstance(groups, Mapping)
+        or not groups
+        or not all(isinstance(s, Scheme) for s in groups.values())
+    ):
         raise ModelError(
             f"`scheme` must be a scheme such as TypeII(50, 30), or {{stress level: scheme}}, not {schemes!r}."
         )

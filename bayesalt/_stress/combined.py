@@ -34,7 +34,9 @@ class Combined(Stress, abstract=True):
         self._set(laws=tuple(part for part in parts if isinstance(part, LifeStressLaw)))
         self._set(other=others[0] if others else NoStress())
         if len({(law._coefficient, law.column) for law in self.laws}) < len(self.laws):
-            raise ModelError(f"{code(parts)} applies one law twice to a column; the two cannot be told apart.")
+            raise ModelError(
+                f"{code(parts)} applies one law twice to a column; the two cannot be told apart."
+            )
         if len({(law.column, law.use) for law in self.laws}) > len({law.column for law in self.laws}):
             raise ModelError(f"{code(parts)} gives one column two different `use` stresses.")
         every = [name for part in parts for name in part._parameters]
@@ -68,7 +70,9 @@ class Combined(Stress, abstract=True):
         for law, name, stress in zip(self.laws, self._names, stresses):
             for key, entry in law._entries(stress).items():
                 key = OFFSET if key == OFFSET else name
-                merged[key] = merged.get(key, 0.0) + (entry if shape is None else np.broadcast_to(entry, shape))
+                merged[key] = merged.get(key, 0.0) + (
+                    entry if shape is None else np.broadcast_to(entry, shape)
+                )
         return merged
 
     def _schedule(self, covariates: Covariates) -> tuple[list[Array], list[Level]]:
@@ -122,7 +126,9 @@ def as_stress(stress: Any) -> Stress:
     parts = [] if stress is None else list(stress) if isinstance(stress, list | tuple) else [stress]
     for part in parts:
         if not isinstance(part, Stress):
-            raise ModelError(f"`stress` must be a stress model such as StepStress(5), or a list, not {part!r}.")
+            raise ModelError(
+                f"`stress` must be a stress model such as StepStress(5), or a list, not {part!r}."
+            )
     return NoStress() if not parts else parts[0] if len(parts) == 1 else Combined(parts)
 
 
@@ -130,5 +136,7 @@ def as_law(law: Any) -> Stress:
     """One life-stress law, or several combined."""
     stress = as_stress(law)
     if not all(isinstance(part, LifeStressLaw) for part in getattr(stress, "_parts", [stress])):
-        raise ModelError(f"`law` must be a life-stress law such as Arrhenius, or a list of them, not {law!r}.")
+        raise ModelError(
+            f"`law` must be a life-stress law such as Arrhenius, or a list of them, not {law!r}."
+        )
     return stress

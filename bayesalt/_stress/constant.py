@@ -26,7 +26,9 @@ class ConstantStress(Stress):
     column: str
 
     def __init__(self, column: str = "accelerated", acts_on: str = "hazard") -> None:
-        self._set(column=checked_column(column), acts_on=_checks.choice("acts_on", acts_on, ("time", "hazard")))
+        self._set(
+            column=checked_column(column), acts_on=_checks.choice("acts_on", acts_on, ("time", "hazard"))
+        )
 
     @property
     def _parameters(self) -> tuple[str, ...]:

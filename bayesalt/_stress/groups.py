@@ -12,7 +12,11 @@ from .stress import Covariates, Refuse, Stress, checked_column
 
 def for_each_group(setting: Any, check: Callable[[Any], Any]) -> Any:
     """A checked setting, or a checked ``{group: setting}``."""
-    return {key: check(item) for key, item in setting.items()} if isinstance(setting, Mapping) else check(setting)
+    return (
+        {key: check(item) for key, item in setting.items()}
+        if isinstance(setting, Mapping)
+        else check(setting)
+    )
 
 
 def _label(value: Any) -> str:

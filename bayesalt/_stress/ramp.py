@@ -40,7 +40,9 @@ class RampStress(Profiled):
 
     def __init__(self, rate: Any, law: LifeStressLaw, start: Any = 0.0, *, column: str | None = None) -> None:
         if not isinstance(law, LifeStressLaw):
-            raise ModelError(f"A ramp needs one life-stress law, such as InversePower('kv', use=20), not {law!r}.")
+            raise ModelError(
+                f"A ramp needs one life-stress law, such as InversePower('kv', use=20), not {law!r}."
+            )
         self._set_groups(column, rate=rate, start=start)
         self._set(law=law, rate=for_each_group(rate, functools.partial(_checks.positive, "rate")))
         self._set(start=for_each_group(start, functools.partial(_checks.number, "start")))

@@ -46,7 +46,13 @@ class StepStress(Profiled):
     _levels: list[list[Level]]
 
     def __init__(
-        self, change_time: Any, acts_on: str = "time", *, levels: Any = None, law: Any = None, column: str | None = None
+        self,
+        change_time: Any,
+        acts_on: str = "time",
+        *,
+        levels: Any = None,
+        law: Any = None,
+        column: str | None = None,
     ) -> None:
         self._set(acts_on=_checks.choice("acts_on", acts_on, ("time", "hazard")))
         self._set_groups(column, change_time=change_time, levels=levels)
@@ -87,7 +93,9 @@ class StepStress(Profiled):
         for i in range(self._steps + 1):
             if i:
                 # A group with fewer steps never reaches this one.
-                changes.append(self._pick([t[i - 1] if i <= len(t) else np.inf for t in self._times], covariates))
+                changes.append(
+                    self._pick([t[i - 1] if i <= len(t) else np.inf for t in self._times], covariates)
+                )
             reached = next(profile[i] for profile in self._levels if i < len(profile))
             entries = [profile[i] if i < len(profile) else reached for profile in self._levels]
             levels.append({name: self._pick([e[name] for e in entries], covariates) for name in reached})
@@ -101,7 +109,9 @@ class StepStress(Profiled):
     def _describe(self) -> str:
         if self.law is not None:
             return f"{self!r}: cumulative exposure. {self.law._describe()}"
-        effect = "a unit ages {} times as fast" if self.acts_on == "time" else "the hazard is {} times as high"
+        effect = (
+            "a unit ages {} times as fast" if self.acts_on == "time" else "the hazard is {} times as high"
+        )
         factor = "accel" if self._steps == 1 else "accel_j"
         when = "the change" if self._steps == 1 else "the j-th change"
         return f"{self!r}: after {when} {effect.format(factor)}"

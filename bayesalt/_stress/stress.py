@@ -137,7 +137,9 @@ def numeric(values: np.ndarray, refuse: Refuse) -> np.ndarray:
     numbers = np.array(cells, dtype=float)
     rule = "Every row needs a number there. If a decimal mark is in doubt, pass `decimal` to `read`."
     # Point at a cell that is plainly no number before one that is text only because its column is.
-    refuse(np.array([not is_number(x) for x in values]) if values.dtype == object else np.isnan(numbers), rule)
+    refuse(
+        np.array([not is_number(x) for x in values]) if values.dtype == object else np.isnan(numbers), rule
+    )
     refuse(~np.isfinite(numbers), rule)
     return numbers
 

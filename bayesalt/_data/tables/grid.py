@@ -29,12 +29,20 @@ class Grid(NamedTuple):
 def clean(cell: Any) -> Any:
     """A cell without stray spaces or invisible marks; None if nothing is left."""
     if isinstance(cell, str):
-        return (cell if cell.isascii() and "\x1a" not in cell else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)).strip() or None
+        return (
+            cell
+            if cell.isascii() and "\x1a" not in cell
+            else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)
+        ).strip() or None
     return None if isinstance(cell, float) and math.isnan(cell) else cell
 
 
 def check_size(rows: int, columns: int, cells: int = 0) -> None:
-    for count, limit, what in ((rows, MOST_ROWS, "rows"), (columns, MOST_COLUMNS, "columns"), (cells, MOST_CELLS, "cells")):
+    for count, limit, what in (
+        (rows, MOST_ROWS, "rows"),
+        (columns, MOST_COLUMNS, "columns"),
+        (cells, MOST_CELLS, "cells"),
+    ):
         if count > limit:
             raise DataError(
                 f"The table has more than the limit of {limit:,} {what}. Keep only the test's columns, and put "

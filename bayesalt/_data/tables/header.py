@@ -25,7 +25,11 @@ class RawTable(NamedTuple):
 
 def _time_positions(row: list[Any], wanted: Sequence[str]) -> list[int]:
     keys = set(map(key, wanted))
-    return [i for i, cell in enumerate(row) if isinstance(cell, str) and (key(cell) in keys or role_of(cell) in ("time", "lower", "upper"))]
+    return [
+        i
+        for i, cell in enumerate(row)
+        if isinstance(cell, str) and (key(cell) in keys or role_of(cell) in ("time", "lower", "upper"))
+    ]
 
 
 def _has_number(row: list[Any], positions: Sequence[int]) -> bool:
@@ -38,7 +42,9 @@ def find_header(grid: Grid, wanted: Sequence[str]) -> int | None:
     for i, following in zip(named, [*named[1:], len(grid.rows)]):
         row, below = grid.rows[i], grid.rows[i + 1 : min(following, i + 50)]
         # "Duration, 500" is a note about the test, and not a header.
-        is_note = following < len(grid.rows) and (any(map(is_number, row)) or not any(_has_number(r, _time_positions(row, wanted)) for r in below))
+        is_note = following < len(grid.rows) and (
+            any(map(is_number, row)) or not any(_has_number(r, _time_positions(row, wanted)) for r in below)
+        )
         if not is_note:
             return i
     return None
@@ -57,7 +63,11 @@ def table_of(grid: Grid, header: int | Sequence[str] | None, wanted: Sequence[st
         names = grid.rows[start - 1]
     else:
         names, start = header.split(",") if isinstance(header, str) else list(header), 0
-    if grid.rows[start : start + 1] and start and all(_is_unit(cell) for cell in grid.rows[start] if cell is not None):
+    if (
+        grid.rows[start : start + 1]
+        and start
+        and all(_is_unit(cell) for cell in grid.rows[start] if cell is not None)
+    ):
         start += 1
     body = [(n, row) for n, row in zip(grid.numbers[start:], grid.rows[start:]) if not _is_comment(row)]
     if not body:
@@ -69,12 +79,22 @@ def table_of(grid: Grid, header: int | Sequence[str] | None, wanted: Sequence[st
                 f"Row {number} has {len(row)} cells, but the header has {len(names)}. If a number or a note holds the "
                 "delimiter, put it in quotation marks; otherwise check `delimiter` and `header`."
             )
-        if total := next((cell for cell in row if isinstance(cell, str) and len(cell) < 14 and _TOTALS.fullmatch(cell)), None):
-            raise DataError(f"Row {number} says {total!r}, so it looks like a summary and not a unit. Delete or rename it.")
+        if total := next(
+            (cell for cell in row if isinstance(cell, str) and len(cell) < 14 and _TOTALS.fullmatch(cell)),
+            None,
+        ):
+            raise DataError(
+                f"Row {number} says {total!r}, so it looks like a summary and not a unit. Delete or rename it."
+            )
     columns = [[row[i] if i < len(row) else None for _, row in body] for i in range(width)]
     titles = [*names, *[None] * (width - len(names))]
     kept = [i for i in range(width) if titles[i] is not None or any(cell is not None for cell in columns[i])]
-    labels = [f"column {i + 1}" if titles[i] is None else re.sub(r"^#\s*(?=\S)|\s+(?=\s)", "", str(titles[i]).strip()) for i in kept]
+    labels = [
+        f"column {i + 1}"
+        if titles[i] is None
+        else re.sub(r"^#\s*(?=\S)|\s+(?=\s)", "", str(titles[i]).strip())
+        for i in kept
+    ]
     return RawTable(labels, [columns[i] for i in kept], [number for number, _ in body], grid.delimiter)
 
 
@@ -102,7 +122,13 @@ def _search(grid: Grid, wanted: Sequence[str]) -> tuple[list[Any], int]:
     start = next((i for i, row in enumerate(grid.rows) if any(map(_starts_data, row))), None)
     if start is None:
         raise DataError("The file holds no numbers. Check `delimiter` and `sheet`.")
-    used = {i for row in grid.rows[start:] if not _is_comment(row) for i, cell in enumerate(row) if cell is not None}
+    used = {
+        i
+        for row in grid.rows[start:]
+        if not _is_comment(row)
+        for i, cell in enumerate(row)
+        if cell is not None
+    }
     above = grid.rows[start - 1] if start else []
     if len(used) == 1 and not any(map(role_of, above)):
         cells = [str(row[min(used)]) for row in grid.rows[start:] if not _is_comment(row)]
@@ -122,4 +148,13 @@ def _search(grid: Grid, wanted: Sequence[str]) -> tuple[list[Any], int]:
 
 def _starts_data(cell: Any) -> bool:
     """A number, or a slip for one, which must be reported and not skipped as a title."""
-    return is_number(cell) or (isinstance(cell, str) and (cell.casefold() in MISSING or bool(re.fullmatch(r"[-+<>]?\s*\d\S*(\s\S+)?", cell)) and not re.match(r"\d+[-/]\d+[-/]\d", cell)))
+    return is_number(cell) or (
+        isinstance(cell, str)
+        and (
+            cell.casefold() in MISSING
+            or (
+                bool(re.fullmatch(r"[-+<>]?\s*\d\S*(\s\S+)?", cell))
+                and not re.match(r"\d+[-/]\d+[-/]\d", cell)
+            )
+        )
+    )

@@ -22,16 +22,24 @@ _SYNONYMS = {
     "entry": "entrytime entryage truncation lefttruncation",
 }
 ROLES = tuple(_SYNONYMS)
-_ROLE_OF = {word: role for role, words in _SYNONYMS.items() for word in (role.replace("_", ""), *words.split())}
+_ROLE_OF = {
+    word: role for role, words in _SYNONYMS.items() for word in (role.replace("_", ""), *words.split())
+}
 
 LOOKALIKES = {
-    "status": frozenset({"c", "cens", "censor", "censoring", "cen", "delta", "d", "flag", "indicator", "outcome", "result"}),
-    "count": frozenset({"n", "num", "number", "units", "weight", "weights", "failures", "nfailed", "numberfailed"}),
+    "status": frozenset(
+        {"c", "cens", "censor", "censoring", "cen", "delta", "d", "flag", "indicator", "outcome", "result"}
+    ),
+    "count": frozenset(
+        {"n", "num", "number", "units", "weight", "weights", "failures", "nfailed", "numberfailed"}
+    ),
     "removed": frozenset({"r", "ri", "removal"}),
     "entry": frozenset({"start", "starttime", "enter"}),
 }
 """Headings that often have the role but may not, so that the user has to say."""
-STRESS_WORDS = re.compile("accel|stress|group|batch|^lot|treat|level|profile|chamber|supplier|design|temp|volt|^arm$|covariate")
+STRESS_WORDS = re.compile(
+    "accel|stress|group|batch|^lot|treat|level|profile|chamber|supplier|design|temp|volt|^arm$|covariate"
+)
 
 
 def key(heading: Any) -> str:

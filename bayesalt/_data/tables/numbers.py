@@ -14,7 +14,10 @@ MISSING = frozenset({"na", "n/a", "nan", "none", "null", "-", ".", "\u2013", "\u
 _INFINITE = frozenset({"inf", "+inf", "infinity", "\u221e"})
 _GAPS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _SPELLINGS = {
-    mark: re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][-+]?\d+)?",
+        re.ASCII,
+    )
     for mark, group in ((".", ","), (",", "."))
 }
 
@@ -48,7 +51,9 @@ class Notation(NamedTuple):
     grouped: bool
 
 
-def find_notation(columns: Iterable[tuple[str, Sequence[Any]]], rows: Sequence[Any], delimiter: str | None) -> Notation:
+def find_notation(
+    columns: Iterable[tuple[str, Sequence[Any]]], rows: Sequence[Any], delimiter: str | None
+) -> Notation:
     """What the cells prove: "0,5" and "1,25" can only have a decimal comma, while "1,234" proves nothing."""
     proof: dict[str, str] = {}
     grouped = commas = False
@@ -80,10 +85,14 @@ def to_numbers(name: str, cells: Sequence[Any], rows: Sequence[Any], notation: N
             if cell not in known:
                 known[cell] = _number(cell, f"`{name}` is {cell[:60]!r} in row {rows[i]}", notation)
             values[i] = known[cell]
-        elif cell is None or (isinstance(cell, numbers.Number) and not isinstance(cell, bool | complex | np.timedelta64)):
+        elif cell is None or (
+            isinstance(cell, numbers.Number) and not isinstance(cell, bool | complex | np.timedelta64)
+        ):
             values[i] = np.nan if cell is None else cell
         else:
-            raise DataError(f"`{name}` is {cell} in row {rows[i]}. It must be a plain number, not a date, clock time or truth value.")
+            raise DataError(
+                f"`{name}` is {cell} in row {rows[i]}. It must be a plain number, not a date, clock time or truth value."
+            )
     return values
 
 
@@ -96,8 +105,12 @@ def _number(cell: str, where: str, notation: Notation) -> float:
         raise DataError(f"{where}. It must be a number.")
     value = comma if notation.mark == "," else point
     if value is None:
-        raise DataError(f"{where}, which is not a number when the decimal mark is {notation.mark!r}. See `decimal`.")
+        raise DataError(
+            f"{where}, which is not a number when the decimal mark is {notation.mark!r}. See `decimal`."
+        )
     is_grouping = notation.mark is None or ("," if notation.mark == "." else ".") in text
     if point is not None and comma is not None and point != comma and is_grouping and not notation.grouped:
-        raise DataError(f'{where}, which could be {point:.10g} or {comma:.10g}. Say which with decimal="." or decimal=",".')
+        raise DataError(
+            f'{where}, which could be {point:.10g} or {comma:.10g}. Say which with decimal="." or decimal=",".'
+        )
     return value

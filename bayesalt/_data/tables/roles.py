@@ -12,9 +12,15 @@ from .status import looks_like_status
 
 def assign_roles(table: RawTable, chosen: Mapping[str, Any]) -> dict[str, int]:
     """Each role's column. `chosen` gives a role a column's name, False for none, or None to look for one."""
-    roles = {role: _named(table, role, name) for role, name in chosen.items() if name is not None and name is not False}
+    roles = {
+        role: _named(table, role, name)
+        for role, name in chosen.items()
+        if name is not None and name is not False
+    }
     if len(set(roles.values())) < len(roles):
-        raise DataError(f"One column cannot have two roles, but {', '.join(roles)} name {len(set(roles.values()))} between them.")
+        raise DataError(
+            f"One column cannot have two roles, but {', '.join(roles)} name {len(set(roles.values()))} between them."
+        )
     settled = {role for role, name in chosen.items() if name is not None}
     settled |= {"status", "censored"} if settled & {"status", "censored"} else set()
     settled |= {"lower", "upper"} if "time" in roles else {"time"} if "lower" in roles else set()
@@ -24,18 +30,26 @@ def assign_roles(table: RawTable, chosen: Mapping[str, Any]) -> dict[str, int]:
         found = [i for i in found if is_standard(table.names[i])] or found
         if len(found) > 1:
             names = " and ".join(repr(table.names[i]) for i in found)
-            raise DataError(f"The columns {names} could each be the {role}. Choose one, as in {role}={table.names[found[0]]!r}.")
+            raise DataError(
+                f"The columns {names} could each be the {role}. Choose one, as in {role}={table.names[found[0]]!r}."
+            )
         if found:
             roles[role] = found[0]
     _drop_weak_times(table, roles, settled)
     if not roles.keys() & {"time", "lower", "upper"}:
-        raise DataError(f"No column is called `time`. The columns are {table.names[:20]}: name the right one with time=...")
+        raise DataError(
+            f"No column is called `time`. The columns are {table.names[:20]}: name the right one with time=..."
+        )
     _refuse_lookalikes(table, roles, settled)
     return roles
 
 
 def _named(table: RawTable, role: str, name: Any) -> int:
-    for same in (lambda title: title == str(name), lambda title: title.casefold() == str(name).strip().casefold(), lambda title: key(title) == key(name)):
+    for same in (
+        lambda title: title == str(name),
+        lambda title: title.casefold() == str(name).strip().casefold(),
+        lambda title: key(title) == key(name),
+    ):
         found = [i for i, title in enumerate(table.names) if same(title)]
         if len(found) == 1:
             return found[0]
@@ -55,22 +69,37 @@ def _drop_weak_times(table: RawTable, roles: dict[str, int], settled: set[str]) 
 
 def _refuse_lookalikes(table: RawTable, roles: dict[str, int], settled: set[str]) -> None:
     known = settled | roles.keys()
-    for name, cells in (column for i, column in enumerate(zip(table.names, table.columns)) if i not in roles.values()):
+    for name, cells in (
+        column for i, column in enumerate(zip(table.names, table.columns)) if i not in roles.values()
+    ):
         heading = key(name)
         if not known & {"status", "censored", "upper"}:
-            suspect = heading in LOOKALIKES["status"] or any(part in heading for part in ("cens", "status", "fail", "event"))
+            suspect = heading in LOOKALIKES["status"] or any(
+                part in heading for part in ("cens", "status", "fail", "event")
+            )
             innocent = "removed" in roles or STRESS_WORDS.search(heading) or _counts_rows(cells)
-            if (suspect and len(set(cells)) <= 3 and set(cells) != {None}) or (looks_like_status(cells) and not innocent):
+            if (suspect and len(set(cells)) <= 3 and set(cells) != {None}) or (
+                looks_like_status(cells) and not innocent
+            ):
                 raise DataError(
                     f"The column {name!r} looks like a status, but its heading does not say which way round. Pass "
                     f"status={name!r} if 1 means failed, censored={name!r} if 1 means survived, or status=False if "
                     "every row is a failure."
                 )
         for role in ("count", "removed", "entry"):
-            if role not in known and heading in LOOKALIKES[role] and all(map(is_number, cells)) and not _counts_rows(cells):
-                raise DataError(f"The column {name!r} may be the `{role}`. Pass {role}={name!r} if it is, or {role}=False if not.")
+            if (
+                role not in known
+                and heading in LOOKALIKES[role]
+                and all(map(is_number, cells))
+                and not _counts_rows(cells)
+            ):
+                raise DataError(
+                    f"The column {name!r} may be the `{role}`. Pass {role}={name!r} if it is, or {role}=False if not."
+                )
 
 
 def _counts_rows(cells: Any) -> bool:
     """Whether a column just numbers the rows."""
-    return len(cells) > 2 and any(all(str(cell) == str(i) for i, cell in enumerate(cells, first)) for first in (0, 1))
+    return len(cells) > 2 and any(
+        all(str(cell) == str(i) for i, cell in enumerate(cells, first)) for first in (0, 1)
+    )

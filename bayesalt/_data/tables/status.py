@@ -8,9 +8,23 @@ import numpy as np
 
 from ..._errors import DataError
 
-_FAILED = frozenset({"f", "fail", "failed", "failure", "dead", "died", "event", "exact", "broken", "uncensored"})
+_FAILED = frozenset(
+    {"f", "fail", "failed", "failure", "dead", "died", "event", "exact", "broken", "uncensored"}
+)
 _SURVIVED = frozenset(
-    {"s", "c", "+", "suspended", "suspension", "susp", "censored", "right censored", "right-censored", "survived", "survivor"}
+    {
+        "s",
+        "c",
+        "+",
+        "suspended",
+        "suspension",
+        "susp",
+        "censored",
+        "right censored",
+        "right-censored",
+        "survived",
+        "survivor",
+    }
     | {"running", "alive", "removed", "withdrawn", "not failed", "unfailed"}
 )
 _TRUE = frozenset({"1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero"})
@@ -27,17 +41,25 @@ def word(cell: Any) -> str:
 
 def looks_like_status(cells: Sequence[Any]) -> bool:
     words = {word(cell) for cell in set(cells)} - {""}
-    return bool(words) and words <= _FAILED | _SURVIVED | _TRUE | _FALSE | {"x", "pass", "passed", "ok"} and words != {"c"}
+    return (
+        bool(words)
+        and words <= _FAILED | _SURVIVED | _TRUE | _FALSE | {"x", "pass", "passed", "ok"}
+        and words != {"c"}
+    )
 
 
-def to_status(name: str, cells: Sequence[Any], rows: Sequence[Any], true_means_failed: bool, failed_values: Any) -> np.ndarray:
+def to_status(
+    name: str, cells: Sequence[Any], rows: Sequence[Any], true_means_failed: bool, failed_values: Any
+) -> np.ndarray:
     """1 for a failure and 0 for a survivor. Words such as "failed" mean the same under any heading."""
     spelled = {cell: word(cell) for cell in set(cells)}
     words = set(spelled.values())
     if failed_values is not None:
         chosen = {word(value) for value in np.atleast_1d(np.array(failed_values, dtype=object))}
         if not chosen & words:
-            raise DataError(f"No cell of `{name}` is among the `failed_values` {failed_values!r}. It holds {sorted(words)[:8]}.")
+            raise DataError(
+                f"No cell of `{name}` is among the `failed_values` {failed_values!r}. It holds {sorted(words)[:8]}."
+            )
         meaning = {text: text in chosen for text in words - {""}}
     else:
         meaning = dict.fromkeys(_FAILED, True) | dict.fromkeys(_SURVIVED, False)

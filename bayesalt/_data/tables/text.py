@@ -16,7 +16,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp932", "gbk", "cp949", "latin-1")
+_CODE_PAGES = (
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1255",
+    "cp1256",
+    "cp932",
+    "gbk",
+    "cp949",
+    "latin-1",
+)
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _WORD = re.compile(r'"([^"]*)"|((?:#\s+)?\S+(?:\s+(?:[(\[][^)\]]*[)\]]|\+(?=\s|$)))?)')
 _SAMPLE = 300
@@ -36,9 +48,15 @@ def decode(raw: bytes, encoding: str | None, wanted: Sequence[str]) -> str:
         raise DataError(f'Unknown `encoding` {encoding!r}. Try "utf-8" or "cp1252".') from None
     except UnicodeError as error:
         if encoding:
-            raise DataError(f"The file is not valid {encoding} text ({error}). Give the right `encoding`.") from None
+            raise DataError(
+                f"The file is not valid {encoding} text ({error}). Give the right `encoding`."
+            ) from None
         head = raw[:20_000]
-        fits = (page for page in _CODE_PAGES if all(n.casefold() in head.decode(page, "replace").casefold() for n in wanted))
+        fits = (
+            page
+            for page in _CODE_PAGES
+            if all(n.casefold() in head.decode(page, "replace").casefold() for n in wanted)
+        )
         text = raw.decode(next(fits, "cp1252"), "replace")
     if re.search(r"[\x00-\x08]", text):
         raise DataError("The file is not text. Save it as CSV or xlsx, or give its `encoding`.")
@@ -52,9 +70,13 @@ def text_grid(text: str, delimiter: str | None) -> Grid:
     if stated := re.fullmatch(r'\ufeff?"?sep=(.)"?[\s,;]*', lines[0], re.IGNORECASE):
         delimiter, lines[0] = delimiter or stated[1], ""
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(str(delimiter), delimiter)
-    if delimiter is not None and (not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\n'):
+    if delimiter is not None and (
+        not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\n'
+    ):
         raise DataError(f'`delimiter` must be one character, "tab" or "space", not {delimiter!r}.')
-    delimiter = delimiter or _find_delimiter([line for line in lines[: 10 * _SAMPLE] if line.strip()][:_SAMPLE])
+    delimiter = delimiter or _find_delimiter(
+        [line for line in lines[: 10 * _SAMPLE] if line.strip()][:_SAMPLE]
+    )
     if delimiter != " ":
         check_size(0, 0, text.count(delimiter))
     grid = Grid([], [], delimiter)
@@ -71,7 +93,11 @@ def _rows(lines: list[str], delimiter: str, strict: bool = True) -> Iterator[tup
         yield from ((i + 1, [clean(a or b) for a, b in _WORD.findall(line)]) for i, line in enumerate(lines))
         return
     # A line of just "" is how a missing value is written in a one-column table.
-    reader = csv.reader(("NA\n" if line == '""' else line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(
+        ("NA\n" if line == '""' else line + "\n" for line in lines),
+        delimiter=delimiter,
+        skipinitialspace=True,
+    )
     number = 1
     try:
         for cells in reader:
@@ -87,21 +113,37 @@ def _rows(lines: list[str], delimiter: str, strict: bool = True) -> Iterator[tup
 def _check_quotes(cells: list[str], number: int, delimiter: str, at_end: bool) -> None:
     """A quoted cell may hold several lines of a note, but not rows of the table."""
     swallowed = [line for cell in cells for line in cell.split("\n")[1:]]
-    if any(is_number(line.split(delimiter)[0].strip()) or line.count(delimiter) >= max(len(cells) - 1, 2) for line in swallowed):
+    if any(
+        is_number(line.split(delimiter)[0].strip()) or line.count(delimiter) >= max(len(cells) - 1, 2)
+        for line in swallowed
+    ):
         ending = "never closed" if at_end else "closed only in a later row"
-        raise DataError(f"A quotation mark in row {number} is {ending}, which would hide rows. Close or remove it.")
+        raise DataError(
+            f"A quotation mark in row {number} is {ending}, which would hide rows. Close or remove it."
+        )
 
 
 def _find_delimiter(sample: list[str]) -> str:
     """The delimiter that leaves the most cells that are numbers."""
-    tables = {delimiter: [cells for _, cells in _rows(sample, delimiter, strict=False)] for delimiter in (*_DELIMITERS, ONE_COLUMN)}
-    counts = {delimiter: sum(is_number(cell) for row in rows for cell in row) for delimiter, rows in tables.items()}
-    present = [delimiter for delimiter in _DELIMITERS if any(len(row) > 1 for row in tables[delimiter][len(sample) // 2 :])]
+    tables = {
+        delimiter: [cells for _, cells in _rows(sample, delimiter, strict=False)]
+        for delimiter in (*_DELIMITERS, ONE_COLUMN)
+    }
+    counts = {
+        delimiter: sum(is_number(cell) for row in rows for cell in row) for delimiter, rows in tables.items()
+    }
+    present = [
+        delimiter
+        for delimiter in _DELIMITERS
+        if any(len(row) > 1 for row in tables[delimiter][len(sample) // 2 :])
+    ]
     best = max(present or [ONE_COLUMN], key=counts.__getitem__)
     if best in (",", " ", ONE_COLUMN) and counts[ONE_COLUMN]:
         # Under a heading of one word, "1,5" and "1 500" are single numbers.
         whole = [is_number(row[0]) for row in tables[ONE_COLUMN]]
         first = whole.index(True)
-        if all(whole[first:]) and (counts[best] <= counts[ONE_COLUMN] or (first and len(tables[best][first - 1]) == 1)):
+        if all(whole[first:]) and (
+            counts[best] <= counts[ONE_COLUMN] or (first and len(tables[best][first - 1]) == 1)
+        ):
             return ONE_COLUMN
     return best

@@ -19,7 +19,9 @@ def workbook_grid(raw: bytes, sheet: str | int | None, has_table: Callable[[Grid
     except BayesaltError:
         raise
     except Exception as error:  # zip and XML damage surfaces as many kinds of exception
-        raise DataError(f"The file is damaged, or is not an xlsx workbook ({error}). Save it again as xlsx or CSV.") from error
+        raise DataError(
+            f"The file is damaged, or is not an xlsx workbook ({error}). Save it again as xlsx or CSV."
+        ) from error
 
 
 def _read(raw: bytes, sheet: str | int | None, has_table: Callable[[Grid], bool]) -> Grid:
@@ -27,8 +29,14 @@ def _read(raw: bytes, sheet: str | int | None, has_table: Callable[[Grid], bool]
 
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED_BYTES:
-            raise DataError(f"The workbook unpacks to more than the limit of {MOST_UNPACKED_BYTES // 10**6} MB.")
-        parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name and name.endswith(".xml"))
+            raise DataError(
+                f"The workbook unpacks to more than the limit of {MOST_UNPACKED_BYTES // 10**6} MB."
+            )
+        parts = (
+            archive.read(name)
+            for name in archive.namelist()
+            if "worksheets/" in name and name.endswith(".xml")
+        )
         has_formulas = any(re.search(rb"<(\w+:)?f[ >]", part) for part in parts)
     book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
     titles = [page.title for page in book.worksheets]
@@ -37,7 +45,9 @@ def _read(raw: bytes, sheet: str | int | None, has_table: Callable[[Grid], bool]
         tops = {name: top for name in titles if (top := _cells(book[name], most=200)).rows}
         tables = [name for name, top in tops.items() if has_table(top)] or list(tops) or titles[:1]
         if len(tables) > 1:
-            raise DataError(f"The workbook has tables on several sheets: {', '.join(map(repr, tables))}. Choose one with `sheet`.")
+            raise DataError(
+                f"The workbook has tables on several sheets: {', '.join(map(repr, tables))}. Choose one with `sheet`."
+            )
         title = tables[0]
     grid = _cells(book[title])
     if has_formulas:
@@ -78,7 +88,11 @@ def _require_results(values: Grid, formulas: Grid) -> None:
     rows = dict(zip(values.numbers, values.rows))
     for number, row in zip(formulas.numbers, formulas.rows):
         for i, cell in enumerate(row):
-            if str(cell).startswith("=") and '""' not in cell and rows.get(number, [])[i : i + 1] in ([], [None]):
+            if (
+                str(cell).startswith("=")
+                and '""' not in cell
+                and rows.get(number, [])[i : i + 1] in ([], [None])
+            ):
                 raise DataError(
                     f"Cell {get_column_letter(i + 1)}{number} (row {number}) holds a formula with no stored result. "
                     "Open the workbook in a spreadsheet program and save it."

@@ -1,0 +1,198 @@
+"""`bayesalt fit`."""
+
+import argparse
+import os
+from typing import Any
+
+from .. import _checks, datasets
+from .._bayes.posterior import INTERVALS as CREDIBLE
+from .._bayes.sampling import METHODS
+from .._classical.mle import INTERVALS as CONFIDENCE
+from .._core.quantities import as_quantities
+from .._data.tables.names import ROLES
+from .._display import table_text
+from .._errors import ModelError
+from .._export import export
+from .._files import require_writable
+from .._losses import as_losses
+from .._model import Model
+from .._recipes import READ_OPTIONS, Recipe
+from .._report.page import report
+
+FORMATS = ("table", "csv", "json", "markdown", "latex")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "source", help="a data file (CSV, TSV, text, xlsx), a .toml recipe, or a bundled data set's name"
+    )
+    add = parser.add_argument_group("model (each overrides the recipe)").add_argument
+    add("--family", help="such as weibull, lognormal or compound_rayleigh")
+    add(
+        "--step-at",
+        type=float,
+        action="append",
+        metavar="TIME",
+        help="the stress rises at this time; repeat for more steps",
+    )
+    add(
+        "--constant-stress",
+        nargs="?",
+        const="accelerated",
+        metavar="COLUMN",
+        help="this column marks the accelerated group",
+    )
+    add("--acts-on", choices=("time", "hazard"), help="what --step-at or --constant-stress multiplies")
+    add(
+        "--stress",
+        action="append",
+        help="any stress, such as \"Arrhenius('celsius', use=25)\"; repeat to combine",
+    )
+    add(
+        "--prior",
+        action="append",
+        default=[],
+        metavar="NAME=PRIOR",
+        help='such as "shape=Gamma(4, 3)"; repeatable',
+    )
+    add = parser.add_argument_group("fit").add_argument
+    add("--method", choices=(*METHODS, "mle", "lindley"), help="default: auto")
+    add("--draws", type=int, help="in each chain (default: 2500)")
+    add("--chains", type=int, help="default: 4")
+    add("--seed", type=int, help="the same seed gives the same draws")
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--quantity",
+        action="append",
+        help='a row to add, such as "R(0.8)", "h(0.8)", B10 or mean_life; repeatable',
+    )
+    add("--loss", action="append", help='such as "LINEX(2)" or "GE(-2)"; repeatable')
+    add("--prob", type=float, help="the intervals' level (default: 0.95)")
+    add("--interval", choices=(*CREDIBLE, *CONFIDENCE), help="default: eti, or log for the MLE")
+    add("--format", choices=FORMATS, default="table")
+    add("--report", metavar="FILE.html", help="also write a self-contained report")
+    add("--save", metavar="FILE.nc", help="also save the posterior")
+    add = parser.add_argument_group("reading the file").add_argument
+    for role in ROLES:
+        add(
+            f"--{role.replace('_', '-')}",
+            metavar="COLUMN",
+            help=f"the `{role}` column's heading, or False for none",
+        )
+    add("--failed-values", action="append", metavar="VALUE", help="a status that means a failure; repeatable")
+    add("--sheet", help="a workbook's sheet")
+    add("--header", help="the header's row number, or the column names (time,status) if the file has none")
+    add("--delimiter", help='one character, "tab" or "space"')
+    add("--decimal", choices=(".", ","), metavar="MARK", help='"." or ","')
+    add("--encoding", help="such as cp1251")
+    add("--scheme", help='the rule that ended the test, such as "TypeI(35, 6)"')
+
+
+def _stress_texts(options: argparse.Namespace) -> list[str] | None:
+    acts_on = f", acts_on={options.acts_on!r}" if options.acts_on else ""
+    texts = (
+        [f"StepStress({[_checks.positive('--step-at', time) for time in options.step_at]}{acts_on})"]
+        if options.step_at
+        else []
+    )
+    texts += [f"ConstantStress({options.constant_stress!r}{acts_on})"] if options.constant_stress else []
+    if acts_on and not texts:
+        raise ModelError("--acts-on goes with --step-at or --constant-stress.")
+    return texts + (options.stress or []) or None
+
+
+def _recipe(options: argparse.Namespace) -> Recipe:
+    source = options.source
+    if source.lower().endswith(".toml"):
+        recipe = Recipe.load(source)
+    else:
+        recipe = Recipe.for_data(
+            **{"dataset" if source in datasets.names() and not os.path.exists(source) else "file": source}
+        )
+    reading = {name: getattr(options, name) for name in (*READ_OPTIONS, "scheme")}
+    reading |= {role: False for role in ROLES if str(reading[role]).lower() == "false"}
+    reading |= {"header": int(options.header)} if str(options.header).isdecimal() else {}
+    priors: dict[str, str] = {}
+    for text in options.prior:
+        name, _, prior = (part.strip() for part in text.partition("="))
+        if not name.isidentifier() or not prior or name in priors:
+            raise ModelError(
+                f'Cannot use --prior {text!r}. Give each parameter once, as in "shape=Gamma(4, 3)".'
+            )
+        priors[name] = prior
+    fitting = {
+        name: getattr(options, name) for name in ("method", "draws", "chains", "seed", "prob", "interval")
+    }
+    recipe = recipe.overridden("data", **reading).overridden(
+        "model", family=options.family, stress=_stress_texts(options)
+    )
+    return recipe.overridden("priors", **priors).overridden(
+        "fit", **fitting, quantities=options.quantity, losses=options.loss
+    )
+
+
+def _check_outputs(options: argparse.Namespace, method: str, inputs: list[Any]) -> None:
+    if options.save and method not in METHODS:
+        raise ModelError(f"--save keeps a posterior's draws, and --method {method} has none.")
+    if options.report and method == "lindley":
+        raise ModelError("--report needs a sampler or --method mle, not --method lindley.")
+    taken = {os.path.realpath(path) for path in inputs}
+    for path in filter(None, (options.save, options.report)):
+        if os.path.realpath(require_writable(path)) in taken:
+            raise ModelError(
+                f"{path} is already an input or output of this command, and would be overwritten."
+            )
+        taken.add(os.path.realpath(path))
+
+
+def run(options: argparse.Namespace) -> None:
+    recipe = _recipe(options)
+    settings = recipe.sections["fit"]
+    method = _checks.choice("method", settings.get("method", "auto"), (*METHODS, "mle", "lindley"))
+    _check_outputs(
+        options, method, [options.source, recipe.folder / str(recipe.sections["data"].get("file", ""))]
+    )
+    model = Model(recipe.data(), recipe.family, recipe.stress, recipe.sections["priors"])
+    more = settings.get("quantities", [])
+    shown: dict[str, Any] = {
+        "quantities": as_quantities(
+            [*model._problem.free, *(more if isinstance(more, list) else [more])], model._law, ()
+        )
+    }
+    if method != "mle":
+        shown["losses"] = as_losses(settings.get("losses"))
+    elif options.loss:
+        raise ModelError("--loss needs a Bayesian method, not --method mle.")
+    if method != "lindley":
+        kinds = list(CONFIDENCE if method == "mle" else CREDIBLE)
+        # A recipe's own interval belongs to its own method.
+        kind = options.interval or (
+            settings.get("interval") if settings.get("interval") in kinds or not options.method else None
+        )
+        shown |= {
+            "prob": _checks.probability("prob", settings.get("prob", 0.95)),
+            "interval": _checks.choice("interval", kind or kinds[0], kinds),
+        }
+
+    sampling = {
+        "random_seed" if key == "seed" else key: settings[key]
+        for key in ("draws", "chains", "seed")
+        if key in settings
+    }
+    fit: Any = model.sample(method, **sampling) if method in METHODS else getattr(model, method)()
+    table = fit.summary(**shown)
+    if options.save:
+        fit.save(options.save)
+    if options.report:
+        report(
+            fit,
+            options.report,
+            **shown,
+            title=recipe.title or f"Life test report: {os.path.basename(options.source)}",
+        )
+    print(
+        f"{fit._heading()}\n\n{table_text(table)}\n"
+        if options.format == "table"
+        else export(table, format=options.format),
+        end="",
+    )

@@ -1,0 +1,59 @@
+"""The `bayesalt` command. Tables go to standard output, and all else to standard error."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .._errors import BayesaltError, BayesaltWarning
+from .._version import __version__
+from . import fit, study
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bayesalt", description="Bayesian inference for censored and accelerated life tests."
+    )
+    parser.add_argument("--version", action="version", version=f"bayesalt {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="{fit,study}")
+    for name, module, summary in (
+        ("fit", fit, "fit a model to a data file or a recipe"),
+        ("study", study, "run a recipe's simulation study"),
+    ):
+        # Abbreviated flags would break whenever a later release added a similar one.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status: 0, or 2 for bad input."""
+    options, shown = _parser().parse_args(arguments), set[str]()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+
+    def show(message: Any, *where: Any, **more: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", BayesaltWarning)
+            warnings.showwarning = show  # type: ignore[assignment]
+            options.run(options)
+        sys.stdout.flush()
+    except BayesaltError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0

@@ -1,0 +1,107 @@
+"""The expected number of units (or groups) still on test, for each scheme, as a function of exposure."""
+
+import numpy as np
+
+from .._numerics import special
+from .._schemes import AdaptiveProgressive, BinomialRemovals, Hybrid, Scheme
+from .._schemes.by_failures import PlannedRemovals
+from .._schemes.by_time import TimedRemovals
+from .._schemes.scheme import Clock
+from . import death_process
+
+_MOST_TRACKED = 1500
+
+
+def set_times(scheme: Scheme) -> tuple[float, ...]:
+    """The times at which the scheme acts."""
+    return getattr(scheme, "times", None) or tuple(
+        getattr(scheme, name) for name in ("end", "threshold") if hasattr(scheme, name)
+    )
+
+
+def _until_failure(n: np.ndarray | int, m: np.ndarray | int, exposure: np.ndarray) -> np.ndarray:
+    """A unit is at risk if it lives, and fewer than m of the other n - 1 have failed."""
+    alive = np.exp(-exposure)
+    return (
+        n
+        * alive
+        * np.where(np.greater(n, m), special.betainc(np.maximum(np.subtract(n, m), 1), m, alive), 1.0)
+    )
+
+
+def at_risk(scheme: Scheme, exposure: np.ndarray, clock: Clock) -> np.ndarray:
+    """`exposure` is (nodes, draws), and the clock holds the parameters of each draw."""
+    match scheme:
+        case AdaptiveProgressive():
+            return _adaptive(scheme, exposure, clock)
+        case PlannedRemovals() if not any(scheme.removed[:-1]):
+            return _until_failure(scheme.n, scheme.m, exposure)
+        case PlannedRemovals():
+            return death_process.planned(scheme.n, scheme.removed)(exposure)
+        case BinomialRemovals():
+            return death_process.binomial(scheme.n, scheme.m, scheme.p)(exposure)
+        case Hybrid():
+            before_end, waiting = (
+                exposure < clock.exposure(scheme.end),
+                _until_failure(scheme.n, scheme.m, exposure),
+            )
+            return (
+                before_end * waiting
+                if scheme.stop == "first"
+                else np.where(before_end, scheme.n * np.exp(-exposure), waiting)
+            )
+        case TimedRemovals():
+            edges, starting = stages(scheme, clock)
+            return sum(
+                (
+                    np.where(
+                        (exposure >= a) & (exposure < b), count * np.exp(np.minimum(a - exposure, 0)), 0.0
+                    )
+                    for a, b, count in zip(edges, edges[1:], starting)
+                ),
+                np.zeros(exposure.shape),
+            )
+    raise NotImplementedError(scheme)
+
+
+def _adaptive(scheme: AdaptiveProgressive, exposure: np.ndarray, clock: Clock) -> np.ndarray:
+    """As planned until the threshold; from whichever state it is then in, a Type-II test."""
+    threshold = clock.exposure(scheme.threshold)
+    chances = death_process.planned(scheme.n, scheme.removed, states=True)(threshold)
+    since, later = np.maximum(exposure - threshold, 0), np.zeros(exposure.shape)
+    for failures, count in enumerate(death_process.on_test(scheme.n, scheme.removed)):
+        if chances[:, failures].max() > 1e-13:
+            later += chances[:, failures] * _until_failure(count, scheme.m - failures, since)
+    return np.where(exposure < threshold, death_process.planned(scheme.n, scheme.removed)(exposure), later)
+
+
+def stages(scheme: TimedRemovals, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
+    """(stages + 1, draws): the exposure at each edge; and (stages, draws): the expected units that start each stage."""
+    edges = clock.exposure(np.r_[0, scheme.times][:, None]).clip(0, 1e300)
+    if not scheme.removed:
+        return edges, scheme.n * np.exp(-edges[:-1])
+    return edges, np.array([_starting(scheme, np.exp(-np.diff(column))) for column in edges.T]).T
+
+
+def _starting(scheme: TimedRemovals, survivals: np.ndarray) -> list[float]:
+    """Fewer than the planned removals may be left, so the whole law of the survivors is followed."""
+    expected, variance = [float(scheme.n)], 0.0
+    for survival, removed in zip(survivals, scheme.removed):
+        variance = variance * survival**2 + expected[-1] * survival * (1 - survival)
+        mean, sd = expected[-1] * survival - removed, np.sqrt(variance) + 1e-12
+        expected.append(
+            mean * special.ndtr(mean / sd) + sd * np.exp(-((mean / sd) ** 2) / 2) / np.sqrt(2 * np.pi)
+        )
+        if mean < 8 * sd and scheme.n <= _MOST_TRACKED:
+            break
+    else:
+        # Running out was never in question, or the test is so large that the count is normal.
+        return expected
+    counts, expected = np.arange(scheme.n + 1), [float(scheme.n)]
+    chances = np.eye(1, scheme.n + 1, scheme.n)[0]
+    for survival, removed in zip(survivals, scheme.removed):
+        likely = chances > 1e-16
+        left = chances[likely] @ death_process.binomial_chances(counts[likely, None], counts, survival)
+        chances = np.bincount(np.maximum(counts - removed, 0), left, scheme.n + 1)
+        expected.append(chances @ counts)
+    return expected

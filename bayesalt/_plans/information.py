@@ -1,0 +1,149 @@
+"""Expected information.
+
+For failures at known times it is the integral, over exposure, of the expected number at risk times the
+outer product of the gradient of log h. That holds for any scheme that acts only on the past.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.law import Law
+from .._core.quantities import Quantity, evaluate
+from .._core.simulation import Group, GroupClock
+from .._families.family import Params
+from .._schemes import Inspections
+from .._stress.stress import Level
+from .at_risk import at_risk, set_times, stages
+from .death_process import LAST_EXPOSURE, log_exposure_step
+
+_STEP = 1e-5
+_SINGULAR = 1e-10
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+
+
+class Failures(NamedTuple):
+    """A quadrature over a group's failures: `counts` are expected at `times`. Both are (nodes, draws)."""
+
+    times: np.ndarray
+    counts: np.ndarray
+
+
+def _clock(law: Law, params: Params, group: Group) -> GroupClock:
+    return GroupClock(law.along(group.covariates), params, group.scheme.group_size)
+
+
+def change_times(law: Law, group: Group) -> list[float]:
+    return [float(time) for time in law.stress._schedule(group.covariates)[0] if 0 < time < math.inf]
+
+
+@np.errstate(all="ignore")
+def expected_failures(law: Law, params: Params, group: Group) -> Failures:
+    """Gauss-Legendre panels in log exposure, cut wherever the stress or the scheme makes a jump."""
+    scheme, clock = group.scheme, _clock(law, params, group)
+    first, last = math.log(0.05 / scheme.n), math.log(LAST_EXPOSURE)
+    step = 2 * log_exposure_step(getattr(scheme, "m", 1))
+    base = np.r_[first - np.array([20, 16, 12.5, 9.5, 7, 5, 3.5, 2, 1]), np.arange(first, last, step), last]
+    jumps = np.log(clock.exposure(np.array([*change_times(law, group), *set_times(scheme), 0.0])[:, None]))
+    edges = np.sort(np.vstack([base[:, None] + np.zeros(jumps.shape[1]), jumps.clip(base[0], last)]), axis=0)
+    half = np.diff(edges, axis=0)[:, None, :] / 2
+    exposure = np.exp(edges[:-1, None, :] + half * (_NODES[:, None] + 1)).reshape(-1, edges.shape[1])
+    counts = (half * _WEIGHTS[:, None]).reshape(exposure.shape) * exposure * at_risk(scheme, exposure, clock)
+    matters = (counts > 1e-15 * counts.max(axis=0)).any(axis=1)
+    return Failures(clock.time(exposure[matters]), counts[matters])
+
+
+class Design(NamedTuple):
+    """A test, and draws of the parameters under which it is judged. `names` are the ones to estimate."""
+
+    law: Law
+    params: Params
+    names: Sequence[str]
+    groups: Sequence[Group]
+
+    def _units(self) -> np.ndarray:
+        """(names, draws): a change in each parameter that is of order one in its effect."""
+        levels: list[Level] = []
+        for group in self.groups if self.law.coefficients else ():
+            time = np.median(_clock(self.law, self.params, group).time(np.array(0.5)))
+            levels += [
+                self.law.stress._level(time, group.covariates),
+                *self.law.stress._schedule(group.covariates)[1],
+            ]
+        reach = {
+            name: max(abs(float(level.get(name, 0))) for level in levels) or 1.0
+            for name in self.law.coefficients
+        }
+        return np.array(
+            [
+                self.params[n]
+                if self.law.is_positive(n)
+                else np.full_like(self.params[n], 1 / reach.get(n, 1.0))
+                for n in self.names
+            ]
+        )
+
+    def gradient(self, function: Callable[[Params], np.ndarray]) -> np.ndarray:
+        """(names, ...): the derivatives with respect to the parameters."""
+        slopes = []
+        for name, unit in zip(self.names, self._units()):
+            above, below = (
+                function({**self.params, name: self.params[name] + side * _STEP * unit}) for side in (1, -1)
+            )
+            slopes.append((above - below) / (2 * _STEP * unit))
+        return np.array(slopes)
+
+    @np.errstate(all="ignore")
+    def information(self) -> np.ndarray:
+        """(draws, names, names)."""
+        return sum(map(self._group_information, self.groups), np.zeros(1))
+
+    def _group_information(self, group: Group) -> np.ndarray:
+        life, scheme = self.law.along(group.covariates), group.scheme
+        if isinstance(scheme, Inspections):
+            edges, starting = stages(scheme, _clock(self.law, self.params, group))
+            times, weights = np.r_[0, scheme.times][:, None], starting / np.expm1(np.diff(edges, axis=0))
+            scores = self.gradient(
+                lambda params: scheme.group_size * np.diff(life.cumulative_hazard(times, params), axis=0)
+            )
+        else:
+            times, weights = expected_failures(self.law, self.params, group)
+            scores = self.gradient(lambda params: life.hazards(times, params)[0])
+        usable = np.isfinite(scores).all(axis=0) & np.isfinite(weights)
+        scores = np.where(usable, scores * np.sqrt(weights), 0.0)
+        return np.einsum("ind,jnd->dij", scores, scores)
+
+    @np.errstate(all="ignore")
+    def covariance(self) -> np.ndarray:
+        """The inverse information of each draw; infinite where the test cannot settle the parameters."""
+        information = self.information()
+        scale = np.sqrt(np.einsum("dii->di", information))
+        scales = scale[:, :, None] * scale[:, None, :]
+        sizes, axes = np.linalg.eigh(np.nan_to_num(information / scales, posinf=0, neginf=0))
+        inverse = (axes / sizes[:, None, :]) @ axes.transpose(0, 2, 1) / scales
+        return np.where((sizes[:, 0] > _SINGULAR)[:, None, None], inverse, np.inf)
+
+    @np.errstate(all="ignore")
+    def variance(self, method: Callable) -> np.ndarray:
+        """The large-sample variance of one of a quantity's forms, for each draw."""
+        slopes = self.gradient(lambda params: evaluate(method, self.law, params))
+        return np.nan_to_num(
+            np.einsum("id,dij,jd->d", slopes, self.covariance(), slopes),
+            nan=np.inf,
+            posinf=np.inf,
+            neginf=np.inf,
+        )
+
+    @np.errstate(all="ignore")
+    def criterion(self, criterion: str | Quantity) -> np.ndarray:
+        """For each draw: the trace ("A") or determinant ("D") of the covariance, or a quantity's variance."""
+        if isinstance(criterion, Quantity):
+            return self.variance(criterion._value)
+        covariance = self.covariance()
+        finite = np.isfinite(covariance).all(axis=(1, 2))
+        covariance = np.where(finite[:, None, None], covariance, 1.0)
+        return np.where(
+            finite, np.einsum("dii->d", covariance) if criterion == "A" else np.linalg.det(covariance), np.inf
+        )

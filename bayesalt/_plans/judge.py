@@ -1,0 +1,87 @@
+"""Scores designs by a criterion, at the planning values or averaged over what is known of the parameters."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._bayes.posterior import Posterior
+from .._core.law import Law
+from .._core.quantities import Quantity, as_quantity
+from .._core.simulation import groups_of
+from .._core.spread import prior_draws
+from .._errors import ModelError
+from .._priors import Fixed, as_prior
+from .information import Design
+
+
+class Judge:
+    """Lower is better. The average over draws is geometric, as in Bayesian D-optimality, since a plain
+    mean is ruled by the few draws under which a test would learn nothing."""
+
+    def __init__(
+        self,
+        design: Design,
+        criterion: Any,
+        over: Any = None,
+        draws: int = 200,
+        random_seed: _checks.Seed = 0,
+    ) -> None:
+        law = design.law
+        self.criterion: str | Quantity = (
+            criterion if criterion in ("A", "D") else _as_criterion(criterion, law)
+        )
+        names = {"A": "A-criterion (sum of variances)", "D": "D-criterion (determinant of the covariance)"}
+        self.label = (
+            f"variance of {self.criterion.label}"
+            if isinstance(self.criterion, Quantity)
+            else names[self.criterion]
+        )
+        self.design = design
+        if over is not None:
+            size, rng = _checks.whole("draws", draws), np.random.default_rng(_checks.seed(random_seed))
+            self.design = design._replace(params=_draws(design, over, size, rng))
+            self.label += f", averaged over the {'posterior' if isinstance(over, Posterior) else 'prior'}"
+
+    def __call__(self, law: Law | None = None, schemes: Any = None) -> float:
+        """The score with another law (the same but for the stress's settings) or other schemes."""
+        design = self.design._replace(law=law or self.design.law)
+        if schemes is not None:
+            design = design._replace(groups=groups_of(design.law, schemes))
+        values = design.criterion(self.criterion)
+        if len(values) == 1:
+            return float(values[0])
+        # A draw under which nothing is learnt counts as very bad, but not so bad as to hide all differences.
+        finite = values[np.isfinite(values) & (values > 0)]
+        if len(finite) < len(values) / 2:
+            return np.inf
+        return float(
+            np.exp(np.log(np.where(np.isfinite(values), values, 1e3 * finite.max()).clip(1e-300)).mean())
+        )
+
+
+def _as_criterion(criterion: Any, law: Law) -> Quantity:
+    try:
+        return as_quantity(criterion, law)
+    except ModelError as error:
+        raise ModelError(f'`criterion` must be "A", "D" or a quantity. {error}') from None
+
+
+def _draws(design: Design, over: Any, size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Parameters that `over` does not cover stay at their planning values."""
+    law, planned = design.law, {name: Fixed(values[0]) for name, values in design.params.items()}
+    if isinstance(over, Posterior):
+        if over.model.family.name != law.family.name:
+            raise ModelError(
+                f"The pilot fit is of {over.model.family.name}, but the plan is for {law.family.name}."
+            )
+        pilot = over._spaced(size)
+        return {name: pilot.get(name, np.full(size, prior.value)) for name, prior in planned.items()}
+    if not isinstance(over, Mapping):
+        raise ModelError(
+            f"`over` must be priors by parameter name, or a pilot test's Posterior, not {type(over).__name__}."
+        )
+    law.check_names(over, "over", complete=False)
+    priors = {name: as_prior(prior, name, law.is_positive(name)) for name, prior in over.items()}
+    return prior_draws({**planned, **priors}, size, rng, "Averaging a criterion")

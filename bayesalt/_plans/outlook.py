@@ -1,0 +1,79 @@
+"""What to expect of a planned test: its failures at each stress, and its length."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from .._bayes.estimates import pareto_k
+from .._core.quantities import stress_label
+from .._core.records import Records
+from .._core.simulation import simulate
+from .._display import from_rows
+from .information import Design, change_times, expected_failures
+
+_TESTS = 20_000
+_CELLS = 1_000_000
+_MOST_CELLS = 20_000_000
+
+
+def _simulated(design: Design, rng: np.random.Generator) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Each simulated test's duration, and for each group its failures (stages, tests)."""
+    truth = {name: values[0] for name, values in design.params.items()}
+    rows = 1 + sum(
+        expected_failures(design.law, design.params, group).counts.sum() for group in design.groups
+    )
+    size, durations, counts = int(np.clip(_CELLS / rows, 1, _TESTS)), [], []
+    for _ in range(math.ceil(np.clip(_MOST_CELLS / rows, 20, _TESTS) / size)):
+        parts = [simulate(design.law, truth, [group], size, rng) for group in design.groups]
+        durations.append(
+            np.max([np.where(p.failed + p.withdrawn > 0, p.upper, 0).max(axis=0) for p in parts], axis=0)
+        )
+        counts.append(
+            [_by_stage(part, change_times(design.law, group)) for part, group in zip(parts, design.groups)]
+        )
+    return np.concatenate(durations), [np.hstack(chunks) for chunks in zip(*counts)]
+
+
+def _by_stage(records: Records, changes: list[float]) -> np.ndarray:
+    stage = np.searchsorted(changes, records.upper)
+    return np.array([(records.failed * (stage == i)).sum(axis=0) for i in range(len(changes) + 1)])
+
+
+def failures_table(design: Design, rng: np.random.Generator) -> pd.DataFrame:
+    rows = {}
+    for position, (group, simulated) in enumerate(zip(design.groups, _simulated(design, rng)[1])):
+        changes, (times, counts) = (
+            change_times(design.law, group),
+            expected_failures(design.law, design.params, group),
+        )
+        stages = [f"until {changes[0]:g}", *(f"after {time:g}" for time in changes)] if changes else [""]
+        name = stress_label(group.columns) or f"group {position}" * (len(design.groups) > 1)
+        for i, stage in enumerate(stages):
+            none = float(np.mean(simulated[i] == 0))
+            rows[", ".join(filter(None, [name, stage])) or "all"] = {
+                "failures": counts[np.searchsorted(changes, times) == i].sum(),
+                "p_none": none,
+                "mcse_p_none": math.sqrt(max(none * (1 - none), 1 / simulated.shape[1]) / simulated.shape[1]),
+            }
+    return from_rows(rows, "stress", "Expected failures, and the chance of having none")
+
+
+@np.errstate(all="ignore")
+def duration_table(design: Design, prob: float, rng: np.random.Generator) -> pd.DataFrame:
+    durations = _simulated(design, rng)[0]
+    lower, median, upper = np.quantile(durations, [(1 - prob) / 2, 0.5, (1 + prob) / 2], method="nearest")
+    heavy = not np.isfinite(durations).all() or pareto_k(durations) > 0.7
+    row = {
+        "mean": durations.mean(),
+        "mcse": durations.std() / math.sqrt(len(durations)),
+        "median": median,
+        "lower": lower,
+        "upper": upper,
+    }
+    note = "the tail is so heavy that the mean is unreliable and may be infinite: use the median" * heavy
+    return from_rows(
+        {"duration": {**row, "note": note}},
+        "quantity",
+        f"Length of {len(durations):,} simulated tests; {100 * prob:g}% lie from lower to upper",
+    )

@@ -1,0 +1,308 @@
+"""`Plan`: a test that has not been run yet."""
+
+import functools
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _checks
+from .._classical.intervals import normal_interval
+from .._core.law import Law
+from .._core.quantities import Quantities, Quantity, as_quantities, as_quantity, evaluate
+from .._core.simulation import groups_of, simulate_data
+from .._data.life_data import LifeData
+from .._display import Shown, from_rows, percent
+from .._errors import EstimationError, ModelError
+from .._families.family import Family
+from .._schemes import Scheme, Schemes, checked_schemes
+from .._stress import Stress
+from .._stress.stress import NoStress
+from .._studies.grid import study
+from .._studies.result import Study
+from .._values import code
+from .information import Design, expected_failures
+from .judge import Judge
+from .optimum import OptimalChangeTime, OptimalSplit, best_change_time, best_split
+from .outlook import duration_table, failures_table
+from .resize import resized_all
+
+_MOST_UNITS = 1_000_000
+_ROUGH = 0.5  # a relative standard error beyond which large-sample theory is only a guide
+
+
+class Plan(Shown):
+    """A life test to be run: assumed parameter values, a censoring scheme and a stress.
+
+    Parameters
+    ----------
+    family, stress
+        As for `Model`.
+    params
+        The planning value of every parameter.
+    scheme
+        A scheme such as ``Progressive([0] * 29 + [20])``. Where groups run at different stresses,
+        ``{stress level: scheme}``; under `ConstantStress` also ``[at use, accelerated]``.
+    known
+        Parameters that the analysis will hold at their planning values.
+
+    Examples
+    --------
+    >>> import bayesalt as ba
+    >>> plan = ba.Plan("rayleigh", {"lam": 2}, ba.TypeII(30, 16))
+    >>> round(float(plan.covariance().loc["lam", "lam"]), 6)
+    0.25
+    """
+
+    def __init__(
+        self,
+        family: str | Family,
+        params: Mapping[str, float],
+        scheme: Schemes,
+        stress: Stress | list[Stress] | None = None,
+        *,
+        known: Iterable[str] | str = (),
+    ) -> None:
+        self._law, self._scheme = Law.of(family, stress), checked_schemes(scheme)
+        self._params = self._law.checked_params(params)
+        self._known = (known,) if isinstance(known, str) else tuple(known)
+        self._law.check_names(dict.fromkeys(self._known), "known", complete=False)
+        if not (free := [name for name in self._law.parameters if name not in self._known]):
+            raise ModelError("Every parameter is `known`, so there is nothing to estimate.")
+        values = {name: np.array([value]) for name, value in self._params.items()}
+        self._design = Design(self._law, values, free, groups_of(self._law, self._scheme))
+
+    @property
+    def family(self) -> Family:
+        """The lifetime law at use stress."""
+        return self._law.family
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The planning values."""
+        return dict(self._params)
+
+    @property
+    def scheme(self) -> Any:
+        """The scheme, or a dict of them by stress level."""
+        return self._scheme if isinstance(self._scheme, Scheme) else dict(self._scheme)
+
+    @property
+    def stress(self) -> Stress | None:
+        """The stress model, or None."""
+        return None if isinstance(self._law.stress, NoStress) else self._law.stress
+
+    @property
+    def n(self) -> int:
+        """Units on test in all; in a first-failure test, groups."""
+        return sum(group.scheme.n for group in self._design.groups)
+
+    def replace(self, **changes: Any) -> "Plan":
+        """This plan with some of its arguments changed, as in ``plan.replace(stress=StepStress(2))``."""
+        arguments = {
+            "family": self.family,
+            "params": self.params,
+            "scheme": self.scheme,
+            "stress": self.stress,
+            "known": self._known,
+        }
+        return Plan(**{**arguments, **changes})
+
+    def _with_group_size(self, k: int) -> "Plan":
+        if isinstance(self._scheme, Scheme):
+            return self.replace(scheme=self._scheme._replace(group_size=k))
+        return self.replace(
+            scheme={key: scheme._replace(group_size=k) for key, scheme in self._scheme.items()}
+        )
+
+    def simulate(self, random_seed: _checks.Seed = None) -> LifeData:
+        """One run of the test. The data remember their scheme, for bootstraps and checks to replay."""
+        rng = np.random.default_rng(_checks.seed(random_seed))
+        return simulate_data(self._law, self._params, self._design.groups, rng).with_scheme(self._scheme)
+
+    def _labelled(self, matrix: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(matrix[0], index=self._design.names, columns=self._design.names)
+
+    def information(self) -> pd.DataFrame:
+        """The expected Fisher information."""
+        return self._labelled(self._design.information())
+
+    def covariance(self) -> pd.DataFrame:
+        """The inverse of the expected information: the large-sample covariance of the estimates."""
+        covariance = self._design.covariance()
+        if not np.isfinite(covariance).all():
+            raise EstimationError(
+                "The plan's information is singular: it cannot settle every parameter. Are failures expected at "
+                "enough stress levels? See `expected_failures()`."
+            )
+        return self._labelled(covariance)
+
+    def precision(self, quantities: Quantities = None, prob: float = 0.95) -> pd.DataFrame:
+        """Each quantity's planning value, large-sample standard error, and the interval to expect around it."""
+        prob, rows = _checks.probability("prob", prob), {}
+        self.covariance()
+        for quantity in as_quantities(quantities, self._law, self._design.names):
+            value, linked = (
+                float(evaluate(form, self._law, self._params)) for form in (quantity._value, quantity._linked)
+            )
+            error = float(np.sqrt(self._design.variance(quantity._linked)[0]))
+            se, (lower, upper) = (
+                quantity._link_slope(value) * error,
+                normal_interval(quantity, linked, error, prob, "log"),
+            )
+            relative = se / abs(value) if value else np.inf
+            note = "so wide that large-sample theory is only a guide: run a study" * (
+                quantity._positive and not relative < _ROUGH
+            )
+            rows[quantity.label] = {
+                "value": value,
+                "se": se,
+                "relative_se": relative,
+                "lower": lower,
+                "upper": upper,
+                "note": note,
+            }
+        return from_rows(
+            rows, "quantity", f"Expected precision, with {percent(prob)} intervals on the log or logit scale"
+        )
+
+    def expected_failures(self, random_seed: _checks.Seed = 0) -> pd.DataFrame:
+        """The expected `failures` at each stress, and the simulated chance `p_none` of seeing none there."""
+        return failures_table(self._design, np.random.default_rng(_checks.seed(random_seed)))
+
+    def expected_duration(self, prob: float = 0.95, random_seed: _checks.Seed = 0) -> pd.DataFrame:
+        """How long the test will take, by simulation: the `mean` with its `mcse`, the `median`, and an interval."""
+        return duration_table(
+            self._design, _checks.probability("prob", prob), np.random.default_rng(_checks.seed(random_seed))
+        )
+
+    def optimal_change_time(
+        self,
+        criterion: str | Quantity = "A",
+        over: Any = None,
+        draws: int = 200,
+        random_seed: _checks.Seed = 0,
+    ) -> OptimalChangeTime:
+        """When to raise the stress, searched over all times.
+
+        Parameters
+        ----------
+        criterion
+            What to minimise: "A" (the sum of the variances), "D" (the determinant of the covariance), or
+            the variance of a quantity.
+        over, draws, random_seed
+            Priors by parameter name, or a pilot test's `Posterior`. The criterion is then the geometric
+            mean over that many draws, in place of its value at the planning values.
+        """
+        return best_change_time(self, Judge(self._design, criterion, over, draws, random_seed))
+
+    def optimal_split(
+        self,
+        criterion: str | Quantity = "A",
+        over: Any = None,
+        draws: int = 200,
+        random_seed: _checks.Seed = 0,
+    ) -> OptimalSplit:
+        """How to share the n units between two groups, each keeping its scheme's proportions.
+
+        The arguments are those of `optimal_change_time`.
+        """
+        return best_split(self, Judge(self._design, criterion, over, draws, random_seed))
+
+    def rank_schemes(
+        self,
+        schemes: Mapping[str, Schemes] | Iterable[Schemes] | None = None,
+        group_sizes: Iterable[int] | None = None,
+        criterion: str | Quantity = "A",
+        over: Any = None,
+        draws: int = 200,
+        random_seed: _checks.Seed = 0,
+    ) -> pd.DataFrame:
+        """Candidate schemes, each with each of `group_sizes`, best first, with the cost of each in units and time.
+
+        `schemes` is a list, or a dict by name; by default the plan's own. The other arguments are those of
+        `optimal_change_time`.
+        """
+        judge = Judge(self._design, criterion, over, draws, random_seed)
+        listed = [self._scheme] if schemes is None else [schemes] if isinstance(schemes, Scheme) else schemes
+        named = listed if isinstance(listed, Mapping) else {code(each): each for each in listed}
+        sizes: list[Any] = [None] if group_sizes is None else list(group_sizes)
+        rows = {}
+        for name, scheme, k in ((name, scheme, k) for name, scheme in named.items() for k in sizes):
+            plan = (
+                self.replace(scheme=scheme) if k is None else self.replace(scheme=scheme)._with_group_size(k)
+            )
+            groups = plan._design.groups
+            rows[str(name), groups[0].scheme.group_size] = {
+                "value": judge(schemes=plan._scheme),
+                "units": sum(group.scheme.n * group.scheme.group_size for group in groups),
+                "failures": sum(
+                    expected_failures(self._law, self._design.params, group).counts.sum() for group in groups
+                ),
+                "median_duration": plan.expected_duration(random_seed=random_seed)["median"].iloc[0],
+            }
+        if not rows:
+            raise ModelError("There is nothing to rank: give at least one scheme and one group size.")
+        return from_rows(
+            dict(sorted(rows.items(), key=lambda row: row[1]["value"])),
+            ["scheme", "group_size"],
+            f"By {judge.label}, best first",
+        )
+
+    def smallest_for(
+        self,
+        quantity: Quantity | str,
+        *,
+        se: float | None = None,
+        relative_se: float | None = None,
+        over: Any = None,
+        draws: int = 200,
+        random_seed: _checks.Seed = 0,
+    ) -> "Plan":
+        """The smallest plan in this one's proportions that estimates `quantity` that precisely. Read its `n`.
+
+        Give the standard error to reach as `se`, or as `relative_se`, a fraction of the planning value.
+        `over`, `draws` and `random_seed` are those of `optimal_change_time`.
+        """
+        if (se is None) == (relative_se is None):
+            raise ModelError("State the precision to reach as either `se` or `relative_se`.")
+        judge = Judge(self._design, as_quantity(quantity, self._law), over, draws, random_seed)
+        with np.errstate(divide="ignore"):
+            sizes = np.abs(evaluate(as_quantity(quantity, self._law)._value, self._law, judge.design.params))
+            goal = (
+                _checks.positive("se", se)
+                if se is not None
+                else _checks.positive("relative_se", relative_se) * np.exp(np.log(sizes).mean())
+            ) ** 2
+        variance = functools.cache(lambda n: judge(schemes=resized_all(self._scheme, n)))
+        fewest = low = len(self._design.groups)
+        high = max(self.n, fewest)
+        while variance(high) > goal * (1 + 1e-9):
+            needed = high * variance(high) / goal
+            if not needed < _MOST_UNITS:
+                raise EstimationError(
+                    f"No plan of up to {_MOST_UNITS:,} units in these proportions reaches that precision."
+                )
+            low, high = high + 1, int(1.05 * needed) + 2
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (low, middle) if variance(middle) <= goal * (1 + 1e-9) else (middle + 1, high)
+        # Rounding the failures and removals makes the variance a little ragged in n.
+        n = min(n for n in range(max(high - 8, fewest), high + 1) if variance(n) <= goal * (1 + 1e-9))
+        return self.replace(scheme=resized_all(self._scheme, n))
+
+    def study(self, replicates: int = 1000, *arguments: Any, **options: Any) -> Study:
+        """Simulate the test `replicates` times and see how the estimators perform. See `bayesalt.study`."""
+        return study(self, replicates, *arguments, **options)
+
+    def _facts(self) -> dict[str, str]:
+        values = ", ".join(
+            f"{name} = {code(x)}" + " (known)" * (name in self._known) for name, x in self._params.items()
+        )
+        facts = {
+            "family": ": ".join(filter(None, [self.family._title, self.family.formula])),
+            "values": values,
+            "scheme": code(self._scheme),
+        }
+        return facts | ({"stress": self._law.stress._describe()} if self.stress else {})

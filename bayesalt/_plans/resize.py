@@ -1,0 +1,49 @@
+"""The same scheme for another number of units, in the same proportions."""
+
+import numpy as np
+
+from .._schemes import Scheme
+from .._schemes.by_failures import PlannedRemovals
+
+
+def _apportioned(weights: np.ndarray, total: int) -> list[int]:
+    """Whole numbers that sum to `total`, in proportion to the weights."""
+    reached = np.ceil(np.cumsum(weights) / max(weights.sum(), 1e-300) * total - 1e-6).clip(0, total)
+    return np.diff(np.r_[0, reached[:-1], total]).astype(int).tolist()
+
+
+def _stretched(removed: tuple[int, ...], m: int, spare: int) -> list[int]:
+    """Removals at a few failures keep their places in the test; removals all along stay spread."""
+    counts = np.array(removed, dtype=float)
+    if np.count_nonzero(counts) > max(len(counts) / 4, 2):
+        reached = np.interp(
+            np.linspace(0, len(counts), m + 1), np.arange(len(counts) + 1), np.r_[0, np.cumsum(counts)]
+        )
+        return _apportioned(np.diff(reached), spare)
+    places = (
+        np.round(np.linspace(0, m - 1, len(counts))[::-1]).astype(int)[::-1]
+        if len(counts) > 1
+        else np.array([m - 1])
+    )
+    return _apportioned(np.bincount(places, counts, m), spare)
+
+
+def resized(scheme: Scheme, n: int) -> Scheme:
+    arguments, changes = scheme._arguments(), dict[str, object]()
+    m = min(max(round(getattr(scheme, "m", 1) * n / scheme.n), 1), n)
+    changes |= {name: value for name, value in (("n", n), ("m", m)) if name in arguments}
+    if "removed" in arguments and isinstance(scheme, PlannedRemovals):
+        changes["removed"] = _stretched(scheme.removed, m, n - m)
+    elif arguments.get("removed"):
+        counts = np.array(arguments["removed"], dtype=float)
+        changes["removed"] = _apportioned(counts, min(round(counts.sum() * n / scheme.n), n - 1))
+    return scheme._replace(**changes)
+
+
+def resized_all(schemes: Scheme | dict, n: int) -> Scheme | dict:
+    """`n` units in all, shared between the groups as before; each keeps at least one."""
+    if isinstance(schemes, Scheme):
+        return resized(schemes, n)
+    sizes = np.array([scheme.n for scheme in schemes.values()], dtype=float)
+    shares = _apportioned(np.maximum(sizes * n / sizes.sum() - 1, 0), n - len(sizes))
+    return {key: resized(scheme, share + 1) for (key, scheme), share in zip(schemes.items(), shares)}

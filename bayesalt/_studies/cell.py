@@ -1,0 +1,192 @@
+"""A study's unit of work: one chunk of replicates of one plan."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._bayes.estimates import interval, quick_estimate
+from .._bayes.exact import Conjugate, is_exact
+from .._bayes.lindley import Lindley
+from .._bayes.propriety import require_proper
+from .._bayes.sampling import sample_to_precision
+from .._bayes.target import Target
+from .._classical.batch import BatchFit, centred
+from .._classical.intervals import normal_interval
+from .._classical.replicates import Replicates
+from .._classical.verified import polish
+from .._core.law import Law
+from .._core.problem import Problem
+from .._core.quantities import Quantity, evaluate
+from .._core.simulation import Group, simulate
+from .._core.spread import prior_draws
+from .._losses import Loss
+from .._priors import Fixed, Prior
+
+CHUNK = 25
+NO_PRIOR = "none"
+WALD = {"wald": "Wald", "log": "log Wald"}
+BOOTSTRAP = {"percentile": "bootstrap percentile", "t": "bootstrap-t", "bca": "bootstrap BCa"}
+CREDIBLE = {"eti": "credible", "hdi": "credible HDI"}
+
+Key = tuple[str, str, str]
+"""What a column holds ("truth", "estimate" or "interval"), under which prior, and its name."""
+Columns = dict[Key, np.ndarray]
+"""Arrays of (replicates, quantities, 2): an estimate and whether it is doubtful, or an interval's ends."""
+
+
+class Options(NamedTuple):
+    methods: tuple[str, ...]
+    losses: tuple[Loss, ...]
+    intervals: tuple[str, ...]
+    prob: float
+    bootstrap: int
+    ess: int
+    from_prior: bool
+
+
+@dataclasses.dataclass(frozen=True)
+class Cell:
+    """One plan. Every prior is tried on the same simulated tests."""
+
+    name: str
+    law: Law
+    params: Mapping[str, float]
+    known: Mapping[str, Prior]
+    groups: Sequence[Group]
+    priors: Mapping[str, Mapping[str, Prior]]
+    quantities: Sequence[Quantity]
+    options: Options
+
+    def _kinds(self, names: Mapping[str, str]) -> dict[str, str]:
+        return {kind: name for kind, name in names.items() if kind in self.options.intervals}
+
+    def keys(self) -> Iterator[Key]:
+        methods, classical = (
+            self.options.methods,
+            next(iter(self.priors)) if self.options.from_prior else NO_PRIOR,
+        )
+        yield "truth", classical, ""
+        if "mle" in methods:
+            yield "estimate", classical, "MLE"
+            yield from (("interval", classical, name) for name in self._kinds(WALD).values())
+        if "bootstrap" in methods:
+            yield from (("interval", classical, name) for name in self._kinds(BOOTSTRAP).values())
+        for prior in self.priors:
+            if "bayes" in methods:
+                yield from (("estimate", prior, repr(loss)) for loss in self.options.losses)
+                yield from (("interval", prior, name) for name in self._kinds(CREDIBLE).values())
+            if "lindley" in methods:
+                yield from (("estimate", prior, f"Lindley {loss!r}") for loss in self.options.losses)
+
+    @np.errstate(all="ignore")
+    def run(self, size: int, seed: Sequence[int]) -> tuple[Columns, dict[str, int]]:
+        """The results, NaN where a fit failed, and a count of each reason for failing."""
+        return _Chunk(self, size, list(seed)).run()
+
+
+class _Chunk:
+    def __init__(self, cell: Cell, size: int, seed: list[int]) -> None:
+        self.cell, self.options, self.size, self.seed = cell, cell.options, size, seed
+        self.columns = {key: np.full((size, len(cell.quantities), 2), np.nan) for key in cell.keys()}  # noqa: SIM118
+        self.classical, self.reasons = next(iter(self.columns))[1], dict[str, int]()
+
+    def _rng(self, *stream: int) -> np.random.Generator:
+        """A stream for each purpose and replicate, so that asking for one more method changes no other's numbers."""
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=stream))
+
+    def _attempt(self, what: str, work: object, *arguments: object) -> None:
+        try:
+            work(*arguments)  # type: ignore[operator]
+        except (ValueError, ArithmeticError, RuntimeError) as error:
+            reason = f"{what}: {str(error).split('. ')[0].rstrip('.')}"
+            self.reasons[reason] = self.reasons.get(reason, 0) + 1
+
+    def run(self) -> tuple[Columns, dict[str, int]]:
+        cell, methods, rng = self.cell, self.options.methods, self._rng(0)
+        truth = {name: np.full(self.size, value) for name, value in cell.params.items()}
+        if self.options.from_prior:
+            truth = prior_draws(cell.priors[self.classical], self.size, rng, "A study with `from_prior`")
+        for j, quantity in enumerate(cell.quantities):
+            self.columns["truth", self.classical, ""][:, j, 0] = evaluate(quantity._value, cell.law, truth)
+        records = simulate(cell.law, truth, cell.groups, self.size, rng)
+        fit = BatchFit(centred(Problem(cell.law, records, cell.known))) if set(methods) != {"bayes"} else None
+        if fit is not None and not fit.exists.all():
+            self.reasons["no finite MLE"] = int((~fit.exists).sum())
+        if fit is not None and "mle" in methods:
+            self._mle(fit)
+        for i in range(self.size):
+            one = (
+                fit.member(i)
+                if fit is not None and fit.exists[i] and {"bootstrap", "lindley"} & set(methods)
+                else None
+            )
+            if one is not None and "bootstrap" in methods:
+                self._attempt("bootstrap", self._bootstrap, i, one)
+            for name, priors in cell.priors.items():
+                problem = Problem(cell.law, records.test(i), priors)
+                if "bayes" in methods:
+                    self._attempt("Bayes", self._bayes, i, name, problem)
+                if one is not None and "lindley" in methods:
+                    self._attempt("Lindley", self._lindley, i, name, problem, one)
+        return self.columns, self.reasons
+
+    def _mle(self, fit: BatchFit) -> None:
+        for j, quantity in enumerate(self.cell.quantities):
+            linked = np.where(fit.exists, evaluate(quantity._linked, fit.problem.law, fit.params), np.nan)
+            self.columns["estimate", self.classical, "MLE"][:, j] = np.c_[
+                quantity._unlinked(linked), np.zeros(self.size)
+            ]
+            error = fit.linked_error(quantity) if self.cell._kinds(WALD) else 0.0
+            for kind, name in self.cell._kinds(WALD).items():
+                self.columns["interval", self.classical, name][:, j] = np.transpose(
+                    normal_interval(quantity, linked, error, self.options.prob, kind)
+                )
+
+    def _bootstrap(self, i: int, fit: BatchFit) -> None:
+        replicates = Replicates(
+            fit, fit.shape.root, self.cell.groups, [self.options.bootstrap], self._rng(1, i)
+        )
+        for kind, name in self.cell._kinds(BOOTSTRAP).items():
+            self.columns["interval", self.classical, name][i] = [
+                replicates.interval(q, kind, self.options.prob) for q in self.cell.quantities
+            ]
+
+    def _bayes(self, i: int, prior: str, problem: Problem) -> None:
+        options, target = self.options, Target(problem)
+        if not problem.records.failed.any() and not all(each.proper for each in problem.priors.values()):
+            raise ValueError("no failures, and an improper prior")
+        require_proper(target)
+        conjugate = Conjugate(target) if is_exact(target) else None
+        exact = [conjugate and conjugate.of(quantity) for quantity in self.cell.quantities]
+        params = (
+            None
+            if all(exact)
+            else {**problem.fixed, **sample_to_precision(target, options.ess, self._rng(2, i)).draws}
+        )
+        for j, (quantity, known) in enumerate(zip(self.cell.quantities, exact)):
+            values = (
+                np.empty(0) if known or params is None else evaluate(quantity._value, problem.law, params)
+            )
+            for loss in options.losses:
+                self.columns["estimate", prior, repr(loss)][i, j] = (
+                    (known.estimate(loss), 0) if known else quick_estimate(loss, values)
+                )
+            for kind, name in self.cell._kinds(CREDIBLE).items():
+                self.columns["interval", prior, name][i, j] = (
+                    known.interval(options.prob, kind) if known else interval(values, options.prob, kind)
+                )
+
+    def _lindley(self, i: int, prior: str, problem: Problem, fit: BatchFit) -> None:
+        if any(isinstance(problem.priors[name], Fixed) for name in fit.problem.free):
+            fit = BatchFit(centred(problem))
+        expansion = Lindley(polish(fit), problem.priors)
+        for j, quantity in enumerate(self.cell.quantities):
+            for loss, estimate in zip(
+                self.options.losses, expansion.estimates(quantity, list(self.options.losses))
+            ):
+                self.columns["estimate", prior, f"Lindley {loss!r}"][i, j] = (
+                    estimate.value,
+                    bool(estimate.note or expansion.breakdown),
+                )

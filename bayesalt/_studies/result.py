@@ -1,0 +1,187 @@
+"""`Study`: how the estimators performed."""
+
+import collections
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._display import Shown, from_rows, join_notes, percent
+from .cell import Cell
+from .checkpoint import Result, Task
+
+_DOMINANT_SHARE = 0.25
+
+
+def _mean_and_error(values: np.ndarray) -> tuple[float, float]:
+    if not len(values):
+        return math.nan, math.nan
+    return float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values))) if len(
+        values
+    ) > 1 else math.nan
+
+
+def _counts(used: np.ndarray, *notes: str) -> dict[str, Any]:
+    failed = int((~used).sum())
+    left_out = "the figures leave out the failed replicates" * bool(failed)
+    return {"used": int(used.sum()), "failed": failed, "note": join_notes(left_out, *notes)}
+
+
+@np.errstate(all="ignore")
+def _accuracy(column: np.ndarray, truth: np.ndarray) -> dict[str, Any]:
+    used = np.isfinite(column[:, 0]) & np.isfinite(truth)
+    estimates, errors = column[used, 0], (column[:, 0] - truth)[used]
+    terms = {"mean": estimates, "bias": errors, "rab": errors / np.abs(truth[used]), "mse": errors**2}
+    figures = {name: _mean_and_error(values) for name, values in terms.items()}
+    doubtful = int(column[used, 1].sum())
+    ruled = len(errors) >= 50 and (errors**2).max() > _DOMINANT_SHARE * (errors**2).sum()
+    return {
+        "truth": truth[0] if (truth == truth[0]).all() else truth.mean(),
+        **{name: abs(value) if name == "rab" else value for name, (value, _) in figures.items()},
+        **{f"mcse_{name}": error for name, (_, error) in figures.items()},
+        "flagged": doubtful,
+        **_counts(
+            used,
+            "the flagged estimates cannot be trusted" * bool(doubtful),
+            "one replicate rules the MSE, which may not exist" * bool(ruled),
+        ),
+    }
+
+
+@np.errstate(all="ignore")
+def _coverage(column: np.ndarray, truth: np.ndarray) -> dict[str, Any]:
+    used = ~np.isnan(column).any(axis=1)
+    (lower, upper), truth = column[used].T, truth[used]
+    widths = np.nan_to_num(upper - lower, nan=np.inf, posinf=np.inf)
+    (coverage, coverage_error), (width, width_error) = (
+        _mean_and_error((lower <= truth) & (truth <= upper)),
+        _mean_and_error(widths),
+    )
+    return {
+        "coverage": coverage,
+        "width": width,
+        "median_width": float(np.median(widths)) if len(widths) else math.nan,
+        "mcse_coverage": coverage_error,
+        "mcse_width": width_error,
+        **_counts(used, "some intervals are open-ended" * bool(np.isinf(widths).any())),
+    }
+
+
+class Study(Shown):
+    """The results of `study` or `Plan.study`.
+
+    Tables gain the index levels `plan` and `prior` when plans or priors were given by name.
+
+    Attributes
+    ----------
+    replicates, random_seed
+        The tests simulated for each plan, and the seed that reproduces them.
+    """
+
+    def __init__(
+        self,
+        cells: Sequence[Cell],
+        results: Mapping[Task, Result],
+        replicates: int,
+        seed: int,
+        levels: Sequence[str],
+    ) -> None:
+        self.replicates, self.random_seed = replicates, seed
+        self._cells, self._levels = cells, list(levels)
+        chunks = [[results[task] for task in sorted(results) if task[0] == i] for i in range(len(cells))]
+        self._columns = [
+            {key: np.concatenate([part[key] for part, _ in each]) for key in cell.keys()}
+            for cell, each in zip(cells, chunks)
+        ]  # noqa: SIM118
+        self._reasons = [
+            sum((collections.Counter(reasons) for _, reasons in each), collections.Counter())
+            for each in chunks
+        ]
+
+    def _series(self, kind: str) -> Iterator[tuple[tuple[str, ...], np.ndarray, np.ndarray]]:
+        """Each row's labels, its column of results, and the true values."""
+        for cell, columns in zip(self._cells, self._columns):
+            truth = next(iter(columns.values()))
+            for prior in dict.fromkeys(key[1] for key in columns) if "prior" in self._levels else [None]:
+                for j, quantity in enumerate(cell.quantities):
+                    for (_, under, name), values in (
+                        (k, v) for k, v in columns.items() if k[0] == kind and prior in (None, k[1])
+                    ):
+                        named = {"plan": cell.name, "prior": under}
+                        yield (
+                            (*(named[level] for level in self._levels), quantity.label, name),
+                            values[:, j],
+                            truth[:, j, 0],
+                        )
+
+    def _tabled(self, kind: str, last_level: str, figures: Callable, caption: str) -> pd.DataFrame:
+        rows = {labels: figures(column, truth) for labels, column, truth in self._series(kind)}
+        return from_rows(
+            rows, [*self._levels, "quantity", last_level], f"{caption}, over {self.replicates} replicates"
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """Each estimator's `mean`, `bias`, `rab` (|bias| / truth) and `mse`, with their Monte Carlo errors.
+
+        `failed` replicates gave no estimate and are left out of the figures; `flagged` ones gave an estimate
+        that a single fit would have warned of, and are kept.
+        """
+        return self._tabled("estimate", "estimator", _accuracy, "Accuracy of the estimates")
+
+    def intervals(self) -> pd.DataFrame:
+        """Each interval's `coverage` and mean `width`, with their Monte Carlo errors."""
+        return self._tabled(
+            "interval", "interval", _coverage, f"Coverage of {percent(self._cells[0].options.prob)} intervals"
+        )
+
+    def estimates(self) -> pd.DataFrame:
+        """Every estimate of every replicate, as a tidy table; NaN where the fit failed."""
+        names = [*self._levels, "quantity", "estimator"]
+        frames = [
+            pd.DataFrame(
+                {
+                    **dict(zip(names, labels)),
+                    "replicate": np.arange(len(truth)),
+                    "truth": truth,
+                    "estimate": column[:, 0],
+                }
+            )
+            for labels, column, truth in self._series("estimate")
+        ]
+        return pd.concat(frames, ignore_index=True)
+
+    def failures(self) -> pd.DataFrame:
+        """Why fits failed, and how often."""
+        rows = [
+            (cell.name, reason, count)
+            for cell, reasons in zip(self._cells, self._reasons)
+            for reason, count in sorted(reasons.items())
+        ]
+        table = pd.DataFrame(rows, columns=["plan", "reason", "count"])
+        return table if "plan" in self._levels else table.drop(columns="plan")
+
+    def _facts(self) -> dict[str, str]:
+        cell, failures = self._cells[0], sum(self._reasons, collections.Counter[str]())
+        priors = (
+            f"{name}: " * ("prior" in self._levels)
+            + ", ".join(f"{key} ~ {prior!r}" for key, prior in each.items())
+            for name, each in cell.priors.items()
+        )
+        facts = {
+            "family": cell.law.family._title,
+            "method": f"{', '.join(cell.options.methods)}; seed {self.random_seed}",
+        }
+        if {"bayes", "lindley"} & set(cell.options.methods) or cell.options.from_prior:
+            facts["priors"] = "\n".join(priors)
+        return facts | (
+            {"failed": "\n".join(f"{count} times, {reason}" for reason, count in failures.items())}
+            if failures
+            else {}
+        )
+
+    def _table(self) -> pd.DataFrame:
+        return self.summary()[
+            ["truth", "mean", "bias", "rab", "mse", "mcse_mse", "used", "failed", "flagged", "note"]
+        ]

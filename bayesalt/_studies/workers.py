@@ -1,0 +1,126 @@
+"""Runs a study's chunks in this process, on all cores, or on the user's executor."""
+
+import concurrent.futures
+import contextlib
+import functools
+import os
+import pickle
+import time
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from .._errors import EstimationError, ModelError
+from .checkpoint import Result, Task
+
+_WORTH_A_POOL = 2.0  # seconds of work; starting the workers costs about one
+_RESTARTS = 3
+
+Job = tuple[bytes, int, list[int]]
+"""A cell, pickled with its users' functions; the number of replicates; and their seed."""
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def run_job(cell: bytes, size: int, seed: list[int]) -> Result:
+    # One BLAS thread: more only fight the other workers, and could change the order of a sum.
+    with _thread_pools().limit(limits=1):
+        return pickle.loads(cell).run(size, seed)
+
+
+def as_executor(executor: Any) -> Any:
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor(pure=False)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ModelError(
+            f"`executor` must be a concurrent.futures executor or a Dask client, not {executor!r}."
+        )
+    return executor
+
+
+def run_jobs(
+    jobs: Mapping[Task, Job], executor: Any, workers: int | None, finished: Callable[[Task, Result], None]
+) -> None:
+    """Calls `finished` once for each job, in whatever order they end."""
+    waiting = dict(jobs)
+
+    def record(task: Task, result: Result) -> None:
+        finished(task, result)
+        del waiting[task]
+
+    with _thread_pools().limit(limits=1):
+        if executor is not None:
+            _run_on(executor, waiting, record)
+            return
+        import loky
+
+        count, began = workers or loky.cpu_count(), time.monotonic()
+        while waiting:
+            spent, done = time.monotonic() - began, len(jobs) - len(waiting)
+            if (
+                count > 1
+                and len(waiting) > 1
+                and (workers or (done and spent / done * len(waiting) > _WORTH_A_POOL))
+            ):
+                break
+            task = next(iter(waiting))
+            record(task, run_job(*waiting[task]))
+        for _ in range(_RESTARTS if waiting else 0):
+            with (
+                contextlib.suppress(concurrent.futures.BrokenExecutor),
+                _pool(min(count, len(waiting))) as pool,
+            ):
+                _run_on(pool, waiting, record)
+                return
+    if waiting:
+        raise EstimationError(
+            "The study's worker processes keep dying, perhaps for lack of memory. Try workers=1."
+        )
+
+
+@contextlib.contextmanager
+def _pool(count: int) -> Iterator[Any]:
+    """Unlike the standard pool, loky's needs no ``if __name__ == "__main__"`` in the user's script."""
+    import loky
+
+    single_threaded = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    pool = loky.ProcessPoolExecutor(count, env=single_threaded, initializer=_follow, initargs=(os.getpid(),))
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _follow(parent: int) -> None:
+    """Makes a worker end when the study's process does, however that dies."""
+    import signal
+    import threading
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _run_on(executor: Any, waiting: dict[Task, Job], record: Callable[[Task, Result], None]) -> None:
+    queue, running = iter(list(waiting)), dict[Any, Task]()
+    try:
+        while waiting:
+            for task in queue:
+                running[executor.submit(run_job, *waiting[task])] = task
+                if len(running) >= 1024:
+                    break
+            done, _ = concurrent.futures.wait(running, return_when=concurrent.futures.FIRST_COMPLETED)
+            for future in sorted(done, key=lambda each: each.exception() is not None):
+                record(running.pop(future), future.result())
+    finally:
+        for future in running if not type(executor).__module__.startswith("loky") else ():
+            future.cancel()
