@@ -5,6 +5,7 @@ recipes and in saved fits. The text is parsed, never evaluated.
 """
 
 import ast
+import functools
 import inspect
 import math
 from collections.abc import Mapping
@@ -58,14 +59,18 @@ class Value:
     def _replace(self, **changes: Any) -> Self:
         return type(self)(**{**self._arguments(), **changes})
 
-    def __repr__(self) -> str:
+    @functools.cached_property
+    def _text(self) -> str:
         shown, arguments = [], self._arguments()
         for name, parameter in inspect.signature(type(self)).parameters.items():
             if parameter.default is parameter.empty and parameter.kind is not parameter.KEYWORD_ONLY:
                 shown.append(code(arguments[name]))
-            elif arguments[name] != parameter.default:
+            elif code(arguments[name]) != code(parameter.default):
                 shown.append(f"{name}={code(arguments[name])}")
         return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __repr__(self) -> str:
+        return self._text
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and repr(other) == repr(self)

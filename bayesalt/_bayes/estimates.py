@@ -103,5 +103,8 @@ def interval(values: np.ndarray, prob: float, kind: str) -> tuple[float, float]:
 
 
 def quantiles(values: np.ndarray, probs: list[float]) -> np.ndarray:
-    """Quantiles that stay infinite, not NaN, among infinite draws."""
-    return np.quantile(values, probs, method="linear" if np.isfinite(values).all() else "nearest")
+    """NumPy's linear quantiles, except that they stay infinite, not NaN, among infinite draws."""
+    ordered = np.sort(values, axis=None)
+    if np.isfinite(ordered[[0, -1]]).all():
+        return np.interp(np.array(probs) * (len(ordered) - 1), np.arange(len(ordered)), ordered)
+    return np.quantile(ordered, probs, method="nearest")

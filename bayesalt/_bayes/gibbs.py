@@ -31,7 +31,7 @@ def sample_gibbs(
         return Run.from_flat("gibbs", steps[0], params, chains, efficiency=1.0)
 
     with Progress(size * effort + 1200, "Sampling", show) as progress:
-        tuner = Tuner(target, rng, progress)
+        tuner = Tuner(target, rng, progress, size)
         for thinning in (effort * factor for factor in _THINNING):
             proposals = propose(target, tuner.mixture, chains * (_BURN_IN + draws * thinning), rng, progress)
             kept = _independence_chains(proposals, chains, rng)[
@@ -61,19 +61,22 @@ def sample_gibbs(
 
 def _independence_chains(proposals: Proposals, chains: int, rng: np.random.Generator) -> np.ndarray:
     """The index of the proposal that each chain holds after each step."""
-    order = rng.permutation(len(proposals.log_weights)).reshape(chains, -1)
+    order = rng.permutation(len(proposals.log_weights))
     log_weights = proposals.log_weights[order]
-    reaches = log_weights + rng.standard_exponential(order.shape)
-    held = np.zeros(order.shape, dtype=np.intp)
-    for chain in range(chains):
-        current, heights, accepted = -np.inf, log_weights[chain].tolist(), []
-        for step, reach in enumerate(reaches[chain].tolist()):
-            if reach > current:
-                current = heights[step]
-                accepted.append(step)
-        moves = np.array(accepted, dtype=np.intp)
-        held[chain, moves] = moves
-    return np.take_along_axis(order, np.maximum.accumulate(held, axis=1), axis=1)
+    reaches = log_weights + rng.standard_exponential(len(order))
+    reaches[:: len(order) // chains] = np.inf  # each chain starts at its first proposal
+    # A step is accepted if it reaches above the point held. Most follow an accepted step and clear it,
+    # so the loop only has to visit the runs of rejections.
+    heights, reach, rejected, step = log_weights.tolist(), [*reaches.tolist(), np.inf], [], 0
+    for held in np.flatnonzero(reaches[1:] < log_weights[:-1]).tolist():
+        if held >= step:
+            current, step = heights[held], held + 1
+            while reach[step] < current:
+                rejected.append(step)
+                step += 1
+    latest = np.arange(len(order))
+    latest[rejected] = 0
+    return order[np.maximum.accumulate(latest)].reshape(chains, -1)
 
 
 def _walking_chains(

@@ -91,7 +91,7 @@ def _gaussian_mixture(
     seeds = points[:, np.searchsorted(far, far[-1] * rng.random(components))].T
     shares, means = np.full(components, 1 / components), seeds * np.r_[0, np.ones(components - 1)][:, None]
     covariances = np.tile(eye, (components, 1, 1))
-    for _ in range(3 + 2 * components):
+    for _ in range(max(3 * components - 4, 3)):
         precisions = np.linalg.inv(covariances)
         pulls = (precisions @ means[:, :, None])[:, :, 0]
         offsets = np.log(shares) - (np.linalg.slogdet(covariances)[1] + (pulls * means).sum(axis=1)) / 2
@@ -103,5 +103,5 @@ def _gaussian_mixture(
         own = sums[:, dimensions + 1 :].reshape(components, dimensions, dimensions) / shares[:, None, None]
         own = own - means[:, :, None] * means[:, None, :]
         trust = (shares * effective / (shares * effective + dimensions + 1))[:, None, None]
-        covariances = trust * own + (1 - trust) * np.tensordot(shares, own, 1) + 1e-9 * eye
+        covariances = trust * own + (1 - trust) * (shares[:, None, None] * own).sum(axis=0) + 1e-9 * eye
     return shares, means, covariances

@@ -10,7 +10,7 @@ from .mixture import Mixture
 from .target import State, Target
 
 _GOOD_EFFICIENCY = 0.6
-_ROUNDS = ((1200, 3), (1500, 4), (2000, 5), (2000, 6), (3000, 8), (3000, 8), (4000, 10), (4000, 12))
+_LATER_ROUNDS = ((1500, 4), (2000, 5), (2000, 6), (3000, 8), (3000, 8), (4000, 10), (4000, 12))
 """Points drawn, and the most components fitted, in each round."""
 _WIDEST_START = 30.0
 _WORK_PER_TICK = 20_000_000  # likelihood terms between updates of the progress bar
@@ -83,10 +83,12 @@ def _around_modes(target: Target) -> Mixture:
 class Tuner:
     """Holds the proposal, and the recent weighted points that it is fitted to."""
 
-    def __init__(self, target: Target, rng: np.random.Generator, progress: Progress) -> None:
+    def __init__(self, target: Target, rng: np.random.Generator, progress: Progress, draws: int = 10_000) -> None:
+        """A run of few `draws` gets a shorter first round, since tuning would cost more than it saves."""
         self.mixture = _around_modes(target)
         self._rng, self._pool = rng, list[tuple[np.ndarray, np.ndarray]]()
-        for size, components in _ROUNDS:
+        first = min(max(draws // 4, 200 * len(target.coordinates), 400), 1200), 3
+        for size, components in (first, *_LATER_ROUNDS):
             proposals = propose(target, self.mixture, size, rng, progress)
             self.learn(proposals, components)
             if effective_size(proposals.weights) > _GOOD_EFFICIENCY * size:

@@ -112,6 +112,11 @@ def _check_tails(target: Target, names: list[str]) -> None:
     others = np.array([[j for j in loose if j != i] for i in index], dtype=int).T
     position = np.tile(mode[:, None], len(index))
     height = np.full(len(index), target.peaks.value[0])
+    if not len(others):
+        # With no crest to follow, one look at both far ends nearly always settles it.
+        ends = position + np.eye(len(mode))[:, index] * way * _DISTANCES[-1]
+        if (target(ends) < height - _NEGLIGIBLE).all():
+            return
     for distance in _DISTANCES:
         position = 2 * position - mode[:, None]
         position[index, np.arange(len(index))] = mode[index] + way * distance

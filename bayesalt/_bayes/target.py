@@ -1,7 +1,9 @@
 """The log posterior on the real line, with conjugate parameters integrated out."""
 
+import copy
 import functools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -31,13 +33,13 @@ class Target:
     """
 
     def __init__(self, problem: Problem, integrate: bool = True) -> None:
-        self.problem = problem
-        self.failures = float(problem.likelihood.failures[0])
+        self.problem, self.likelihood = problem, problem.likelihood
         multiplier = problem.multiplier
         self.conjugate_factors = [
             name for name in problem.hazard_factors if integrate and self._is_conjugate(name)
         ]
         self.straightened: str | None = None
+        self._searched: Maximum | None = None
         self.integrated = self.conjugate_factors
         if multiplier and integrate and self._is_conjugate(multiplier):
             self.integrated = [multiplier]
@@ -45,9 +47,10 @@ class Target:
             self.straightened, self.integrated = multiplier, []
         self.coordinates = problem.coordinates((n for n in problem.free if n not in self.integrated), True)
 
-    def _events(self, name: str) -> float:
-        counts = self.problem.likelihood.factor_failures
-        return float(counts[name][0]) if name in counts else self.failures
+    def _events(self, name: str) -> Array:
+        """The failures whose hazard `name` multiplies, for each test."""
+        counts = self.likelihood.factor_failures.get(name, self.likelihood.failures)
+        return counts if self.likelihood.tests > 1 else counts[0]
 
     def _power(self, name: str, params: dict[str, Array]) -> Array:
         return self.problem.law.family._multiplier_power(params) if name == self.problem.multiplier else 1
@@ -56,14 +59,14 @@ class Target:
         problem = self.problem
         power = self._power(name, {**dict.fromkeys(problem.free, np.ones(1)), **problem.fixed})
         form = problem.priors[name]._gamma_form(power)
-        return form is not None and form[0] + self._events(name) > 0
+        return form is not None and bool(form[0] + np.min(self._events(name)) > 0)
 
     def _is_wide(self, name: str) -> bool:
-        prior = self.problem.priors[name]
-        if prior.support != (0, math.inf) or not self.failures:
+        prior, failures = self.problem.priors[name], np.min(self._events(name))
+        if prior.support != (0, math.inf) or not failures:
             return False
         low, high = prior.quantile([0.16, 0.84]) if prior.proper else (0, 1)
-        return bool(high > low * math.exp(2 / math.sqrt(self.failures)))
+        return bool(high > low * math.exp(2 / math.sqrt(failures)))
 
     def conditional(
         self, name: str, params: dict[str, Array], exposure: Array
@@ -89,16 +92,16 @@ class Target:
         params, density = self.coordinates.values(z)
         params |= problem.fixed | dict.fromkeys(self.integrated, np.float64(1))
         if multiplier and (self.straightened or multiplier in self.integrated):
-            params[multiplier] = problem.likelihood.reference(params)
-        rest, exposures = problem.likelihood.sums(params)
+            params[multiplier] = self.likelihood.reference(params)
+        rest, exposures = self.likelihood.sums(params)
         density, remaining = density + rest, dict(exposures)
         if self.straightened:
             name, u = self.straightened, z[self.coordinates.names.index(self.straightened)]
-            log_factor, power = u + np.log(self.failures / sum(exposures.values())), self._power(name, params)
+            log_factor, power = u + np.log(self._events(name) / sum(exposures.values())), self._power(name, params)
             log_value = np.log(params[name]) + log_factor / power
             params[name], factor = np.exp(log_value), np.exp(log_factor)
             remaining = exposures = {key: factor * part for key, part in exposures.items()}
-            density = density + self.failures * log_factor + log_value - u - np.log(np.abs(power))
+            density = density + self._events(name) * log_factor + log_value - u - np.log(np.abs(power))
         for name in self.integrated:
             keys = list(remaining) if name == multiplier else [name]
             law, constant = self.conditional(name, params, sum(remaining.pop(key, 0.0) for key in keys))
@@ -126,32 +129,46 @@ class Target:
             )
         return {name: params[name] for name in self.problem.free}
 
-    @functools.cached_property
-    def peaks(self) -> Maximum:
-        """The ends of several searches for the mode, highest first."""
-        problem, names = self.problem, self.coordinates.names
-        tried = problem.starts([name for name in names if name != self.straightened])
+    def _for_tests(self, tests: np.ndarray) -> "Target":
+        some = copy.copy(self)
+        some.likelihood = self.likelihood.take(tests)
+        return some
+
+    def _searches(self) -> tuple[Maximum, np.ndarray]:
+        """Several searches for each test's mode, and the test that each belongs to."""
+        problem, every = self.problem, np.arange(self.likelihood.tests)
+        tried = problem.starts([name for name in self.coordinates.names if name != self.straightened])
         axes, believed = [], []
         for name, axis in self.coordinates.axes.items():
             prior = problem.priors[name]
-            inside = axis.position(tried[name][:, 0]) if name in tried else np.zeros(1)
-            inside = inside[np.isfinite(inside)]
+            inside = axis.position(tried[name]) if name in tried else np.zeros((1, len(every)))
             # Where prior and data disagree there may be a mode near each.
-            centre = (
-                axis.position(prior.quantile(0.5)) if prior.proper and name in tried else np.array(np.nan)
-            )
-            if not len(inside):
-                inside = np.nan_to_num(centre, posinf=0, neginf=0).reshape(1)
-            believed.append(centre if np.isfinite(centre) else np.median(inside))
-            axes.append(inside[:, None])
-        starts = np.column_stack([lattice_peaks(self, axes, 3)[0], believed])
-        found = maximise(lambda _: self, starts, problem.size, tolerance=0.1)
+            centre = axis.position(prior.quantile(0.5)) if prior.proper and name in tried else inside[len(inside) // 2]
+            believed.append(np.where(np.isfinite(centre), centre, 0.0) + np.zeros(len(every)))
+            axes.append(np.where(np.isfinite(inside), inside, believed[-1]))
+        starts, member = lattice_peaks(self, axes, 3)
+        starts, member = np.hstack([starts, believed]), np.r_[member, every]
+        return maximise(lambda some: self._for_tests(member[some]), starts, problem.size[member], tolerance=0.4), member
+
+    @functools.cached_property
+    def peaks(self) -> Maximum:
+        """The ends of several searches for the mode, highest first."""
+        found = self._searched or self._searches()[0]
         if not np.isfinite(found.value).any():
             raise EstimationError(
                 "The posterior density is zero, in floating point, at every starting value. Check that the "
                 "priors suit the data's unit of time."
             )
         return found.take(np.argsort(-found.value))
+
+    def members(self) -> Iterator["Target"]:
+        """A target for each test of a batch. Their modes are searched for all at once, which is far quicker."""
+        searches = self._searches() if self.coordinates else None
+        for i in range(self.likelihood.tests):
+            one = Target(self.problem.member(i))
+            same = (one.coordinates.axes, one.straightened) == (self.coordinates.axes, self.straightened)
+            one._searched = searches[0].take(np.flatnonzero(searches[1] == i)) if searches and same else None
+            yield one
 
     @property
     def needs_pymc(self) -> bool:

@@ -121,7 +121,7 @@ class BatchFit:
     def member(self, index: int) -> "BatchFit":
         """One test's fit, as a batch of one."""
         one, some = object.__new__(BatchFit), np.array([index])
-        one.problem = Problem(self.problem.law, self.problem.records.test(index), self.problem.priors)
+        one.problem = self.problem.member(index)
         one._profile, one.coordinates, one._found = self._profile, self.coordinates, self._found.take(some)
         one.params = {name: values[some] for name, values in self.params.items()}
         one.loglik, one.position, one.exists = self.loglik[some], self.position[:, some], self.exists[some]

@@ -15,6 +15,7 @@ from .records import Records
 from .terms import interval_rows, interval_terms, intervals_of, point_rows, point_terms, points_of
 
 _CHUNK = 24_000  # elements in a temporary: small enough to stay in the processor's cache
+_MANY_ROWS = 200
 BASE = ""
 
 
@@ -36,6 +37,7 @@ class _Block(NamedTuple):
     failures: np.ndarray
     at_risk: np.ndarray
     levels: Level
+    by_density: bool
 
 
 class Likelihood:
@@ -91,15 +93,11 @@ class Likelihood:
             return finite_or_least(sums.rest - sums.exposure)
 
     def sums(self, params: Params) -> Sums:
-        shape = np.broadcast(*params.values(), self.failures[: None if self.tests > 1 else 1].squeeze()).shape
+        shape = np.broadcast(*params.values(), self.failures.squeeze()).shape
         size = int(np.prod(shape))
-        grid = (
-            (size // self.tests, self.tests)
-            if self.tests > 1
-            else (1, size)
-            if self._rows < 200
-            else (size, 1)
-        )
+        # NumPy is quick along the last axis, so it gets the tests, or else the draws unless rows are many.
+        across = self.tests if self.tests > 1 else size if self._rows < _MANY_ROWS else 1
+        grid = (size // across, across)
         lifted = {name: _on_grid(value, shape, grid) for name, value in params.items()}
         rest, exposures = np.zeros(grid), {BASE: np.zeros(grid)}
         for rows, columns in self._chunks(grid):
@@ -123,8 +121,12 @@ class Likelihood:
     def _terms(self, params: Params) -> Iterator[tuple[str | None, Array]]:
         family = self.law.family
         for block in self._blocks:
-            log_hazard, parts = hazards(NUMPY, family, block.window, params)
-            yield None, _sum_rows(log_hazard, block.failures)
+            if block.by_density and family.log_density is not None:
+                ages = ageing(NUMPY, block.window.during, params)
+                at_failures, parts = family.log_density(NUMPY, ages, **family._own(params)), []
+            else:
+                at_failures, parts = hazards(NUMPY, family, block.window, params)
+            yield None, _sum_rows(at_failures, block.failures)
             for name, total in block.levels.items():
                 yield None, _without_row_axis(coefficient(NUMPY, name, params)) * total
             for level, gain in parts:
@@ -178,12 +180,20 @@ def _sum_rows(values: Array, weights: np.ndarray) -> Array:
     return np.einsum("...rt,rt->...t", values, weights)
 
 
+def _plain_failures(law: Law, records: Records) -> np.ndarray:
+    """The rows whose whole term is a log density, where the family offers that short cut."""
+    if law.family.log_density is None or law.family.multiplier or law.stress.acts_on != "time":
+        return np.zeros(len(records.lower), dtype=bool)
+    alone = (records.withdrawn == 0) & (records.group_size == 1) & (records.entry == 0)
+    return (alone & (records.lower == records.upper)).all(axis=1)
+
+
 def _alike_rows(law: Law, records: Records) -> Iterator[np.ndarray]:
     """Rows grouped by the levels they reach, so that no row pays for a stress that it never met."""
-    key = records.entry.any(axis=1).astype(int)
+    key = records.entry.any(axis=1) + 2 * _plain_failures(law, records)
     changes, _ = law.stress._schedule(records.covariates)
     for change in changes:
-        key += 2 * (records.upper > change).any(axis=1)
+        key += 4 * (records.upper > change).any(axis=1)
     for value in np.unique(key):
         rows = np.flatnonzero(key == value)
         yield from (rows[i : i + _CHUNK] for i in range(0, len(rows), _CHUNK))
@@ -212,7 +222,8 @@ def _block(law: Law, records: Records) -> _Block:
     window, failures, at_risk = points_of(law, records)
     levels = {name: (entry * failures).sum(axis=0) for name, entry in window.level.items()}
     levels = {name: total for name, total in levels.items() if total.any()}
-    return _Block(_compact(window._replace(level={})), _shared(failures), _shared(at_risk), levels)
+    by_density = bool(_plain_failures(law, records).all())
+    return _Block(_compact(window._replace(level={})), _shared(failures), _shared(at_risk), levels, by_density)
 
 
 def _oldest_rows(law: Law, records: Records) -> list[Piece]:

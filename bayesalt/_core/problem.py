@@ -62,6 +62,12 @@ class Problem:
     def likelihood(self) -> Likelihood:
         return Likelihood(self.law, self.records)
 
+    def member(self, index: int) -> "Problem":
+        """One test of a batch."""
+        one = Problem(self.law, self.records.test(index), self.priors)
+        one.likelihood = self.likelihood.take(np.array([index]))
+        return one
+
     @property
     def size(self) -> np.ndarray:
         """The number of terms in the log-likelihood, which sets its rounding error."""

@@ -32,6 +32,9 @@ def check_family(family: Family) -> None:
         slope = (above - below) / (2e-5 * t)
         require(np.exp(log_hazard), slope, "h(t) is not the derivative of H(t). Check both formulas.")
         require(family._age_at(levels, params), t, "`inverse` does not undo H(t).")
+        if family.log_density is not None:
+            density = np.exp(family.log_density(NUMPY, t, **family._own(params)))
+            require(density, np.exp(log_hazard - cumulative), "`log_density` is not log h(t) - H(t).")
         if (name := family._multiplier) is not None:
             doubled = family._hazards(NUMPY, t, {**params, name: 2 * params[name]})[1]
             expected = cumulative * 2.0 ** family._multiplier_power(params)

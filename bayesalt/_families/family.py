@@ -39,6 +39,8 @@ class Family:
         The parameter that H is proportional to, if there is one: it is then profiled or integrated
         out. ``("lam", -1)`` says that H is proportional to a power of it, and the power may be a
         function of the parameters.
+    log_density
+        ``log_density(xp, t, **parameters)``, only for speed: where H is costly, plain failures then skip it.
     inverse
         ``inverse(H, **parameters)``, in NumPy: the time at which the cumulative hazard reaches H.
         Without it the time is found numerically.
@@ -67,6 +69,7 @@ class Family:
     _: KW_ONLY
     formula: str = ""
     multiplier: str | tuple[str, float | Callable[[Params], Array]] | None = None
+    log_density: Callable[..., Array] | None = None
     inverse: Callable[..., np.ndarray] | None = None
     mean: Callable[..., np.ndarray] | None = None
     limits: Mapping[str, Mapping[str, int]] = field(default_factory=dict)

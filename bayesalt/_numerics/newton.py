@@ -59,7 +59,7 @@ def maximise(objective: Objective, start: np.ndarray, size: np.ndarray, toleranc
         peaked = (
             (shape.curvatures.min(axis=1) > _FLAT + 1e4 * noise) & (bends.max(axis=1) < 1e22) & shape.settled
         )
-        arrived = peaked & (promise < tolerance**2 + 50 * noise) & (stride < min(10 * tolerance, 0.3))
+        arrived = peaked & (promise < tolerance**2 + 50 * noise) & (stride < min(10 * tolerance, 0.5))
 
         reached, gain = _best_along(function, here, direction, height, _FORWARD[: 1 if arrived.all() else 2])
         retry = np.flatnonzero((gain <= 0) & ~arrived)

@@ -1,7 +1,7 @@
 """A study's unit of work: one chunk of replicates of one plan."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -96,9 +96,9 @@ class _Chunk:
         """A stream for each purpose and replicate, so that asking for one more method changes no other's numbers."""
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=stream))
 
-    def _attempt(self, what: str, work: object, *arguments: object) -> None:
+    def _attempt(self, what: str, work: Callable[..., None], *arguments: object) -> None:
         try:
-            work(*arguments)  # type: ignore[operator]
+            work(*arguments)
         except (ValueError, ArithmeticError, RuntimeError) as error:
             reason = f"{what}: {str(error).split('. ')[0].rstrip('.')}"
             self.reasons[reason] = self.reasons.get(reason, 0) + 1
@@ -111,26 +111,24 @@ class _Chunk:
         for j, quantity in enumerate(cell.quantities):
             self.columns["truth", self.classical, ""][:, j, 0] = evaluate(quantity._value, cell.law, truth)
         records = simulate(cell.law, truth, cell.groups, self.size, rng)
-        fit = BatchFit(centred(Problem(cell.law, records, cell.known))) if set(methods) != {"bayes"} else None
-        if fit is not None and not fit.exists.all():
-            self.reasons["no finite MLE"] = int((~fit.exists).sum())
-        if fit is not None and "mle" in methods:
-            self._mle(fit)
-        for i in range(self.size):
-            one = (
-                fit.member(i)
-                if fit is not None and fit.exists[i] and {"bootstrap", "lindley"} & set(methods)
-                else None
-            )
-            if one is not None and "bootstrap" in methods:
-                self._attempt("bootstrap", self._bootstrap, i, one)
-            for name, priors in cell.priors.items():
-                problem = Problem(cell.law, records.test(i), priors)
-                if "bayes" in methods:
-                    self._attempt("Bayes", self._bayes, i, name, problem)
-                if one is not None and "lindley" in methods:
-                    self._attempt("Lindley", self._lindley, i, name, problem, one)
+        if methods != ("bayes",):
+            self._from_the_mle(BatchFit(centred(Problem(cell.law, records, cell.known))))
+        for name, priors in cell.priors.items() if "bayes" in methods else ():
+            for i, target in enumerate(Target(Problem(cell.law, records, priors)).members()):
+                self._attempt("Bayes", self._bayes, i, name, target)
         return self.columns, self.reasons
+
+    def _from_the_mle(self, fit: BatchFit) -> None:
+        methods = self.options.methods
+        if not fit.exists.all():
+            self.reasons["no finite MLE"] = int((~fit.exists).sum())
+        if "mle" in methods:
+            self._mle(fit)
+        for i in np.flatnonzero(fit.exists).tolist():
+            if "bootstrap" in methods:
+                self._attempt("bootstrap", self._bootstrap, i, fit.member(i))
+            for name in self.cell.priors if "lindley" in methods else ():
+                self._attempt("Lindley", self._lindley, i, name, fit.member(i))
 
     def _mle(self, fit: BatchFit) -> None:
         for j, quantity in enumerate(self.cell.quantities):
@@ -153,8 +151,8 @@ class _Chunk:
                 replicates.interval(q, kind, self.options.prob) for q in self.cell.quantities
             ]
 
-    def _bayes(self, i: int, prior: str, problem: Problem) -> None:
-        options, target = self.options, Target(problem)
+    def _bayes(self, i: int, prior: str, target: Target) -> None:
+        options, problem = self.options, target.problem
         if not problem.records.failed.any() and not all(each.proper for each in problem.priors.values()):
             raise ValueError("no failures, and an improper prior")
         require_proper(target)
@@ -178,7 +176,8 @@ class _Chunk:
                     known.interval(options.prob, kind) if known else interval(values, options.prob, kind)
                 )
 
-    def _lindley(self, i: int, prior: str, problem: Problem, fit: BatchFit) -> None:
+    def _lindley(self, i: int, prior: str, fit: BatchFit) -> None:
+        problem = Problem(self.cell.law, fit.problem.records, self.cell.priors[prior])
         if any(isinstance(problem.priors[name], Fixed) for name in fit.problem.free):
             fit = BatchFit(centred(problem))
         expansion = Lindley(polish(fit), problem.priors)

@@ -1,5 +1,6 @@
 """Runs a study's chunks in this process, on all cores, or on the user's executor."""
 
+import collections
 import concurrent.futures
 import contextlib
 import functools
@@ -58,23 +59,14 @@ def run_jobs(
             return
         import loky
 
-        count, began = workers or loky.cpu_count(), time.monotonic()
-        while waiting:
-            spent, done = time.monotonic() - began, len(jobs) - len(waiting)
-            if (
-                count > 1
-                and len(waiting) > 1
-                and (workers or (done and spent / done * len(waiting) > _WORTH_A_POOL))
-            ):
-                break
-            task = next(iter(waiting))
-            record(task, run_job(*waiting[task]))
+        count = workers or loky.cpu_count()
+        if count == 1 or not workers:
+            _run_here(waiting, record, until_slow=count > 1)
+        # Left to choose, this process is one of the workers, and so loses nothing while the others start.
         for _ in range(_RESTARTS if waiting else 0):
-            with (
-                contextlib.suppress(concurrent.futures.BrokenExecutor),
-                _pool(min(count, len(waiting))) as pool,
-            ):
-                _run_on(pool, waiting, record)
+            size = min(count - (not workers), len(waiting))
+            with contextlib.suppress(concurrent.futures.BrokenExecutor), _pool(size) as pool:
+                _run_on(pool, waiting, record, queued=3 * size, helping=not workers)
                 return
     if waiting:
         raise EstimationError(
@@ -110,17 +102,31 @@ def _follow(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _run_on(executor: Any, waiting: dict[Task, Job], record: Callable[[Task, Result], None]) -> None:
-    queue, running = iter(list(waiting)), dict[Any, Task]()
+def _run_here(waiting: dict[Task, Job], record: Callable[[Task, Result], None], until_slow: bool) -> None:
+    began = time.monotonic()
+    for done, task in enumerate(list(waiting), 1):
+        record(task, run_job(*waiting[task]))
+        if until_slow and (time.monotonic() - began) / done * len(waiting) > _WORTH_A_POOL:
+            return
+
+
+def _run_on(
+    executor: Any, waiting: dict[Task, Job], record: Callable[[Task, Result], None], queued: int = 1024, helping: bool = False
+) -> None:
+    unsent, running = collections.deque(waiting), dict[Any, Task]()
     try:
         while waiting:
-            for task in queue:
+            while unsent and len(running) < min(queued, len(unsent) + queued // 3 if helping else queued):
+                task = unsent.popleft()
                 running[executor.submit(run_job, *waiting[task])] = task
-                if len(running) >= 1024:
-                    break
-            done, _ = concurrent.futures.wait(running, return_when=concurrent.futures.FIRST_COMPLETED)
+            if helping and unsent:
+                task = unsent.popleft()
+                record(task, run_job(*waiting[task]))
+            patience = 0 if helping and unsent else None
+            done, _ = concurrent.futures.wait(running, patience, concurrent.futures.FIRST_COMPLETED)
             for future in sorted(done, key=lambda each: each.exception() is not None):
                 record(running.pop(future), future.result())
     finally:
+        # Our own pool is shut down whole; a user's executor lives on, and should not go on working for us.
         for future in running if not type(executor).__module__.startswith("loky") else ():
             future.cancel()

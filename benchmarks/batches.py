@@ -1,0 +1,79 @@
+"""The bootstrap and a study cell, against loops of SciPy and nutpie."""
+
+import multiprocessing
+import os
+import resource
+import subprocess
+import sys
+import warnings
+
+import numpy as np
+
+import bayesalt as ba
+from bayesalt._bayes.sampling import sample_to_precision
+from bayesalt._bayes.target import Target
+
+from . import cases, peers_scipy
+from .timing import median_seconds, timed, verdict
+
+NAME = "compound_rayleigh_step_stress"
+TRUTH = {"alpha": 0.1, "beta": 1.5, "accel": 2.5}
+PRIORS = {"alpha": ba.Gamma(2, 20), "beta": ba.Gamma(3, 2), "accel": ba.Reciprocal()}
+PLAN = ba.Plan("compound_rayleigh", TRUTH, ba.TypeII(50, 30, group_size=3), ba.StepStress(1.1261))
+PEER_REPLICATES = 100
+
+
+def bootstrap():
+    model = cases.model(NAME)
+    fit, weights = model.mle(), cases.columns(model.data)["w"]
+    with warnings.catch_warnings(action="ignore", category=ba.BayesaltWarning):
+        ours = median_seconds(lambda: fit.bootstrap(2000, random_seed=1).summary(), 5)
+        batches = fit.bootstrap(2000, random_seed=1)._replicates._fits
+    samples = np.hstack([batch.problem.records.lower for batch in batches]).T.copy()
+    theirs = timed(lambda: [peers_scipy.fit(times, weights, fit.params.to_numpy()) for times in samples])[1]
+    print(f"2,000 replicates: bayesalt {ours:.3f} s with simulation and intervals; SciPy {theirs:.2f} s for the fits alone")
+    verdict("speed over the SciPy loop's", theirs / ours, 20)
+
+
+def _our_cell():
+    seconds = timed(lambda: PLAN.study(1000, priors=PRIORS, random_seed=1, progressbar=False).summary())[1]
+    own, worker = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    print(seconds, (own + os.cpu_count() * worker) / 1e6)
+
+
+def _peer_loop(seeds):
+    """Seconds for each replicate, on one core, once compiled; and the ESS of each."""
+    import nutpie
+    from arviz_stats.base import array_stats
+
+    from . import peers_pymc
+
+    tables = [cases.columns(PLAN.simulate(seed)) for seed in seeds]
+    compiled = nutpie.compile_pymc_model(peers_pymc.build(NAME, tables[0], changeable=True))
+
+    def one(table):
+        peers_scipy.fit(table["t"], table["w"], list(TRUTH.values()))
+        options = {"chains": 1, "cores": 1, "draws": 3000, "tune": 400, "progress_bar": False, "save_warmup": False}
+        return nutpie.sample(compiled.with_data(t=table["t"]), seed=1, **options)["posterior"]
+
+    one(tables[0])
+    traces, seconds = timed(lambda: [one(table) for table in tables])
+    return seconds / len(tables), [min(array_stats.ess(trace[name].values) for name in TRUTH) for trace in traces]
+
+
+def study_cell():
+    command = [sys.executable, "-c", "from benchmarks.batches import _our_cell; _our_cell()"]
+    runs = [subprocess.run(command, check=True, capture_output=True, text=True).stdout.split() for _ in range(3)]
+    ours, memory = np.median(np.array(runs, dtype=float), axis=0)
+    cores = os.cpu_count()
+    with multiprocessing.get_context("spawn").Pool(cores) as pool:
+        loops = pool.map(_peer_loop, np.arange(cores * PEER_REPLICATES).reshape(cores, -1).tolist())
+    theirs = 1000 * np.mean([seconds for seconds, _ in loops]) / cores
+    models = (ba.Model(PLAN.simulate(seed), PLAN.family, PLAN.stress, PRIORS) for seed in range(PEER_REPLICATES))
+    runs = [sample_to_precision(Target(model._problem), 1000, np.random.default_rng(i)) for i, model in enumerate(models)]
+    sizes = {"bayesalt": [min(row["ess_bulk"] for row in run.diagnostics.values()) for run in runs], "nutpie": loops[0][1]}
+    print(f"1,000 replicates on {cores} cores: bayesalt {ours:.1f} s; SciPy and nutpie {theirs:.1f} s (scaled from {cores * PEER_REPLICATES})")
+    for name, values in sizes.items():
+        print(f"  bulk ESS of {name}: median {np.median(values):.0f}, least {np.min(values):.0f}")
+    verdict("speed over the loop's", theirs / ours, 10)
+    verdict("peak GB, all processes", memory, 1, at_least=False)

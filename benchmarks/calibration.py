@@ -1,0 +1,136 @@
+"""Simulation-based calibration (Talts et al., 2018): ``python -m benchmarks.calibration``.
+
+Parameters are drawn from the prior, a test is simulated, and the posterior is sampled. The truth's rank
+among the draws must then be uniform. The log-likelihood is ranked too, as it is sensitive to faults in
+the joint law that no single parameter shows (Modrak et al., 2023).
+"""
+
+import argparse
+import contextlib
+import sys
+import warnings
+from typing import NamedTuple
+from unittest import mock
+
+import loky
+import numpy as np
+import pandas as pd
+from scipy import stats
+from tqdm import tqdm
+
+import bayesalt as ba
+from bayesalt._bayes.mixture import Mixture
+
+PAPERS = {
+    "rayleigh": ("none", {"lam": ba.InverseGamma(4, 3)}),
+    "compound_rayleigh": ("step", {"alpha": ba.Gamma(4, 8), "beta": ba.Gamma(3, 2)}),
+    "generalized_rayleigh": ("step", {"alpha": ba.Gamma(4, 4), "lam": ba.Gamma(4, 3)}),
+    "weibull_exponential": ("constant", {"alpha": ba.Gamma(1, 2), "gamma": ba.Gamma(4, 2), "beta": ba.Gamma(4, 2)}),
+}
+STRESSES = ("none", "step", "constant")
+BY_ROLE = {"shape": ba.Gamma(6, 4), "scale": ba.LogNormal(0, 0.7), "rate": ba.Gamma(3, 3), "log_scale": ba.Normal(0, 1)}
+ACCEL = {"step": ba.Gamma(3, 1), "constant": ba.Gamma(3, 2, lower=1)}
+BINS = 10
+LEVEL = 0.01
+
+
+class Case(NamedTuple):
+    family: str
+    stress: str
+    m: int
+    method: str = "auto"
+    replicates: int = 200
+    broken: bool = False
+
+
+def design(case):
+    """The priors, the scheme and the stress. A third of the units are withdrawn along the way."""
+    roles = ba.families()[case.family].parameters
+    priors = PAPERS[case.family][1] if case.family in PAPERS else {name: BY_ROLE[role] for name, role in roles.items()}
+    k = 3 if case.family in ("rayleigh", "compound_rayleigh") else 1
+    scheme = ba.Progressive.pattern(case.m * 3 // 2, case.m, "spread", k)
+    if case.stress == "none":
+        return priors, scheme, None
+    if case.stress == "constant":
+        half = ba.Progressive.pattern(case.m * 3 // 4, case.m // 2, "spread", k)
+        return {**priors, "accel": ACCEL["constant"]}, [half, half], ba.ConstantStress()
+    typical = ba.Plan(case.family, {name: float(prior.quantile(0.5)) for name, prior in priors.items()}, scheme)
+    change = typical.precision(ba.Quantile(0.35 / k))["value"].iloc[0]
+    return {**priors, "accel": ACCEL["step"]}, scheme, ba.StepStress(change)
+
+
+def calibrate(case, seed=0):
+    """A row for each parameter and the log-likelihood: the p-values of uniform ranks and of 95% coverage."""
+    priors, scheme, stress = design(case)
+    rng = np.random.default_rng([seed, *repr(case[:4]).encode()])
+    ranks, covered, warned = [], [], 0
+    # The deliberate fault is a classic one: the proposal's density is left out of the acceptance ratio.
+    fault = mock.patch.object(Mixture, "log_density", lambda _, points: np.zeros(points.shape[1]))
+    with fault if case.broken else contextlib.nullcontext(), warnings.catch_warnings(action="ignore", category=ba.BayesaltWarning):
+        for _ in range(case.replicates):
+            truth = {name: float(prior.quantile(rng.random())) for name, prior in priors.items()}
+            model = ba.Model(ba.Plan(case.family, truth, scheme, stress).simulate(rng), case.family, stress, priors)
+            post = model.sample(case.method, draws=1000, chains=2, random_seed=rng, tune=400, progressbar=False)
+            draws = {**post._params, "loglik": model._problem.likelihood.total(post._spaced(400))}
+            truth["loglik"] = model.loglik(truth)
+            thinned = {name: draws[name][:: len(draws[name]) // 100][:99] for name in truth}
+            ranks.append([np.sum(thinned[name] < value) for name, value in truth.items()])
+            covered.append([0.025 < np.mean(draws[name] < value) < 0.975 for name, value in truth.items()])
+            warned += bool(post.warnings)
+    return pd.DataFrame(
+        {
+            **case._asdict(),
+            "quantity": name,
+            "p_ranks": stats.chisquare(np.bincount(rank * BINS // 100, minlength=BINS)).pvalue,
+            "coverage": hits.mean(),
+            "p_coverage": stats.binomtest(int(hits.sum()), len(hits), 0.95).pvalue if name != "loglik" else np.nan,
+            "warned": warned,
+        }
+        for name, rank, hits in zip(truth, np.array(ranks).T, np.array(covered).T)
+    )
+
+
+def passes(table):
+    """Bonferroni's rule over every test in the table."""
+    p_values = table[["p_ranks", "p_coverage"]].stack().dropna()
+    return bool(p_values.min() > LEVEL / len(p_values))
+
+
+def all_cases(share):
+    def replicates(family):
+        return max(round(share * (1000 if family in PAPERS else 200)), 50)
+
+    nuts = [Case(family, stress, m, "nuts", replicates(family)) for family, (stress, _) in PAPERS.items() for m in (10, 50)]
+    return nuts + [Case(family, stress, m, "auto", replicates(family)) for family in ba.families() for stress in STRESSES for m in (10, 50)]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--share", type=float, default=1.0, help="of the full number of replicates")
+    parser.add_argument("--method", choices=("auto", "nuts"), help="only this one")
+    options = parser.parse_args()
+    cases = [case for case in all_cases(options.share) if options.method in (None, case.method)]
+    with loky.ProcessPoolExecutor(env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
+        table = pd.concat(tqdm(pool.map(calibrate, cases), total=len(cases), mininterval=30))
+    parameters = table[table["quantity"] != "loglik"]
+    keys = ["method", "family"]
+    summary = pd.DataFrame(
+        {
+            "fits": table[table["quantity"] == "loglik"].groupby(keys, sort=False)["replicates"].sum(),
+            "warned": table[table["quantity"] == "loglik"].groupby(keys, sort=False)["warned"].sum(),
+            "coverage": parameters.groupby(keys, sort=False)["coverage"].mean(),
+            "least p, ranks": table.groupby(keys, sort=False)["p_ranks"].min(),
+            "least p, coverage": parameters.groupby(keys, sort=False)["p_coverage"].min(),
+        }
+    )
+    print(ba.export(summary, format="markdown", digits=3))
+    tests = len(table) + len(parameters)
+    print(f"{tests} tests; the threshold is {LEVEL} / {tests} = {LEVEL / tests:.1e}: {'passed' if passes(table) else 'FAILED'}")
+    print(f"share of the rank tests with p < 0.05: {np.mean(table['p_ranks'] < 0.05):.3f}")
+    broken = calibrate(Case("compound_rayleigh", "step", 10, "gibbs", 200, broken=True))
+    print(f"broken sampler: least p {broken['p_ranks'].min():.1e}, coverage {broken['coverage'][:-1].mean():.2f}: {'MISSED' if passes(broken) else 'caught'}")
+    sys.exit(not passes(table) or passes(broken))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,54 @@
+"""The five models as a careful user would write them in PyMC: closed-form, vectorised log-likelihoods."""
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+
+def _reciprocal(name):
+    return pm.Deterministic(name, pt.exp(pm.Flat(f"log_{name}")))
+
+
+def _age(t, change, accel):
+    return pt.minimum(t, change) + accel * pt.maximum(t - change, 0), (t > change) * pt.log(accel)
+
+
+def rayleigh_first_failure(t, d, w, x):
+    lam = pm.InverseGamma("lam", 4, 3)
+    return d * pt.log(2 * t / lam) - w * t**2 / lam
+
+
+def compound_rayleigh_step_stress(t, d, w, x):
+    alpha, beta = pm.Gamma("alpha", 2, 20), pm.Gamma("beta", 3, 2)
+    y, log_speed = _age(t, 1.1261, _reciprocal("accel"))
+    return d * (pt.log(2 * alpha * y / (beta + y**2)) + log_speed) - w * alpha * pt.log1p(y**2 / beta)
+
+
+def generalized_rayleigh_step_stress(t, d, w, x):
+    alpha, lam = pm.Gamma("alpha", 2, 2), pm.Gamma("lam", 2, 1)
+    y, log_speed = _age(t, 0.5, _reciprocal("accel"))
+    log_base = pt.log1mexp(-((lam * y) ** 2))
+    log_density = pt.log(2 * alpha * lam**2 * y) - (lam * y) ** 2 + (alpha - 1) * log_base + log_speed
+    return d * log_density + (w - d) * pt.log1mexp(alpha * log_base)
+
+
+def weibull_exponential_constant_stress(t, d, w, x):
+    alpha, gamma, beta = pm.Gamma("alpha", 1, 2), pm.Gamma("gamma", 4, 2), pm.Gamma("beta", 4, 2)
+    accel = pm.Truncated("accel", pm.Gamma.dist(3, 2), lower=1)
+    log_factor, log_base = pt.log(alpha) + x * pt.log(accel), pt.log(pt.expm1(gamma * t))
+    log_hazard = log_factor + pt.log(beta * gamma) + gamma * t + (beta - 1) * log_base
+    return d * log_hazard - w * pt.exp(log_factor + beta * log_base)
+
+
+def solar_lighting(t, d, w, x):
+    shape, scale = pm.Gamma("shape", 4, 3), pm.Gamma("scale", 2, 0.2)
+    y, log_speed = _age(t, 5.0, _reciprocal("accel"))
+    return d * (pt.log(shape / scale) + (shape - 1) * pt.log(y / scale) + log_speed) - w * (y / scale) ** shape
+
+
+def build(name, columns, changeable=False):
+    """`changeable` puts the times in `pm.Data`, so that a compiled model can be refitted."""
+    with pm.Model() as model:
+        times = pm.Data("t", columns["t"]) if changeable else np.asarray(columns["t"])
+        pm.Potential("life", globals()[name](**{**columns, "t": times}).sum())
+    return model

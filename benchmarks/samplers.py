@@ -1,0 +1,82 @@
+"""ESS per second of a whole `sample()` call, against hand-written PyMC and JAGS.
+
+Everyone keeps 4 chains of 2,500 draws and may use every core. ESS is ArviZ's, the smallest over the
+parameters. Peers are timed once they are compiled; bayesalt is timed from a new `Model`.
+"""
+
+import functools
+import logging
+
+import nutpie
+import numpy as np
+import pymc as pm
+from arviz_stats.base import array_stats
+
+import bayesalt as ba
+
+from . import cases, peers_jags, peers_pymc
+from .timing import median_seconds, timed, verdict
+
+logging.getLogger("pymc").setLevel(logging.CRITICAL)
+
+
+def _rates(draws, seconds):
+    bulk = min(array_stats.ess(values, method="bulk") for values in draws.values())
+    tail = min(array_stats.ess(values, method="tail", prob=(0.05, 0.95)) for values in draws.values())
+    return bulk / seconds, tail / seconds, seconds
+
+
+def _ours(model, seed):
+    post, seconds = timed(lambda: ba.Model(model.data, model.family, model.stress, model.priors).sample(random_seed=seed))
+    return {name: post.draws(name).values for name in model.parameters}, seconds
+
+
+def _from_trace(sample, names, seed):
+    trace, seconds = timed(lambda: sample(seed))
+    return {name: trace["posterior"][name].values for name in names}, seconds
+
+
+def _pymc_nuts(peer, seed):
+    options = {"progressbar": False, "compute_convergence_checks": False, "nuts_sampler": "pymc"}
+    return pm.sample(2500, chains=4, cores=2, model=peer, random_seed=seed, **options)
+
+
+def _nutpie(compiled, seed):
+    return nutpie.sample(compiled, draws=2500, tune=400, chains=4, seed=seed, progress_bar=False, save_warmup=False)
+
+
+def ess_per_second():
+    for name in cases.NAMES:
+        model = cases.model(name)
+        columns = cases.columns(model.data)
+        peer = peers_pymc.build(name, columns)
+        compiled = nutpie.compile_pymc_model(peer)
+        runs = {
+            "bayesalt": (functools.partial(_ours, model), 15),
+            "nutpie": (functools.partial(_from_trace, functools.partial(_nutpie, compiled), model.parameters), 7),
+            "PyMC NUTS": (functools.partial(_from_trace, functools.partial(_pymc_nuts, peer), model.parameters), 1),
+        }
+        if peers_jags.installed():
+            runs["JAGS"] = (functools.partial(peers_jags.sample, name, columns, model.parameters), 3)
+        print(name)
+        rates, reference = {}, _ours(model, 0)[0]
+        for sampler, (run, repeats) in runs.items():
+            for key, values in run(1)[0].items():
+                # A peer that sampled some other posterior would be no peer.
+                assert abs(np.median(values) - np.median(reference[key])) < 0.3 * reference[key].std(), (sampler, key)
+            rates[sampler] = np.median([_rates(*run(seed + 2)) for seed in range(repeats)], axis=0)
+            print("  {:<10} bulk {:>11,.0f}/s   tail {:>11,.0f}/s   {:.4f} s".format(sampler, *rates[sampler]), flush=True)
+        ratios = rates.pop("bayesalt") / np.max(list(rates.values()), axis=0)
+        verdict("bulk ESS/s over the fastest peer's", ratios[0], 10)
+        verdict("tail ESS/s over the fastest peer's", ratios[1], 10)
+
+
+def five_priors():
+    model = cases.model("solar_lighting")
+    accel = [ba.Reciprocal(), ba.Gamma(2, 0.2), ba.Gamma.from_range(5, 30), ba.LogNormal(2, 1), ba.Uniform(1, 100)]
+    priors = {repr(prior): {"accel": prior} for prior in accel}
+    ours = median_seconds(lambda: ba.compare_priors(model, priors, random_seed=1).summary(), 5)
+    peer = peers_pymc.build("solar_lighting", cases.columns(model.data))
+    theirs = median_seconds(lambda: pm.sample(model=peer, random_seed=1, progressbar=False), 3)
+    print(f"five priors with their summary {ours:.3f} s; one default pm.sample {theirs:.2f} s")
+    verdict("time over that of pm.sample", ours / theirs, 1, at_least=False)
