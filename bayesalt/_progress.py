@@ -4,12 +4,14 @@ import sys
 import time
 from typing import Any
 
+_PATIENCE = 2.0  # seconds
+
 
 class Progress:
     """A bar on standard error. With `show=None` it appears only once a run has taken two seconds."""
 
     def __init__(self, total: int, label: str, show: bool | None, done: int = 0) -> None:
-        self._due = time.monotonic() + (0 if show else 2)
+        self._due = time.monotonic() + (0 if show else _PATIENCE)
         self._total, self._label, self.done, self._allowed = total, label, done, show is not False
         self._bar: Any = None
 

@@ -31,13 +31,17 @@ def bootstrap():
         batches = fit.bootstrap(2000, random_seed=1)._replicates._fits
     samples = np.hstack([batch.problem.records.lower for batch in batches]).T.copy()
     theirs = timed(lambda: [peers_scipy.fit(times, weights, fit.params.to_numpy()) for times in samples])[1]
-    print(f"2,000 replicates: bayesalt {ours:.3f} s with simulation and intervals; SciPy {theirs:.2f} s for the fits alone")
+    print(
+        f"2,000 replicates: bayesalt {ours:.3f} s with simulation and intervals; SciPy {theirs:.2f} s for the fits alone"
+    )
     verdict("speed over the SciPy loop's", theirs / ours, 20)
 
 
 def _our_cell():
     seconds = timed(lambda: PLAN.study(1000, priors=PRIORS, random_seed=1, progressbar=False).summary())[1]
-    own, worker = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    own, worker = (
+        resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
+    )
     print(seconds, (own + os.cpu_count() * worker) / 1e6)
 
 
@@ -53,26 +57,47 @@ def _peer_loop(seeds):
 
     def one(table):
         peers_scipy.fit(table["t"], table["w"], list(TRUTH.values()))
-        options = {"chains": 1, "cores": 1, "draws": 3000, "tune": 400, "progress_bar": False, "save_warmup": False}
+        options = {
+            "chains": 1,
+            "cores": 1,
+            "draws": 3000,
+            "tune": 400,
+            "progress_bar": False,
+            "save_warmup": False,
+        }
         return nutpie.sample(compiled.with_data(t=table["t"]), seed=1, **options)["posterior"]
 
     one(tables[0])
     traces, seconds = timed(lambda: [one(table) for table in tables])
-    return seconds / len(tables), [min(array_stats.ess(trace[name].values) for name in TRUTH) for trace in traces]
+    return seconds / len(tables), [
+        min(array_stats.ess(trace[name].values) for name in TRUTH) for trace in traces
+    ]
 
 
 def study_cell():
     command = [sys.executable, "-c", "from benchmarks.batches import _our_cell; _our_cell()"]
-    runs = [subprocess.run(command, check=True, capture_output=True, text=True).stdout.split() for _ in range(3)]
+    runs = [
+        subprocess.run(command, check=True, capture_output=True, text=True).stdout.split() for _ in range(3)
+    ]
     ours, memory = np.median(np.array(runs, dtype=float), axis=0)
     cores = os.cpu_count()
     with multiprocessing.get_context("spawn").Pool(cores) as pool:
         loops = pool.map(_peer_loop, np.arange(cores * PEER_REPLICATES).reshape(cores, -1).tolist())
     theirs = 1000 * np.mean([seconds for seconds, _ in loops]) / cores
-    models = (ba.Model(PLAN.simulate(seed), PLAN.family, PLAN.stress, PRIORS) for seed in range(PEER_REPLICATES))
-    runs = [sample_to_precision(Target(model._problem), 1000, np.random.default_rng(i)) for i, model in enumerate(models)]
-    sizes = {"bayesalt": [min(row["ess_bulk"] for row in run.diagnostics.values()) for run in runs], "nutpie": loops[0][1]}
-    print(f"1,000 replicates on {cores} cores: bayesalt {ours:.1f} s; SciPy and nutpie {theirs:.1f} s (scaled from {cores * PEER_REPLICATES})")
+    models = (
+        ba.Model(PLAN.simulate(seed), PLAN.family, PLAN.stress, PRIORS) for seed in range(PEER_REPLICATES)
+    )
+    runs = [
+        sample_to_precision(Target(model._problem), 1000, np.random.default_rng(i))
+        for i, model in enumerate(models)
+    ]
+    sizes = {
+        "bayesalt": [min(row["ess_bulk"] for row in run.diagnostics.values()) for run in runs],
+        "nutpie": loops[0][1],
+    }
+    print(
+        f"1,000 replicates on {cores} cores: bayesalt {ours:.1f} s; SciPy and nutpie {theirs:.1f} s (scaled from {cores * PEER_REPLICATES})"
+    )
     for name, values in sizes.items():
         print(f"  bulk ESS of {name}: median {np.median(values):.0f}, least {np.min(values):.0f}")
     verdict("speed over the loop's", theirs / ours, 10)

@@ -25,10 +25,18 @@ PAPERS = {
     "rayleigh": ("none", {"lam": ba.InverseGamma(4, 3)}),
     "compound_rayleigh": ("step", {"alpha": ba.Gamma(4, 8), "beta": ba.Gamma(3, 2)}),
     "generalized_rayleigh": ("step", {"alpha": ba.Gamma(4, 4), "lam": ba.Gamma(4, 3)}),
-    "weibull_exponential": ("constant", {"alpha": ba.Gamma(1, 2), "gamma": ba.Gamma(4, 2), "beta": ba.Gamma(4, 2)}),
+    "weibull_exponential": (
+        "constant",
+        {"alpha": ba.Gamma(1, 2), "gamma": ba.Gamma(4, 2), "beta": ba.Gamma(4, 2)},
+    ),
 }
 STRESSES = ("none", "step", "constant")
-BY_ROLE = {"shape": ba.Gamma(6, 4), "scale": ba.LogNormal(0, 0.7), "rate": ba.Gamma(3, 3), "log_scale": ba.Normal(0, 1)}
+BY_ROLE = {
+    "shape": ba.Gamma(6, 4),
+    "scale": ba.LogNormal(0, 0.7),
+    "rate": ba.Gamma(3, 3),
+    "log_scale": ba.Normal(0, 1),
+}
 ACCEL = {"step": ba.Gamma(3, 1), "constant": ba.Gamma(3, 2, lower=1)}
 BINS = 10
 LEVEL = 0.01
@@ -46,7 +54,11 @@ class Case(NamedTuple):
 def design(case):
     """The priors, the scheme and the stress. A third of the units are withdrawn along the way."""
     roles = ba.families()[case.family].parameters
-    priors = PAPERS[case.family][1] if case.family in PAPERS else {name: BY_ROLE[role] for name, role in roles.items()}
+    priors = (
+        PAPERS[case.family][1]
+        if case.family in PAPERS
+        else {name: BY_ROLE[role] for name, role in roles.items()}
+    )
     k = 3 if case.family in ("rayleigh", "compound_rayleigh") else 1
     scheme = ba.Progressive.pattern(case.m * 3 // 2, case.m, "spread", k)
     if case.stress == "none":
@@ -54,7 +66,9 @@ def design(case):
     if case.stress == "constant":
         half = ba.Progressive.pattern(case.m * 3 // 4, case.m // 2, "spread", k)
         return {**priors, "accel": ACCEL["constant"]}, [half, half], ba.ConstantStress()
-    typical = ba.Plan(case.family, {name: float(prior.quantile(0.5)) for name, prior in priors.items()}, scheme)
+    typical = ba.Plan(
+        case.family, {name: float(prior.quantile(0.5)) for name, prior in priors.items()}, scheme
+    )
     change = typical.precision(ba.Quantile(0.35 / k))["value"].iloc[0]
     return {**priors, "accel": ACCEL["step"]}, scheme, ba.StepStress(change)
 
@@ -66,11 +80,18 @@ def calibrate(case, seed=0):
     ranks, covered, warned = [], [], 0
     # The deliberate fault is a classic one: the proposal's density is left out of the acceptance ratio.
     fault = mock.patch.object(Mixture, "log_density", lambda _, points: np.zeros(points.shape[1]))
-    with fault if case.broken else contextlib.nullcontext(), warnings.catch_warnings(action="ignore", category=ba.BayesaltWarning):
+    with (
+        fault if case.broken else contextlib.nullcontext(),
+        warnings.catch_warnings(action="ignore", category=ba.BayesaltWarning),
+    ):
         for _ in range(case.replicates):
             truth = {name: float(prior.quantile(rng.random())) for name, prior in priors.items()}
-            model = ba.Model(ba.Plan(case.family, truth, scheme, stress).simulate(rng), case.family, stress, priors)
-            post = model.sample(case.method, draws=1000, chains=2, random_seed=rng, tune=400, progressbar=False)
+            model = ba.Model(
+                ba.Plan(case.family, truth, scheme, stress).simulate(rng), case.family, stress, priors
+            )
+            post = model.sample(
+                case.method, draws=1000, chains=2, random_seed=rng, tune=400, progressbar=False
+            )
             draws = {**post._params, "loglik": model._problem.likelihood.total(post._spaced(400))}
             truth["loglik"] = model.loglik(truth)
             thinned = {name: draws[name][:: len(draws[name]) // 100][:99] for name in truth}
@@ -83,7 +104,9 @@ def calibrate(case, seed=0):
             "quantity": name,
             "p_ranks": stats.chisquare(np.bincount(rank * BINS // 100, minlength=BINS)).pvalue,
             "coverage": hits.mean(),
-            "p_coverage": stats.binomtest(int(hits.sum()), len(hits), 0.95).pvalue if name != "loglik" else np.nan,
+            "p_coverage": stats.binomtest(int(hits.sum()), len(hits), 0.95).pvalue
+            if name != "loglik"
+            else np.nan,
             "warned": warned,
         }
         for name, rank, hits in zip(truth, np.array(ranks).T, np.array(covered).T)
@@ -100,8 +123,17 @@ def all_cases(share):
     def replicates(family):
         return max(round(share * (1000 if family in PAPERS else 200)), 50)
 
-    nuts = [Case(family, stress, m, "nuts", replicates(family)) for family, (stress, _) in PAPERS.items() for m in (10, 50)]
-    return nuts + [Case(family, stress, m, "auto", replicates(family)) for family in ba.families() for stress in STRESSES for m in (10, 50)]
+    nuts = [
+        Case(family, stress, m, "nuts", replicates(family))
+        for family, (stress, _) in PAPERS.items()
+        for m in (10, 50)
+    ]
+    return nuts + [
+        Case(family, stress, m, "auto", replicates(family))
+        for family in ba.families()
+        for stress in STRESSES
+        for m in (10, 50)
+    ]
 
 
 def main():
@@ -125,10 +157,14 @@ def main():
     )
     print(ba.export(summary, format="markdown", digits=3))
     tests = len(table) + len(parameters)
-    print(f"{tests} tests; the threshold is {LEVEL} / {tests} = {LEVEL / tests:.1e}: {'passed' if passes(table) else 'FAILED'}")
+    print(
+        f"{tests} tests; the threshold is {LEVEL} / {tests} = {LEVEL / tests:.1e}: {'passed' if passes(table) else 'FAILED'}"
+    )
     print(f"share of the rank tests with p < 0.05: {np.mean(table['p_ranks'] < 0.05):.3f}")
     broken = calibrate(Case("compound_rayleigh", "step", 10, "gibbs", 200, broken=True))
-    print(f"broken sampler: least p {broken['p_ranks'].min():.1e}, coverage {broken['coverage'][:-1].mean():.2f}: {'MISSED' if passes(broken) else 'caught'}")
+    print(
+        f"broken sampler: least p {broken['p_ranks'].min():.1e}, coverage {broken['coverage'][:-1].mean():.2f}: {'MISSED' if passes(broken) else 'caught'}"
+    )
     sys.exit(not passes(table) or passes(broken))
 
 

@@ -27,6 +27,8 @@ def columns(data):
     return {
         "t": table["time"].to_numpy(float),
         "d": (table["status"] * count).to_numpy(float),
-        "w": (table.get("group_size", 1) * (count + table.get("removed", 0)) + 0 * table["time"]).to_numpy(float),
+        "w": (table.get("group_size", 1) * (count + table.get("removed", 0)) + 0 * table["time"]).to_numpy(
+            float
+        ),
         "x": (table.get("accelerated", 0) + 0 * table["time"]).to_numpy(float),
     }

@@ -1,4 +1,4 @@
-"""The batched MLE against a multi-start SciPy search: ``python -m benchmarks.mle_search``.
+"""The batched MLE against a multi-start SciPy search: ``python -m benchmarks.mle_search [family ...]``.
 
 SciPy works on log-likelihoods written out here, apart from the package. It decides that there is no MLE
 when the limiting family, fitted separately, does as well as the best point that it finds.
@@ -17,10 +17,21 @@ from bayesalt._core.problem import Problem
 from bayesalt._core.simulation import simulate
 
 TOLERANCE = 1e-6
+TIE = 1e-8
 PLANS = {
     "rayleigh": ba.Plan("rayleigh", {"lam": 2}, ba.Progressive.pattern(30, 15, "spread", 3)),
-    "compound_rayleigh": ba.Plan("compound_rayleigh", {"alpha": 0.1, "beta": 1.5, "accel": 2.5}, ba.TypeII(30, 15, 3), ba.StepStress(1.1261)),
-    "generalized_rayleigh": ba.Plan("generalized_rayleigh", {"alpha": 0.5, "lam": 1.65, "accel": 1.25}, ba.TypeII(50, 42), ba.StepStress(0.5)),
+    "compound_rayleigh": ba.Plan(
+        "compound_rayleigh",
+        {"alpha": 0.1, "beta": 1.5, "accel": 2.5},
+        ba.TypeII(30, 15, 3),
+        ba.StepStress(1.1261),
+    ),
+    "generalized_rayleigh": ba.Plan(
+        "generalized_rayleigh",
+        {"alpha": 0.5, "lam": 1.65, "accel": 1.25},
+        ba.TypeII(50, 42),
+        ba.StepStress(0.5),
+    ),
     "weibull_exponential": ba.Plan(
         "weibull_exponential",
         {"alpha": 0.5, "gamma": 2, "beta": 2, "accel": 1.5},
@@ -53,7 +64,9 @@ def _best(family, stress, sample, starts):
         p = np.exp(np.clip(logs, -60, 60))
         if isinstance(stress, ba.StepStress):
             late = t > stress.change_time
-            log_hazard, cumulative = _hazards(family, np.where(late, stress.change_time + p[-1] * (t - stress.change_time), t), p)
+            log_hazard, cumulative = _hazards(
+                family, np.where(late, stress.change_time + p[-1] * (t - stress.change_time), t), p
+            )
             value = w @ cumulative - log_hazard.sum() - late.sum() * np.log(p[-1])
         else:
             log_hazard, cumulative = _hazards(family, t, p)
@@ -62,7 +75,9 @@ def _best(family, stress, sample, starts):
 
     with np.errstate(all="ignore"):
         rough = min((minimize(minus_loglik, start) for start in starts), key=lambda found: found.fun)
-        return -minimize(minus_loglik, rough.x, method="Nelder-Mead", options={"xatol": 1e-5, "fatol": 1e-10}).fun
+        return -minimize(
+            minus_loglik, rough.x, method="Nelder-Mead", options={"xatol": 1e-5, "fatol": 1e-10}
+        ).fun
 
 
 def scipy_search(name, sample):
@@ -76,8 +91,13 @@ def scipy_search(name, sample):
         limit = _best("rayleigh", plan.stress, sample, [[2, 0], [4, 2]])
     if name == "weibull_exponential":
         limit = _best("weibull", plan.stress, sample, [[0, 0, 0], [1, 1, 0]])
-    one_sided = isinstance(plan.stress, ba.StepStress) and len(set(t > plan.stress.change_time)) == 1
-    return max(best, limit), best > limit + TOLERANCE and not one_sided, best - limit
+    late = t > getattr(plan.stress, "change_time", np.nan)
+    if late.all():
+        # As accel grows, the time before the change ceases to count.
+        shifted = (t - plan.stress.change_time, *sample[1:])
+        limit = max(limit, _best(name, None, shifted, [start[:-1] for start in starts]))
+    unreached = isinstance(plan.stress, ba.StepStress) and not late.any()
+    return max(best, limit), best > limit + TIE and not unreached, best - limit
 
 
 def compare(name, samples, seed=1):
@@ -87,16 +107,25 @@ def compare(name, samples, seed=1):
     fit = BatchFit(Problem(plan._law, records, {}))
     weights = records.group_size * (records.failed + records.withdrawn)
     stress = records.covariates[0][:, 0] if records.covariates else np.zeros(len(weights))
-    best, exists, margin = np.array([scipy_search(name, (records.lower[:, i], weights[:, i], stress)) for i in range(samples)]).T
+    best, exists, margin = np.array(
+        [scipy_search(name, (records.lower[:, i], weights[:, i], stress)) for i in range(samples)]
+    ).T
     differ = np.flatnonzero(fit.exists != exists.astype(bool))
-    return float(np.max(best - fit.loglik)), int((~fit.exists).sum()), {int(i): float(margin[i]) for i in differ}
+    return (
+        float(np.max(best - fit.loglik)),
+        int((~fit.exists).sum()),
+        {int(i): float(margin[i]) for i in differ},
+    )
 
 
 def main():
     with loky.ProcessPoolExecutor(env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
-        results = dict(zip(PLANS, pool.map(compare, PLANS, [1000] * len(PLANS))))
+        names = sys.argv[1:] or list(PLANS)
+        results = dict(zip(names, pool.map(compare, names, [1000] * len(names))))
     for name, (shortfall, missing, differ) in results.items():
-        print(f"{name}: at worst {shortfall:.1e} below SciPy; {missing} of 1,000 have no MLE; disagreements: {differ or 'none'}")
+        print(
+            f"{name}: at worst {shortfall:.1e} below SciPy; {missing} of 1,000 have no MLE; disagreements: {differ or 'none'}"
+        )
     sys.exit(any(shortfall > TOLERANCE or differ for shortfall, _, differ in results.values()))
 
 

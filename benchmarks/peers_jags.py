@@ -60,16 +60,38 @@ def sample(name, columns, parameters, seed, chains=4, draws=2500):
         vectors = "".join(f"{key} <- c({', '.join(map(str, values))})\n" for key, values in used.items())
         (path / "data.R").write_text(vectors + "zero <- 0\n")
         for chain in range(chains):
-            values = {**start, '".RNG.name"': '"base::Mersenne-Twister"', '".RNG.seed"': 100 * seed + chain + 1}
-            (path / f"start{chain}.R").write_text("".join(f"{key} <- {value}\n" for key, value in values.items()))
-            script = ["model in model.bug", "data in data.R", "compile", f"parameters in start{chain}.R", "initialize"]
-            script += ["update 1000", *(f"monitor {key}" for key in parameters), f"update {draws}", f"coda *, stem(out{chain})"]
+            values = {
+                **start,
+                '".RNG.name"': '"base::Mersenne-Twister"',
+                '".RNG.seed"': 100 * seed + chain + 1,
+            }
+            (path / f"start{chain}.R").write_text(
+                "".join(f"{key} <- {value}\n" for key, value in values.items())
+            )
+            script = [
+                "model in model.bug",
+                "data in data.R",
+                "compile",
+                f"parameters in start{chain}.R",
+                "initialize",
+            ]
+            script += [
+                "update 1000",
+                *(f"monitor {key}" for key in parameters),
+                f"update {draws}",
+                f"coda *, stem(out{chain})",
+            ]
             (path / f"run{chain}.cmd").write_text("\n".join(script) + "\n")
         began = time.perf_counter()
-        runs = [subprocess.Popen(["jags", f"run{chain}.cmd"], cwd=path, stdout=subprocess.DEVNULL) for chain in range(chains)]
+        runs = [
+            subprocess.Popen(["jags", f"run{chain}.cmd"], cwd=path, stdout=subprocess.DEVNULL)
+            for chain in range(chains)
+        ]
         for run in runs:
             run.wait()
         seconds = time.perf_counter() - began
         order = [line.split()[0] for line in (path / "out0index.txt").read_text().splitlines()]
-        values = np.array([np.loadtxt(path / f"out{chain}chain1.txt")[:, 1].reshape(-1, draws) for chain in range(chains)])
+        values = np.array(
+            [np.loadtxt(path / f"out{chain}chain1.txt")[:, 1].reshape(-1, draws) for chain in range(chains)]
+        )
     return {key: values[:, i] for i, key in enumerate(order)}, seconds

@@ -43,7 +43,9 @@ def weibull_exponential_constant_stress(t, d, w, x):
 def solar_lighting(t, d, w, x):
     shape, scale = pm.Gamma("shape", 4, 3), pm.Gamma("scale", 2, 0.2)
     y, log_speed = _age(t, 5.0, _reciprocal("accel"))
-    return d * (pt.log(shape / scale) + (shape - 1) * pt.log(y / scale) + log_speed) - w * (y / scale) ** shape
+    return (
+        d * (pt.log(shape / scale) + (shape - 1) * pt.log(y / scale) + log_speed) - w * (y / scale) ** shape
+    )
 
 
 def build(name, columns, changeable=False):

@@ -10,7 +10,11 @@ def fit(t, w, start, change=1.1261):
     def minus_loglik(logs):
         alpha, beta, accel = np.exp(logs)
         y = before + accel * after
-        return alpha * (w @ np.log1p(y**2 / beta)) - np.log(2 * alpha * y / (beta + y**2)).sum() - stressed * logs[2]
+        return (
+            alpha * (w @ np.log1p(y**2 / beta))
+            - np.log(2 * alpha * y / (beta + y**2)).sum()
+            - stressed * logs[2]
+        )
 
     with np.errstate(all="ignore"):
         return minimize(minus_loglik, np.log(start))

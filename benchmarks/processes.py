@@ -20,7 +20,10 @@ print(az.summary(pm.sample(model=peers_pymc.build("{NAME}", columns), random_see
 
 
 def import_time():
-    runs = [subprocess.run([sys.executable, "-c", _IMPORT], check=True, capture_output=True).stdout for _ in range(9)]
+    runs = [
+        subprocess.run([sys.executable, "-c", _IMPORT], check=True, capture_output=True).stdout
+        for _ in range(9)
+    ]
     print("import bayesalt, after NumPy and pandas")
     verdict("seconds", np.median(np.array(runs, dtype=float)), 0.3, at_least=False)
 
@@ -28,5 +31,7 @@ def import_time():
 def command_line():
     ours = process_seconds([sys.executable, "-m", "bayesalt", "fit", str(cases.MODELS / f"{NAME}.toml")], 5)
     theirs = process_seconds([sys.executable, "-c", _SCRIPT], 3)
-    print(f"bayesalt fit {ours:.2f} s; a PyMC script with default settings and a warm compile cache {theirs:.2f} s")
+    print(
+        f"bayesalt fit {ours:.2f} s; a PyMC script with default settings and a warm compile cache {theirs:.2f} s"
+    )
     verdict("time over the script's", ours / theirs, 1 / 3, at_least=False)

@@ -27,7 +27,9 @@ def _rates(draws, seconds):
 
 
 def _ours(model, seed):
-    post, seconds = timed(lambda: ba.Model(model.data, model.family, model.stress, model.priors).sample(random_seed=seed))
+    post, seconds = timed(
+        lambda: ba.Model(model.data, model.family, model.stress, model.priors).sample(random_seed=seed)
+    )
     return {name: post.draws(name).values for name in model.parameters}, seconds
 
 
@@ -42,7 +44,9 @@ def _pymc_nuts(peer, seed):
 
 
 def _nutpie(compiled, seed):
-    return nutpie.sample(compiled, draws=2500, tune=400, chains=4, seed=seed, progress_bar=False, save_warmup=False)
+    return nutpie.sample(
+        compiled, draws=2500, tune=400, chains=4, seed=seed, progress_bar=False, save_warmup=False
+    )
 
 
 def ess_per_second():
@@ -53,8 +57,14 @@ def ess_per_second():
         compiled = nutpie.compile_pymc_model(peer)
         runs = {
             "bayesalt": (functools.partial(_ours, model), 15),
-            "nutpie": (functools.partial(_from_trace, functools.partial(_nutpie, compiled), model.parameters), 7),
-            "PyMC NUTS": (functools.partial(_from_trace, functools.partial(_pymc_nuts, peer), model.parameters), 1),
+            "nutpie": (
+                functools.partial(_from_trace, functools.partial(_nutpie, compiled), model.parameters),
+                7,
+            ),
+            "PyMC NUTS": (
+                functools.partial(_from_trace, functools.partial(_pymc_nuts, peer), model.parameters),
+                1,
+            ),
         }
         if peers_jags.installed():
             runs["JAGS"] = (functools.partial(peers_jags.sample, name, columns, model.parameters), 3)
@@ -63,9 +73,15 @@ def ess_per_second():
         for sampler, (run, repeats) in runs.items():
             for key, values in run(1)[0].items():
                 # A peer that sampled some other posterior would be no peer.
-                assert abs(np.median(values) - np.median(reference[key])) < 0.3 * reference[key].std(), (sampler, key)
+                assert abs(np.median(values) - np.median(reference[key])) < 0.3 * reference[key].std(), (
+                    sampler,
+                    key,
+                )
             rates[sampler] = np.median([_rates(*run(seed + 2)) for seed in range(repeats)], axis=0)
-            print("  {:<10} bulk {:>11,.0f}/s   tail {:>11,.0f}/s   {:.4f} s".format(sampler, *rates[sampler]), flush=True)
+            print(
+                "  {:<10} bulk {:>11,.0f}/s   tail {:>11,.0f}/s   {:.4f} s".format(sampler, *rates[sampler]),
+                flush=True,
+            )
         ratios = rates.pop("bayesalt") / np.max(list(rates.values()), axis=0)
         verdict("bulk ESS/s over the fastest peer's", ratios[0], 10)
         verdict("tail ESS/s over the fastest peer's", ratios[1], 10)
@@ -73,7 +89,13 @@ def ess_per_second():
 
 def five_priors():
     model = cases.model("solar_lighting")
-    accel = [ba.Reciprocal(), ba.Gamma(2, 0.2), ba.Gamma.from_range(5, 30), ba.LogNormal(2, 1), ba.Uniform(1, 100)]
+    accel = [
+        ba.Reciprocal(),
+        ba.Gamma(2, 0.2),
+        ba.Gamma.from_range(5, 30),
+        ba.LogNormal(2, 1),
+        ba.Uniform(1, 100),
+    ]
     priors = {repr(prior): {"accel": prior} for prior in accel}
     ours = median_seconds(lambda: ba.compare_priors(model, priors, random_seed=1).summary(), 5)
     peer = peers_pymc.build("solar_lighting", cases.columns(model.data))

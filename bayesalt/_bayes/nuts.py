@@ -4,10 +4,9 @@ Data, prior constants and the scaling of the coordinates all enter as `pm.Data`,
 them. The coordinates are standardised at the mode, which also makes the unit of time irrelevant.
 """
 
+import contextlib
 import functools
 import math
-import sys
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -26,6 +25,8 @@ from .._stack import nutpie, pymc, quiet
 from .proposal import Tuner
 from .run import Run
 from .target import Target
+
+_BY_ROW = ("points", "intervals")
 
 
 class NutsOptions(NamedTuple):
@@ -77,9 +78,30 @@ def _inputs(target: Target, rng: np.random.Generator) -> dict[str, Any]:
     return inputs
 
 
-def _name_arrays(inputs: dict[str, Any], use: Callable[[str, np.ndarray], Any]) -> Any:
-    numbers = iter(range(sys.maxsize))
-    return map_arrays(lambda array: use(f"input_{next(numbers)}", array), inputs)
+def _pack(inputs: dict[str, Any]) -> dict[str, np.ndarray]:
+    """One matrix for each group of inputs. PyTensor then knows that its rows are of one length, which
+    halves the time to compile."""
+    packed = {}
+    for name, tree in inputs.items():
+        arrays: list[np.ndarray] = []
+        map_arrays(arrays.append, tree)
+        packed[name] = np.vstack(arrays, dtype=float) if name in _BY_ROW else np.concatenate([a.ravel() for a in arrays] or [[]])
+    return {name: array for name, array in packed.items() if array.size}
+
+
+def _unpack(name: str, tree: Any, packed: Any) -> Any:
+    """The tree with each array replaced by its part of `packed`."""
+    start = 0
+
+    def part(array: np.ndarray) -> Any:
+        nonlocal start
+        size = (len(array) if array.ndim > 1 else 1) if name in _BY_ROW else array.size
+        start += size
+        if array.ndim == (name in _BY_ROW):
+            return packed[start - 1]
+        return packed[start - size : start] if name in _BY_ROW else packed[start - size : start].reshape(array.shape)
+
+    return map_arrays(part, tree)
 
 
 def _log_posterior(problem: Problem, inputs: dict[str, Any], white: Any) -> Any:
@@ -116,7 +138,8 @@ def _log_posterior(problem: Problem, inputs: dict[str, Any], white: Any) -> Any:
 def _compiled(structure: _Structure, sampler: str) -> Any:
     pm = pymc()
     with pm.Model(model=None) as model:
-        inputs = _name_arrays(structure.inputs, pm.Data)
+        data = {name: pm.Data(name, array) for name, array in _pack(structure.inputs).items()}
+        inputs = {name: _unpack(name, tree, data.get(name)) for name, tree in structure.inputs.items()}
         white = pm.Flat("white", shape=len(structure.problem.free))
         pm.Potential("log_posterior", _log_posterior(structure.problem, inputs, white))
         return nutpie().compile_pymc_model(model) if sampler == "nutpie" else (model, pm.NUTS())
@@ -125,16 +148,27 @@ def _compiled(structure: _Structure, sampler: str) -> Any:
 def _run_nutpie(
     compiled: Any, data: dict[str, np.ndarray], options: NutsOptions, show: bool | None, **run: int
 ) -> Any:
-    total = run["chains"] * (run["draws"] + options.tune)
     settings = {"tune": options.tune, "target_accept": options.target_accept, "save_warmup": False}
-    with Progress(total, "NUTS", show) as progress:
+    sampler = nutpie().sample(compiled.with_data(**data), progress_bar=False, blocking=False, **settings, **run)
+    # nutpie's own bar cannot wait to see whether a run is long, so ours looks in on it.
+    with Progress(run["chains"] * run["draws"], "NUTS", show) as progress:
+        try:
+            while True:
+                with contextlib.suppress(TimeoutError):
+                    trace = sampler.wait(timeout=None if show is False else 1.0)
+                    progress.advance(run["chains"] * run["draws"] - progress.done)
+                    return trace
+                progress.advance(_draws_so_far(sampler) - progress.done)
+        except KeyboardInterrupt:
+            sampler.cancel()
+            raise
 
-        def report(chains: list[Any]) -> None:
-            progress.advance(sum(chain.finished_draws for chain in chains) - progress.done)
 
-        return nutpie().sample(
-            compiled.with_data(**data), progress_bar=False, progress_callback=report, **settings, **run
-        )
+def _draws_so_far(sampler: Any) -> int:
+    try:
+        return int(np.isfinite(sampler.inspect()["posterior"]["white"].values[..., 0]).sum())
+    except (KeyError, ValueError, IndexError):  # still tuning
+        return 0
 
 
 def _run_pymc(
@@ -153,7 +187,7 @@ def _run_pymc(
             random_seed=seed,
             initvals=[
                 {"white": x}
-                for x in np.random.default_rng(seed).uniform(-1, 1, (run["chains"], len(data["input_0"])))
+                for x in np.random.default_rng(seed).uniform(-1, 1, (run["chains"], len(data["centre"])))
             ],
             progressbar=False,
             compute_convergence_checks=False,
@@ -171,10 +205,8 @@ def sample_nuts(
     options: NutsOptions,
 ) -> Run:
     target = Target(problem, integrate=False)
-    inputs, data = _inputs(target, rng), dict[str, np.ndarray]()
-    layout = _name_arrays(
-        inputs, lambda name, array: data.setdefault(name, np.array(array, dtype=float)).ndim
-    )
+    inputs = _inputs(target, rng)
+    data, layout = _pack(inputs), map_arrays(lambda array: array.shape[:-1], inputs)
     priors = [problem.priors[name] for name in problem.free]
     foreign = tuple(prior for prior in priors if isinstance(prior, ForeignPrior))
     structure = _Structure(

@@ -83,7 +83,9 @@ def _around_modes(target: Target) -> Mixture:
 class Tuner:
     """Holds the proposal, and the recent weighted points that it is fitted to."""
 
-    def __init__(self, target: Target, rng: np.random.Generator, progress: Progress, draws: int = 10_000) -> None:
+    def __init__(
+        self, target: Target, rng: np.random.Generator, progress: Progress, draws: int = 10_000
+    ) -> None:
         """A run of few `draws` gets a shorter first round, since tuning would cost more than it saves."""
         self.mixture = _around_modes(target)
         self._rng, self._pool = rng, list[tuple[np.ndarray, np.ndarray]]()

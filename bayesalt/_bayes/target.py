@@ -97,7 +97,10 @@ class Target:
         density, remaining = density + rest, dict(exposures)
         if self.straightened:
             name, u = self.straightened, z[self.coordinates.names.index(self.straightened)]
-            log_factor, power = u + np.log(self._events(name) / sum(exposures.values())), self._power(name, params)
+            log_factor, power = (
+                u + np.log(self._events(name) / sum(exposures.values())),
+                self._power(name, params),
+            )
             log_value = np.log(params[name]) + log_factor / power
             params[name], factor = np.exp(log_value), np.exp(log_factor)
             remaining = exposures = {key: factor * part for key, part in exposures.items()}
@@ -143,12 +146,18 @@ class Target:
             prior = problem.priors[name]
             inside = axis.position(tried[name]) if name in tried else np.zeros((1, len(every)))
             # Where prior and data disagree there may be a mode near each.
-            centre = axis.position(prior.quantile(0.5)) if prior.proper and name in tried else inside[len(inside) // 2]
+            centre = (
+                axis.position(prior.quantile(0.5))
+                if prior.proper and name in tried
+                else inside[len(inside) // 2]
+            )
             believed.append(np.where(np.isfinite(centre), centre, 0.0) + np.zeros(len(every)))
             axes.append(np.where(np.isfinite(inside), inside, believed[-1]))
         starts, member = lattice_peaks(self, axes, 3)
         starts, member = np.hstack([starts, believed]), np.r_[member, every]
-        return maximise(lambda some: self._for_tests(member[some]), starts, problem.size[member], tolerance=0.4), member
+        return maximise(
+            lambda some: self._for_tests(member[some]), starts, problem.size[member], tolerance=0.4
+        ), member
 
     @functools.cached_property
     def peaks(self) -> Maximum:

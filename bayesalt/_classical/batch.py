@@ -149,7 +149,9 @@ class BatchFit:
             limit[lost] = np.where(
                 moving, np.where(np.abs(gap) > _RUNAWAY, gap * np.inf, np.nan), value[lost]
             )
-            limit[~np.isfinite(self.loglik) | (self.problem.likelihood.failures == 0)] = np.nan
+            # With no failure at all, only a closed form's limit (a rate of 0) means anything.
+            empty = (self.problem.likelihood.failures == 0) & bool(self._profile.coordinates)
+            limit[~np.isfinite(self.loglik) | empty] = np.nan
         return Linked(value, limit)
 
     def _moves_on_the_level(self, function: Callable[[Params], np.ndarray], tests: np.ndarray) -> np.ndarray:

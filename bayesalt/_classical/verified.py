@@ -91,6 +91,8 @@ def _explain(fit: BatchFit) -> NoReturn:
                 f"There is no finite MLE: every failure came at one stress level, which cannot settle `{name}`. "
                 "Test at another level, hold it with Fixed, or give it a proper prior and use sample()."
             )
+    if not any(abs(distance) > 6 for distance in moved.values()):
+        moved = dict(zip(problem.free, 20 * _level_direction(fit)))
     runaways = [
         f"{name} {'grows' if distance > 0 else 'falls to 0' if law.is_positive(name) else 'falls'}"
         for name, distance in moved.items()
@@ -104,3 +106,11 @@ def _explain(fit: BatchFit) -> NoReturn:
         f"No finite MLE could be verified: the likelihood has a level ridge, so these data cannot tell "
         f"{', '.join(problem.free)} apart. {remedy}"
     )
+
+
+def _level_direction(fit: BatchFit) -> np.ndarray:
+    """The way in which the likelihood stays at its supremum, if it falls in the opposite one; else zeros."""
+    axis = fit.shape.frame.axes[0][:, fit.shape.curvatures[0].argmin()]
+    ends = fit.position + np.outer(axis, [4, -4])
+    level = full_loglik(fit.problem, fit.coordinates)(ends) > fit.loglik[0] - 1e-6
+    return axis * (int(level[0]) - int(level[1]))

@@ -70,7 +70,7 @@ class PriorComparison(Shown):
 
     def plot_densities(self, parameters: str | Iterable[str] | None = None, ax: Any = None) -> Any:
         """Each prior (dashed) against its posterior, with a panel for each parameter. Returns the axes."""
-        return plot_densities(self.posteriors, self._quantities(parameters), ax)
+        return plot_densities(self.posteriors, self._names, self._quantities(parameters), ax)
 
     def _facts(self) -> dict[str, str]:
         fitted = {

@@ -158,7 +158,9 @@ class Lifetime:
         time = np.asarray(time, dtype=float)
         window = self.law.window(0.0, np.where(time > 0, time, 1.0), self.covariates, self.stress)
         log_hazard, parts = hazards(NUMPY, self.law.family, window, params)
-        cumulative = np.where(time > 0, total_gain(NUMPY, parts, params), 0.0)
+        # Once one part has overflowed, the later ones are inf - inf.
+        overflowed = functools.reduce(np.logical_or, (np.isinf(gain) for _, gain in parts))
+        cumulative = np.where(time > 0, np.where(overflowed, np.inf, total_gain(NUMPY, parts, params)), 0.0)
         return log_hazard + log_factor(NUMPY, window.level, params) + np.zeros_like(cumulative), cumulative
 
     def cumulative_hazard(self, time: Array, params: Params) -> np.ndarray:
@@ -169,15 +171,15 @@ class Lifetime:
         """When the cumulative hazard reaches the given values."""
         family, goal = self.law.family, np.asarray(cumulative_hazard, dtype=float)
         if self.stress.acts_on == "time":
-            age = family._age_at(goal, params) * np.exp(log_factor(NUMPY, dict(self.law.origin), params))
-            return self.stress._time_at(age, self.covariates, params, lambda t: t, lambda t: t)
+            age, shift = family._age_at(goal, params), -log_factor(NUMPY, dict(self.law.origin), params)
+            return self.stress._time_at(age, self.covariates, params, lambda t: t, lambda t: t, shift)
 
         def baseline(time: Array) -> np.ndarray:
             inside = (time > 0) & (time < np.inf)
             return np.where(inside, family._hazards(NUMPY, np.where(inside, time, 1.0), params)[1], time)
 
         return self.stress._time_at(
-            goal, self.covariates, params, baseline, lambda h: family._age_at(h, params)
+            goal, self.covariates, params, baseline, lambda h: family._age_at(h, params), 0.0
         )
 
     @np.errstate(all="ignore")

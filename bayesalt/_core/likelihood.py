@@ -223,7 +223,9 @@ def _block(law: Law, records: Records) -> _Block:
     levels = {name: (entry * failures).sum(axis=0) for name, entry in window.level.items()}
     levels = {name: total for name, total in levels.items() if total.any()}
     by_density = bool(_plain_failures(law, records).all())
-    return _Block(_compact(window._replace(level={})), _shared(failures), _shared(at_risk), levels, by_density)
+    return _Block(
+        _compact(window._replace(level={})), _shared(failures), _shared(at_risk), levels, by_density
+    )
 
 
 def _oldest_rows(law: Law, records: Records) -> list[Piece]:

@@ -81,6 +81,13 @@ class Namespace:
         """The sum of `term` over the leading axis of the stacks."""
         return term(*stacks).sum(axis=0)
 
+    def on_each(self, function: Callable[[Array], tuple[Array, ...]], arrays: list[Array]) -> list[list[Array]]:
+        """For each output of `function`, its value at each array. One copy of the graph compiles far sooner."""
+        if len(arrays) == 1:
+            return [[output] for output in function(arrays[0])]
+        outputs = function(self._base.stack(arrays))
+        return [[output[i] if output.ndim > arrays[0].ndim else output for i in range(len(arrays))] for output in outputs]
+
 
 class _NumPy(Namespace):
     """The same values, without computing the branches that no element takes."""
@@ -119,6 +126,9 @@ class _NumPy(Namespace):
 
     def sum_over_nodes(self, term: Callable[..., Array], *stacks: Array) -> Array:
         return sum(term(*node) for node in zip(*stacks))
+
+    def on_each(self, function: Callable[[Array], tuple[Array, ...]], arrays: list[Array]) -> list[list[Array]]:
+        return list(map(list, zip(*map(function, arrays))))
 
 
 NUMPY = _NumPy(np, special)

@@ -56,8 +56,11 @@ def _draw(
     for i, (condition, (colour, marker)) in enumerate(zip(conditions, styles())):
         low, middle, high = band(curve(condition, spread.draws), prob)
         middles.append(curve(condition, spread.centre)[:, 0] if spread.kind == "bootstrap" else middle)
+        # Before a change of stress the two bands coincide, and one is enough.
+        own = ~np.isclose(middles[-1], middles[0], rtol=1e-12, atol=0) | (i == 0)
+        own[:-1] |= own[1:]
         ax.fill_between(
-            grid, low, high, color=colour, alpha=0.18 if len(conditions) < 4 else 0.08, linewidth=0
+            grid, low, high, own, color=colour, alpha=0.18 if len(conditions) < 4 else 0.08, linewidth=0
         )
         ax.plot(
             grid,

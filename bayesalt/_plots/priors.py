@@ -46,7 +46,11 @@ def plot_forest(summary: pd.DataFrame, ax: Any) -> np.ndarray:
     return axes
 
 
-def plot_densities(posteriors: Mapping[str, Posterior], parameters: list[Quantity], ax: Any) -> np.ndarray:
+def plot_densities(
+    posteriors: Mapping[str, Posterior], names: list[str], parameters: list[Quantity], ax: Any
+) -> np.ndarray:
+    """`names` includes the priors that failed, so that each keeps its colour from the forest plot."""
+    colours = {name: colour for name, (colour, _) in zip(names, styles())}
     first = next(iter(posteriors.values()))
     for parameter in (each for each in parameters if each.label not in first.model.parameters):
         raise ModelError(
@@ -60,8 +64,8 @@ def plot_densities(posteriors: Mapping[str, Posterior], parameters: list[Quantit
         ends = np.quantile(np.log(pooled.clip(1e-300)) if log else pooled, [0.001, 0.999])
         grid = np.linspace(*(ends + 0.15 * np.ptp(ends) * np.array([-1, 1])), 300)
         grid = np.exp(grid) if log else grid[grid > 0] if parameter._positive else grid
-        for (name, draws), (colour, _) in zip(values.items(), styles()):
-            prior = posteriors[name].model.priors[parameter.label]
+        for name, draws in values.items():
+            prior, colour = posteriors[name].model.priors[parameter.label], colours[name]
             if isinstance(prior, Fixed):
                 panel.axvline(prior.value, color=colour, label=plain(name))
                 continue

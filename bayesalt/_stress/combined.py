@@ -90,10 +90,16 @@ class Combined(Stress, abstract=True):
         return self._with_laws(self.other._level(time, covariates[len(self.laws) :]), covariates)
 
     def _time_at(
-        self, wear: Array, covariates: Covariates, params: Params, baseline: Callable, inverse: Callable
+        self,
+        wear: Array,
+        covariates: Covariates,
+        params: Params,
+        baseline: Callable,
+        inverse: Callable,
+        shift: Array,
     ) -> np.ndarray:
-        wear = wear * np.exp(-log_factor(NUMPY, self._with_laws({}, covariates), params))
-        return self.other._time_at(wear, covariates[len(self.laws) :], params, baseline, inverse)
+        shift = shift + log_factor(NUMPY, self._with_laws({}, covariates), params)
+        return self.other._time_at(wear, covariates[len(self.laws) :], params, baseline, inverse, shift)
 
     def _held_level(self, at: Any) -> Level:
         columns = list(dict.fromkeys(law.column for law in self.laws))

@@ -69,13 +69,19 @@ class RampStress(Profiled):
         return [Piece(start, end, weights * span, self._level(times, covariates), stacked=True)]
 
     def _time_at(
-        self, wear: Array, covariates: Covariates, params: Params, baseline: Callable, inverse: Callable
+        self,
+        wear: Array,
+        covariates: Covariates,
+        params: Params,
+        baseline: Callable,
+        inverse: Callable,
+        shift: Array,
     ) -> np.ndarray:
         def age(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             rate = log_factor(NUMPY, self._level(time, covariates), params)
             return rate, ageing(NUMPY, self._pieces(0.0, time, covariates), params)
 
-        return solve_increasing(age, wear, np.array(1.0))
+        return solve_increasing(age, wear * np.exp(-shift), np.array(1.0))
 
     def _held_level(self, at: Any) -> Level:
         return self.law._held_level(at)

@@ -42,7 +42,8 @@ def coefficient(xp: Namespace, name: str, params: Params) -> Array:
 
 def log_factor(xp: Namespace, level: Level, params: Params) -> Array:
     """The log of the acceleration at a level."""
-    return sum((coefficient(xp, name, params) * entry for name, entry in level.items()), 0.0)
+    terms = [coefficient(xp, name, params) * entry for name, entry in level.items()]
+    return sum(terms[1:], terms[0]) if terms else 0.0
 
 
 def ageing(xp: Namespace, pieces: Sequence[Piece], params: Params) -> Array:
@@ -112,13 +113,22 @@ class Stress(Value, abstract=True):
         return current
 
     def _time_at(
-        self, wear: Array, covariates: Covariates, params: Params, baseline: Callable, inverse: Callable
+        self,
+        wear: Array,
+        covariates: Covariates,
+        params: Params,
+        baseline: Callable,
+        inverse: Callable,
+        shift: Array,
     ) -> np.ndarray:
-        """When the wear, the integral of the acceleration against `baseline`, reaches `wear`."""
+        """When the wear, the integral of the acceleration against `baseline`, reaches `wear`.
+
+        `shift` is added to every log acceleration, before exponentials that could overflow apart.
+        """
         changes, levels = self._schedule(covariates)
         time, worn = np.array(np.nan), 0.0
         for begins, ends, level in zip([0.0, *changes], [*changes, np.inf], levels):
-            factor, origin = np.exp(log_factor(NUMPY, level, params)), baseline(begins)
+            factor, origin = np.exp(log_factor(NUMPY, level, params) + shift), baseline(begins)
             time = np.where(wear >= worn, inverse(origin + (wear - worn) / factor), time)
             worn = worn + factor * (baseline(ends) - origin)
         return time

@@ -94,7 +94,7 @@ class Study(Shown):
         self._columns = [
             {key: np.concatenate([part[key] for part, _ in each]) for key in cell.keys()}
             for cell, each in zip(cells, chunks)
-        ]  # noqa: SIM118
+        ]
         self._reasons = [
             sum((collections.Counter(reasons) for _, reasons in each), collections.Counter())
             for each in chunks

@@ -111,7 +111,11 @@ def _run_here(waiting: dict[Task, Job], record: Callable[[Task, Result], None], 
 
 
 def _run_on(
-    executor: Any, waiting: dict[Task, Job], record: Callable[[Task, Result], None], queued: int = 1024, helping: bool = False
+    executor: Any,
+    waiting: dict[Task, Job],
+    record: Callable[[Task, Result], None],
+    queued: int = 1024,
+    helping: bool = False,
 ) -> None:
     unsent, running = collections.deque(waiting), dict[Any, Task]()
     try:

@@ -61,6 +61,8 @@ def table_of(grid: Grid, header: int | Sequence[str] | None, wanted: Sequence[st
             raise DataError(f"`header` is {header}, but that row is empty. Rows count from 1.")
         start = grid.numbers.index(header) + 1
         names = grid.rows[start - 1]
+    elif not isinstance(header, Sequence):
+        raise DataError(f"`header` must be a row number or a list of column names, not {header!r}.")
     else:
         names, start = header.split(",") if isinstance(header, str) else list(header), 0
     if (

@@ -73,7 +73,7 @@ def _refuse_lookalikes(table: RawTable, roles: dict[str, int], settled: set[str]
         column for i, column in enumerate(zip(table.names, table.columns)) if i not in roles.values()
     ):
         heading = key(name)
-        if not known & {"status", "censored", "upper"}:
+        if not known & {"status", "censored"} and "upper" not in roles:
             suspect = heading in LOOKALIKES["status"] or any(
                 part in heading for part in ("cens", "status", "fail", "event")
             )

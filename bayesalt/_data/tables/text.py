@@ -44,7 +44,7 @@ def decode(raw: bytes, encoding: str | None, wanted: Sequence[str]) -> str:
         encoding = "utf-16-le" if odd > even else "utf-16-be"
     try:
         text = raw.decode(encoding or "utf-8")
-    except LookupError:
+    except (LookupError, TypeError):
         raise DataError(f'Unknown `encoding` {encoding!r}. Try "utf-8" or "cp1252".') from None
     except UnicodeError as error:
         if encoding:
@@ -135,7 +135,7 @@ def _find_delimiter(sample: list[str]) -> str:
     present = [
         delimiter
         for delimiter in _DELIMITERS
-        if any(len(row) > 1 for row in tables[delimiter][len(sample) // 2 :])
+        if any(len(row) > 1 for row in tables[delimiter][len(tables[delimiter]) // 2 :])
     ]
     best = max(present or [ONE_COLUMN], key=counts.__getitem__)
     if best in (",", " ", ONE_COLUMN) and counts[ONE_COLUMN]:

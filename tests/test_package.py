@@ -1,0 +1,113 @@
+"""The rules that hold across the package."""
+
+import ast
+import doctest
+import importlib
+import inspect
+import re
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+import bayesalt as ba
+from tests.reference import ROOT
+
+FLOORS = [
+    "_checks _data _display _errors _export _families _files _losses _numerics _priors _progress _schemes _stack _stress _values _version datasets",
+    "_core",
+    "_bayes _classical",
+    "_model",
+    "_compare _plans _plots _studies",
+    "_cli _recipes _report",
+    "__init__ __main__",
+]
+FLOOR_OF = {part: floor for floor, parts in enumerate(FLOORS) for part in parts.split()}
+SOURCES = sorted(path.relative_to(ROOT).with_suffix("") for path in (ROOT / "bayesalt").rglob("*.py"))
+
+
+def imports(source):
+    """Every module that the file imports, at any depth, by its absolute name."""
+    for node in ast.walk(ast.parse((ROOT / source).with_suffix(".py").read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = [*(source.parts[: -node.level] if node.level else ()), *filter(None, (node.module or "").split("."))]
+            yield from ([*base, alias.name] for alias in node.names)
+
+
+def test_no_floor_imports_from_one_above():
+    upward = [
+        (str(source), name[1])
+        for source in SOURCES
+        for name in imports(source)
+        if name[0] == "bayesalt" and FLOOR_OF[name[1]] > FLOOR_OF[source.parts[1]]
+    ]
+    assert not upward
+
+
+def test_every_imported_library_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    declared = {re.match(r"[\w-]+", line)[0].replace("-", "_") for line in project["dependencies"] + project["optional-dependencies"]["dask"]}
+    used = {name[0] for source in SOURCES for name in imports(source)}
+    assert used - sys.stdlib_module_names - {"bayesalt"} <= declared
+
+
+def python(script):
+    return subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, cwd=ROOT)
+
+
+def test_import_and_the_tuned_path_load_nothing_heavy_and_print_nothing():
+    script = """
+import sys, bayesalt as ba
+assert not {"scipy", "xarray"} & set(sys.modules)
+model = ba.Model(ba.datasets.load("solar_lighting"), "weibull", ba.StepStress(5))
+model.sample(random_seed=1, progressbar=False).summary(), model.mle().summary()
+print(sorted({"pymc", "pytensor", "matplotlib", "numba"} & set(sys.modules)))
+"""
+    result = python(script)
+    assert (result.stdout, result.stderr) == ("[]\n", "")
+
+
+@pytest.mark.pymc
+def test_nuts_and_arviz_print_no_third_party_warnings(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))  # where ArviZ 0.23 notes that it has warned today
+    script = "import bayesalt as ba; ba.Model(ba.LifeData([1, 2, 4]), 'rayleigh').sample('nuts', random_seed=1, progressbar=False).idata"
+    result = python(script)
+    assert (result.stdout, result.stderr) == ("", "")
+
+
+def public_members():
+    for name in [*ba.__all__, *(f"datasets.{name}" for name in ba.datasets.__all__)]:
+        value = getattr(ba.datasets if "." in name else ba, name.split(".")[-1])
+        yield name, value
+        for member, inner in inspect.getmembers(value) if inspect.isclass(value) and not issubclass(value, Exception) else ():
+            if not member.startswith("_") and (inspect.isroutine(inner) or hasattr(inner, "__get__")):
+                yield f"{name}.{member}", inner
+
+
+def test_every_public_name_has_a_docstring():
+    assert [name for name, value in public_members() if name != "__version__" and not inspect.getdoc(value)] == []
+
+
+def surface():
+    """Each public name, with the arguments that it takes."""
+    for name, value in public_members():
+        takes = callable(value) and not (inspect.isclass(value) and issubclass(value, Exception))
+        parameters = [p.replace(annotation=p.empty) for p in inspect.signature(value).parameters.values() if p.name != "self"] if takes else None
+        yield name if parameters is None else f"{name}{inspect.Signature(parameters)}"
+
+
+def test_the_public_surface_is_the_promised_one():
+    """Add to the file when the interface grows. No line of it may go, and an argument may only be added."""
+    promised = (ROOT / "tests/fixtures/public_surface.txt").read_text().splitlines()
+    assert sorted(surface()) == promised
+    assert {name for name in vars(ba) if not name.startswith("_")} <= set(ba.__all__)
+
+
+def test_docstring_examples():
+    modules = [importlib.import_module(".".join(source.parts).removesuffix(".__init__")) for source in SOURCES]
+    results = [doctest.testmod(module) for module in modules]
+    assert sum(result.attempted for result in results) > 15
+    assert sum(result.failed for result in results) == 0
