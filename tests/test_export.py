@@ -10,24 +10,35 @@ from hypothesis import strategies as st
 
 import bayesalt as ba
 
-TABLE = pd.DataFrame({"a_b": [-1.23456e-7, np.inf], "note": ["50% & <b>|x", None]}, index=pd.Index(["R(1)", "$y$"], name="quantity"))
+TABLE = pd.DataFrame(
+    {"a_b": [-1.23456e-7, np.inf], "note": ["50% & <b>|x", None]},
+    index=pd.Index(["R(1)", "$y$"], name="quantity"),
+)
 
 
 def test_csv_keeps_every_digit(solar_posterior, tmp_path):
     table = solar_posterior.summary()
     ba.export(table, tmp_path / "table.csv")
-    assert pd.read_csv(tmp_path / "table.csv", index_col=0, float_precision="round_trip")["SEL"].to_dict() == table["SEL"].to_dict()
+    assert (
+        pd.read_csv(tmp_path / "table.csv", index_col=0, float_precision="round_trip")["SEL"].to_dict()
+        == table["SEL"].to_dict()
+    )
 
 
 @given(st.text("=+-@ \t\r\n;,\"'a1", min_size=1, max_size=6), st.sampled_from(",;"))
 def test_no_text_becomes_a_formula(text, delimiter):
     written = ba.export(pd.DataFrame({text: [text]}, index=pd.Index([text], name="label")), format="csv")
-    cells = [cell for row in csv.reader(io.StringIO(written, newline=""), delimiter=delimiter) for cell in row]
+    cells = [
+        cell for row in csv.reader(io.StringIO(written, newline=""), delimiter=delimiter) for cell in row
+    ]
     assert not any(cell.lstrip(" ").startswith(tuple("=+-@")) for cell in cells)
 
 
 def test_markdown_latex_and_json_escape_text():
-    assert ba.export(TABLE, format="markdown").splitlines()[2:] == [r"| R(1) | -1.235e-07 | 50% \& \<b\>\|x |", r"| \$y\$ | inf |  |"]
+    assert ba.export(TABLE, format="markdown").splitlines()[2:] == [
+        r"| R(1) | -1.235e-07 | 50% \& \<b\>\|x |",
+        r"| \$y\$ | inf |  |",
+    ]
     assert ba.export(TABLE, format="latex").splitlines()[2:6] == [
         r"quantity & a\_b & note \\",
         r"\midrule",

@@ -33,7 +33,10 @@ def imports(source):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            base = [*(source.parts[: -node.level] if node.level else ()), *filter(None, (node.module or "").split("."))]
+            base = [
+                *(source.parts[: -node.level] if node.level else ()),
+                *filter(None, (node.module or "").split(".")),
+            ]
             yield from ([*base, alias.name] for alias in node.names)
 
 
@@ -49,13 +52,18 @@ def test_no_floor_imports_from_one_above():
 
 def test_every_imported_library_is_declared():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    declared = {re.match(r"[\w-]+", line)[0].replace("-", "_") for line in project["dependencies"] + project["optional-dependencies"]["dask"]}
+    declared = {
+        re.match(r"[\w-]+", line)[0].replace("-", "_")
+        for line in project["dependencies"] + project["optional-dependencies"]["dask"]
+    }
     used = {name[0] for source in SOURCES for name in imports(source)}
     assert used - sys.stdlib_module_names - {"bayesalt"} <= declared
 
 
 def python(script):
-    return subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, cwd=ROOT)
+    return subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True, cwd=ROOT
+    )
 
 
 def test_import_and_the_tuned_path_load_nothing_heavy_and_print_nothing():
@@ -82,20 +90,32 @@ def public_members():
     for name in [*ba.__all__, *(f"datasets.{name}" for name in ba.datasets.__all__)]:
         value = getattr(ba.datasets if "." in name else ba, name.split(".")[-1])
         yield name, value
-        for member, inner in inspect.getmembers(value) if inspect.isclass(value) and not issubclass(value, Exception) else ():
+        for member, inner in (
+            inspect.getmembers(value) if inspect.isclass(value) and not issubclass(value, Exception) else ()
+        ):
             if not member.startswith("_") and (inspect.isroutine(inner) or hasattr(inner, "__get__")):
                 yield f"{name}.{member}", inner
 
 
 def test_every_public_name_has_a_docstring():
-    assert [name for name, value in public_members() if name != "__version__" and not inspect.getdoc(value)] == []
+    assert [
+        name for name, value in public_members() if name != "__version__" and not inspect.getdoc(value)
+    ] == []
 
 
 def surface():
     """Each public name, with the arguments that it takes."""
     for name, value in public_members():
         takes = callable(value) and not (inspect.isclass(value) and issubclass(value, Exception))
-        parameters = [p.replace(annotation=p.empty) for p in inspect.signature(value).parameters.values() if p.name != "self"] if takes else None
+        parameters = (
+            [
+                p.replace(annotation=p.empty)
+                for p in inspect.signature(value).parameters.values()
+                if p.name != "self"
+            ]
+            if takes
+            else None
+        )
         yield name if parameters is None else f"{name}{inspect.Signature(parameters)}"
 
 
@@ -107,7 +127,9 @@ def test_the_public_surface_is_the_promised_one():
 
 
 def test_docstring_examples():
-    modules = [importlib.import_module(".".join(source.parts).removesuffix(".__init__")) for source in SOURCES]
+    modules = [
+        importlib.import_module(".".join(source.parts).removesuffix(".__init__")) for source in SOURCES
+    ]
     results = [doctest.testmod(module) for module in modules]
     assert sum(result.attempted for result in results) > 15
     assert sum(result.failed for result in results) == 0

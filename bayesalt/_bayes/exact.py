@@ -10,7 +10,7 @@ from .._core.quantities import Hazard, MeanLife, Parameter, Quantile, Quantity, 
 from .._families.family import TIME_POWER
 from .._losses import GE, LINEX, Loss
 from .._numerics.arrays import Array
-from .run import Run
+from .run import INDEPENDENT, Run
 from .target import Target
 
 
@@ -35,7 +35,7 @@ class Conjugate:
 
     def sample(self, chains: int, draws: int, rng: np.random.Generator) -> Run:
         values = self.params(self.law.draw(chains * draws, rng))[self._name]
-        return Run.from_flat("exact", "the conjugate posterior", {self._name: values}, chains, efficiency=1.0)
+        return Run.from_flat("exact", "the conjugate posterior", {self._name: values}, chains, INDEPENDENT)
 
     def of(self, quantity: Quantity) -> "ExactQuantity | None":
         """The quantity's exact posterior, if it is a power of c or a reliability."""

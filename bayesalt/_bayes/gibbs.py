@@ -5,58 +5,71 @@ on the chain's state, so they are all evaluated in one call. The conjugate ones 
 that step, and then drawn exactly. Where such proposals stick, random-walk steps are added.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._progress import Progress
 from .mixture import Mixture
-from .proposal import Proposals, Tuner, effective_size, propose, select
-from .run import Run
-from .target import Target
+from .proposal import Proposals, Tuner, propose, select
+from .run import INDEPENDENT, Mixing, Run
+from .target import State, Target
 
 _BURN_IN = 30
 _WALK_TUNING = 300
 _THINNING = (1, 2, 4)
-_LEAST_EFFICIENCY = 0.3
+_LEAST_TAIL_EFFICIENCY = 0.05
+
+
+class _Moves(NamedTuple):
+    """The states after the Metropolis steps, what those steps were, and how well they mixed."""
+
+    state: State
+    kind: str
+    thinning: int
+    mixing: Mixing
 
 
 def sample_gibbs(
     target: Target, chains: int, draws: int, rng: np.random.Generator, show: bool | None, effort: int = 1
 ) -> Run:
     """`effort` multiplies the steps taken for each draw that is kept."""
-    size = chains * draws
-    conjugate = list(dict.fromkeys(target.integrated + target.conjugate_factors))
-    steps = [f"exact draws of {', '.join(conjugate)}"] if conjugate else []
-    if not target.coordinates:
-        params = target.complete(target.evaluate(np.empty((0, 1)))[1], size, rng)
-        return Run.from_flat("gibbs", steps[0], params, chains, efficiency=1.0)
+    size, steps = chains * draws, []
+    if target.coordinates:
+        with Progress(size * effort, "Sampling", show) as progress:
+            state, kind, thinning, mixing = _metropolis(target, chains, draws, effort, rng, progress)
+        steps.append(f"{kind} for {', '.join(target.coordinates.names)}")
+        steps[0] += f" ({thinning} for each draw)" * (thinning > 1)
+    else:
+        state, mixing = target.evaluate(np.empty((0, 1)))[1], INDEPENDENT
+    if conjugate := dict.fromkeys(target.integrated + target.conjugate_factors):
+        steps.append(f"exact draws of {', '.join(conjugate)}")
+    return Run.from_flat("gibbs", "; ".join(steps), target.complete(state, size, rng), chains, mixing)
 
-    with Progress(size * effort + 1200, "Sampling", show) as progress:
-        tuner = Tuner(target, rng, progress, size)
-        for thinning in (effort * factor for factor in _THINNING):
-            proposals = propose(target, tuner.mixture, chains * (_BURN_IN + draws * thinning), rng, progress)
-            kept = _independence_chains(proposals, chains, rng)[
-                :, _BURN_IN + thinning - 1 :: thinning
-            ].ravel()
-            # A point that is held for n draws counts as one draw of weight n.
-            efficiency = effective_size(np.bincount(kept).astype(float)) / size
-            if efficiency > _LEAST_EFFICIENCY and np.isfinite(proposals.log_weights[kept]).all():
-                state, kind = select(proposals.state, kept), "Metropolis steps"
-                break
-            tuner.learn(proposals, 12)
-        else:
-            starts = proposals.points[:, kept[draws - 1 :: draws]]
-            points = _walking_chains(target, tuner.mixture, starts, draws, effort, rng, progress)
-            state, kind, efficiency, thinning = (
-                target.evaluate(points)[1],
-                "Metropolis and random-walk steps",
-                0.0,
-                effort,
-            )
-    steps.insert(
-        0,
-        f"{kind} for {', '.join(target.coordinates.names)}" + f" ({thinning} for each draw)" * (thinning > 1),
-    )
-    return Run.from_flat("gibbs", "; ".join(steps), target.complete(state, size, rng), chains, efficiency)
+
+def _metropolis(
+    target: Target, chains: int, draws: int, effort: int, rng: np.random.Generator, progress: Progress
+) -> _Moves:
+    """A run that sticks becomes warm-up: the proposal learns from it, and the next is thinned more."""
+    tuner = Tuner(target, rng, progress, chains * draws)
+    for thinning in (effort * factor for factor in _THINNING):
+        proposals = propose(target, tuner.mixture, chains * (_BURN_IN + draws * thinning), rng, progress)
+        held = _independence_chains(proposals, chains, rng)
+        kept = held[:, _BURN_IN + thinning - 1 :: thinning].ravel()
+        mixing = _mixing(kept)
+        if mixing.tail > _LEAST_TAIL_EFFICIENCY and np.isfinite(proposals.log_weights[kept]).all():
+            return _Moves(select(proposals.state, kept), "Metropolis steps", thinning, mixing)
+        tuner.learn(proposals, 12)
+    starts = proposals.points[:, held[:, -1]]
+    points = _walking_chains(target, tuner.mixture, starts, draws, effort, rng, progress)
+    return _Moves(target.evaluate(points)[1], "Metropolis and random-walk steps", effort, Mixing())
+
+
+def _mixing(kept: np.ndarray) -> Mixing:
+    """A point that is held for n draws counts as one draw of weight n."""
+    holds = np.sort(np.bincount(kept))[::-1].astype(float)
+    longest = holds[: np.searchsorted(np.cumsum(holds), 0.05 * len(kept)) + 1]
+    return Mixing(holds.sum() / (holds @ holds), longest.sum() / (longest @ longest))
 
 
 def _independence_chains(proposals: Proposals, chains: int, rng: np.random.Generator) -> np.ndarray:

@@ -26,8 +26,6 @@ from .proposal import Tuner
 from .run import Run
 from .target import Target
 
-_BY_ROW = ("points", "intervals")
-
 
 class NutsOptions(NamedTuple):
     sampler: str = "nutpie"
@@ -55,7 +53,8 @@ def _inputs(target: Target, rng: np.random.Generator) -> dict[str, Any]:
     """Every number that the graph reads, as nested arrays."""
     problem, records = target.problem, target.problem.records
     mixture = Tuner(target, rng, Progress(0, "", False)).mixture
-    inputs: dict[str, Any] = {"centre": mixture.mean, "root": mixture.root}
+    constants: dict[str, Any] = {"centre": mixture.mean, "root": mixture.root}
+    inputs = {"constants": constants}
     for name, rows, terms in (("points", point_rows, points_of), ("intervals", interval_rows, intervals_of)):
         if rows(records).any():
             inputs[name] = map_arrays(
@@ -67,70 +66,74 @@ def _inputs(target: Target, rng: np.random.Generator) -> dict[str, Any]:
         "fixed": {name: (value,) for name, value in problem.fixed.items()},
     }
     for group, entries in scalars.items():
-        inputs[group] = {
+        constants[group] = {
             name: [None if x is None else np.array(x, dtype=float) for x in xs]
             for name, xs in entries.items()
         }
     if problem.multiplier and problem.priors[problem.multiplier].support == (0, math.inf):
         typical = target.evaluate(mixture.mean[:, None])[1].params
-        inputs["reference"] = np.array(problem.likelihood.reference(typical), dtype=float).reshape(())
-        inputs["straightened"] = np.array(float(target.straightened is not None))
+        constants["reference"] = np.array(problem.likelihood.reference(typical), dtype=float).reshape(())
+        constants["straightened"] = np.array(float(target.straightened is not None))
     return inputs
 
 
 def _pack(inputs: dict[str, Any]) -> dict[str, np.ndarray]:
-    """One matrix for each group of inputs. PyTensor then knows that its rows are of one length, which
-    halves the time to compile."""
+    """One vector of constants and a matrix for each kind of row: few inputs compile sooner than many."""
     packed = {}
     for name, tree in inputs.items():
         arrays: list[np.ndarray] = []
         map_arrays(arrays.append, tree)
-        packed[name] = np.vstack(arrays, dtype=float) if name in _BY_ROW else np.concatenate([a.ravel() for a in arrays] or [[]])
-    return {name: array for name, array in packed.items() if array.size}
+        packed[name] = (
+            np.concatenate([a.ravel() for a in arrays])
+            if name == "constants"
+            else np.vstack(arrays, dtype=float)
+        )
+    return packed
 
 
-def _unpack(name: str, tree: Any, packed: Any) -> Any:
+def _unpack(tree: Any, packed: Any) -> Any:
     """The tree with each array replaced by its part of `packed`."""
-    start = 0
+    start, by_row = 0, packed.ndim - 1
 
     def part(array: np.ndarray) -> Any:
         nonlocal start
-        size = (len(array) if array.ndim > 1 else 1) if name in _BY_ROW else array.size
-        start += size
-        if array.ndim == (name in _BY_ROW):
-            return packed[start - 1]
-        return packed[start - size : start] if name in _BY_ROW else packed[start - size : start].reshape(array.shape)
+        first, start = start, start + math.prod(array.shape[: array.ndim - by_row])
+        if array.ndim == by_row:
+            return packed[first]
+        return packed[first:start] if by_row or array.ndim == 1 else packed[first:start].reshape(array.shape)
 
     return map_arrays(part, tree)
 
 
 def _log_posterior(problem: Problem, inputs: dict[str, Any], white: Any) -> Any:
     """The graph of `Target.evaluate` with nothing integrated out."""
-    xp, family = pytensor_namespace(), problem.law.family
-    coordinates = Coordinates({name: Axis(*fields) for name, fields in inputs["axes"].items()})
-    z = inputs["centre"] + (inputs["root"] * white).sum(axis=1)
+    xp, family, constants = pytensor_namespace(), problem.law.family, inputs["constants"]
+    coordinates = Coordinates({name: Axis(*fields) for name, fields in constants["axes"].items()})
+    z = constants["centre"] + (constants["root"] * white).sum(axis=1)
     params, density = coordinates.values(z, xp)
-    params |= {name: value for name, (value,) in inputs["fixed"].items()}
-    name = problem.multiplier if "reference" in inputs else None
+    params |= {name: value for name, (value,) in constants["fixed"].items()}
+    name = problem.multiplier if "reference" in constants else None
     if "points" in inputs:
         terms = point_terms(
-            xp, family, inputs["points"], {**params, name: inputs["reference"]} if name else params
+            xp, family, inputs["points"], {**params, name: constants["reference"]} if name else params
         )
         rest, exposure = (term.sum() for term in terms)
         if name:
             failures, u = inputs["points"].failures.sum(), z[coordinates.names.index(name)]
-            power, log_reference = family._multiplier_power(params), xp.log(inputs["reference"])
+            power, log_reference = family._multiplier_power(params), xp.log(constants["reference"])
             log_factor = xp.where(
-                inputs["straightened"], u + xp.log(failures / exposure), power * (u - log_reference)
+                constants["straightened"], u + xp.log(failures / exposure), power * (u - log_reference)
             )
             log_value = log_reference + log_factor / power
             params[name], exposure = xp.exp(log_value), exposure * xp.exp(log_factor)
-            density += failures * log_factor + log_value - u - inputs["straightened"] * xp.log(xp.abs(power))
+            density += (
+                failures * log_factor + log_value - u - constants["straightened"] * xp.log(xp.abs(power))
+            )
         density += rest - exposure
     if "intervals" in inputs:
         density += interval_terms(xp, family, inputs["intervals"], params).sum()
     return density + sum(
-        problem.priors[n]._log_density(xp, params[n], inputs["priors"][n]) for n in problem.free
+        problem.priors[n]._log_density(xp, params[n], constants["priors"][n]) for n in problem.free
     )
 
 
@@ -139,7 +142,7 @@ def _compiled(structure: _Structure, sampler: str) -> Any:
     pm = pymc()
     with pm.Model(model=None) as model:
         data = {name: pm.Data(name, array) for name, array in _pack(structure.inputs).items()}
-        inputs = {name: _unpack(name, tree, data.get(name)) for name, tree in structure.inputs.items()}
+        inputs = {name: _unpack(tree, data[name]) for name, tree in structure.inputs.items()}
         white = pm.Flat("white", shape=len(structure.problem.free))
         pm.Potential("log_posterior", _log_posterior(structure.problem, inputs, white))
         return nutpie().compile_pymc_model(model) if sampler == "nutpie" else (model, pm.NUTS())
@@ -149,7 +152,9 @@ def _run_nutpie(
     compiled: Any, data: dict[str, np.ndarray], options: NutsOptions, show: bool | None, **run: int
 ) -> Any:
     settings = {"tune": options.tune, "target_accept": options.target_accept, "save_warmup": False}
-    sampler = nutpie().sample(compiled.with_data(**data), progress_bar=False, blocking=False, **settings, **run)
+    sampler = nutpie().sample(
+        compiled.with_data(**data), progress_bar=False, blocking=False, **settings, **run
+    )
     # nutpie's own bar cannot wait to see whether a run is long, so ours looks in on it.
     with Progress(run["chains"] * run["draws"], "NUTS", show) as progress:
         try:
@@ -187,7 +192,9 @@ def _run_pymc(
             random_seed=seed,
             initvals=[
                 {"white": x}
-                for x in np.random.default_rng(seed).uniform(-1, 1, (run["chains"], len(data["centre"])))
+                for x in np.random.default_rng(seed).uniform(
+                    -1, 1, (run["chains"], model["white"].type.shape[0])
+                )
             ],
             progressbar=False,
             compute_convergence_checks=False,
@@ -206,6 +213,7 @@ def sample_nuts(
 ) -> Run:
     target = Target(problem, integrate=False)
     inputs = _inputs(target, rng)
+    constants = inputs["constants"]
     data, layout = _pack(inputs), map_arrays(lambda array: array.shape[:-1], inputs)
     priors = [problem.priors[name] for name in problem.free]
     foreign = tuple(prior for prior in priors if isinstance(prior, ForeignPrior))
@@ -222,8 +230,8 @@ def sample_nuts(
         except RuntimeError as error:
             raise EstimationError(f'NUTS failed: {str(error).splitlines()[0]} Try method="gibbs".') from error
     z = (
-        inputs["centre"][:, None]
-        + inputs["root"] @ trace["posterior"]["white"].values.reshape(chains * draws, -1).T
+        constants["centre"][:, None]
+        + constants["root"] @ trace["posterior"]["white"].values.reshape(chains * draws, -1).T
     )
     params = target.evaluate(z)[1].params if target.straightened else target.coordinates.values(z)[0]
     values = {name: params[name].reshape(chains, draws) for name in problem.free}

@@ -4,6 +4,8 @@ import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._stack import arviz_arrays, quiet
@@ -30,21 +32,34 @@ def convergence(values: np.ndarray) -> dict[str, float]:
         }
 
 
+class Mixing(NamedTuple):
+    """A sampler's own estimate of the ESS per draw, or 0 if it has none.
+
+    `tail` is the worst case, in which the longest repeats all lie in one 5% tail.
+    """
+
+    bulk: float = 0.0
+    tail: float = 0.0
+
+
+INDEPENDENT = Mixing(1.0, 1.0)
+
+
 @dataclass(frozen=True)
 class Run:
-    """Draws as (chains, draws) arrays. `efficiency` is the sampler's own estimate of ESS per draw, or 0."""
+    """Draws as (chains, draws) arrays."""
 
     method: str
     details: str
     draws: Mapping[str, np.ndarray]
-    efficiency: float = 0.0
+    mixing: Mixing = Mixing()
     diverging: np.ndarray | None = None
 
     @classmethod
     def from_flat(
-        cls, method: str, details: str, draws: Mapping[str, np.ndarray], chains: int, efficiency: float
+        cls, method: str, details: str, draws: Mapping[str, np.ndarray], chains: int, mixing: Mixing
     ) -> "Run":
-        return cls(method, details, {name: x.reshape(chains, -1) for name, x in draws.items()}, efficiency)
+        return cls(method, details, {name: x.reshape(chains, -1) for name, x in draws.items()}, mixing)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -67,10 +82,8 @@ class Run:
     @functools.cached_property
     def mixing_doubts(self) -> list[str]:
         """Reasons to distrust the chains, each with advice."""
-        # ArviZ takes longer than the sampler, so it is spared where the chains plainly moved at most steps.
-        if self.method == "exact" or (
-            self.efficiency > 0.4 and self.efficiency * self.size > 2.5 * LEAST_ESS
-        ):
+        # ArviZ takes longer than the sampler, so it is spared where even the worst case passes.
+        if self.method == "exact" or self.mixing.tail * self.size > 1.25 * LEAST_ESS:
             return []
         doubts = []
         if self.diverging is not None and self.diverging.any():

@@ -67,7 +67,7 @@ def sample_to_precision(target: Target, ess: int, rng: np.random.Generator) -> R
         else:
             run = sample_gibbs(target, 2, ess, rng, False, effort)
         # Twice `ess` draws at this efficiency leave a margin for the tails, so ArviZ need not be asked.
-        if run.efficiency > 0.66 or (run.least_ess >= ess and not run.mixing_doubts):
+        if run.mixing.bulk > 0.66 or (run.least_ess >= ess and not run.mixing_doubts):
             return run
     raise EstimationError("The sampler did not converge")
 

@@ -18,7 +18,7 @@ from .._stack import quiet
 from .._values import code, parse
 from .fitted import Fitted
 from .inference_data import groups_of
-from .run import Run
+from .run import Mixing, Run
 
 FORMAT_VERSION = 1
 _VERSION_KEY, _DESCRIPTION_KEY, _CHECKSUM_KEY = "bayesalt_format", "bayesalt_fit", "bayesalt_sha256"
@@ -56,7 +56,7 @@ def write_fit(fit: Fitted, path: str | os.PathLike) -> None:
         "source": data._source,
         "method": run.method,
         "details": run.details,
-        "efficiency": run.efficiency,
+        "mixing": run.mixing,
         "random_seed": fit.random_seed,
         "versions": fit._versions,
         "first_loglik": _fingerprint(fit),
@@ -147,7 +147,7 @@ def read_fit(path: str | os.PathLike, family: Family | None, make_model: Callabl
         saved["method"],
         saved["details"],
         {name: draws[name] for name in model._problem.free},
-        saved["efficiency"],
+        Mixing(*saved["mixing"]),
         diverging,
     )
     fit = Fitted(model, run, saved["random_seed"], saved["versions"])

@@ -25,7 +25,7 @@ class Loo(NamedTuple):
 def leave_one_out(fit: Fitted) -> Loo:
     records, size = fit.model._observations, fit._run.size
     rows, results = len(records.lower), []
-    efficiency = min(fit._run.efficiency or fit._run.least_ess / size or 1.0, 1.0)
+    efficiency = min(fit._run.mixing.bulk or fit._run.least_ess / size or 1.0, 1.0)
     with Progress(rows, "Leave-one-out", None) as progress, quiet():
         for index in np.array_split(np.arange(rows), min(rows, 1 + rows * size // _CELLS)):
             results += [

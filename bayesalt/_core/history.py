@@ -27,13 +27,19 @@ def is_zero(value: Array) -> bool:
     return isinstance(value, float) and value == 0
 
 
-def _at_cuts(xp: Namespace, family: Family, cuts: list[Array], params: Params) -> tuple[list[Array], list[Array]]:
+def _at_cuts(
+    xp: Namespace, family: Family, cuts: list[Array], params: Params
+) -> tuple[list[Array], list[Array]]:
     """log h and H at ages in rising order. All but the last may be 0, where formulas need not be defined."""
     *earlier, last = [cut for cut in cuts if not is_zero(cut)]
     safe = [*(xp.where(cut > 0, cut, last) for cut in earlier), last]
     log_hazards, totals = xp.on_each(lambda age: family._hazards(xp, age, params), safe)
     zeros = [0.0] * (len(cuts) - len(safe))
-    return zeros + log_hazards, [*zeros, *(total * (cut > 0) for total, cut in zip(totals, earlier)), totals[-1]]
+    return zeros + log_hazards, [
+        *zeros,
+        *(total * (cut > 0) for total, cut in zip(totals, earlier)),
+        totals[-1],
+    ]
 
 
 def _less(total: Array, part: Array) -> Array:
@@ -50,7 +56,9 @@ def _stretches(xp: Namespace, window: Window, params: Params) -> tuple[list[Piec
     return pieces, [*(piece.start for piece in pieces), pieces[-1].end]
 
 
-def hazards(xp: Namespace, family: Family, window: Window, params: Params) -> tuple[Array, list[tuple[Level, Array]]]:
+def hazards(
+    xp: Namespace, family: Family, window: Window, params: Params
+) -> tuple[Array, list[tuple[Level, Array]]]:
     """The baseline log hazard at the window's end, and the cumulative hazard gained in the window.
 
     The gain comes in parts, each still to be multiplied by the acceleration of its level.
@@ -62,11 +70,15 @@ def hazards(xp: Namespace, family: Family, window: Window, params: Params) -> tu
 
 def total_gain(xp: Namespace, parts: list[tuple[Level, Array]], params: Params) -> Array:
     """The cumulative hazard gained, from the parts that `hazards` gives."""
-    first, *others = (gain * xp.exp(log_factor(xp, level, params)) if level else gain for level, gain in parts)
+    first, *others = (
+        gain * xp.exp(log_factor(xp, level, params)) if level else gain for level, gain in parts
+    )
     return sum(others, first)
 
 
-def log_failure_chance(xp: Namespace, family: Family, window: Window, group_size: Array, params: Params) -> Array:
+def log_failure_chance(
+    xp: Namespace, family: Family, window: Window, group_size: Array, params: Params
+) -> Array:
     """The log of the chance that a group alive when the window opens has failed when it closes.
 
     Where H(upper) - H(lower) would cancel or underflow, the hazard near the end is taken for a power of time.
@@ -88,12 +100,20 @@ def log_failure_chance(xp: Namespace, family: Family, window: Window, group_size
         parts[i] = piece.level, xp.where(narrow[i], span * xp.exp(log_rate), parts[i][1])
     exposure = group_size * total_gain(xp, parts, params)
     if not window.acts_on_time:
-        span, log_rate = _power_law(xp, cuts[-1], sum(piece.duration for piece in pieces), log_hazards[-1], powers[-1])
+        span, log_rate = _power_law(
+            xp, cuts[-1], sum(piece.duration for piece in pieces), log_hazards[-1], powers[-1]
+        )
         log_rate = log_rate + log_factor(xp, window.level, params)
-    return xp.where(exposure < _UNDERFLOW, xp.log(group_size * span) + log_rate, xp.log1mexp(-xp.maximum(exposure, _UNDERFLOW)))
+    return xp.where(
+        exposure < _UNDERFLOW,
+        xp.log(group_size * span) + log_rate,
+        xp.log1mexp(-xp.maximum(exposure, _UNDERFLOW)),
+    )
 
 
-def _power_law(xp: Namespace, age: Array, width: Array, log_hazard: Array, power: Array) -> tuple[Array, Array]:
+def _power_law(
+    xp: Namespace, age: Array, width: Array, log_hazard: Array, power: Array
+) -> tuple[Array, Array]:
     """H(age) - H(age - width) as span * exp(log rate), if H goes as a `power` of time."""
     span = -xp.log1p(-xp.minimum(width / age, 1 - 1e-15))
     fall = power * span + 1e-100  # never exactly 0

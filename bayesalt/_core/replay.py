@@ -75,6 +75,12 @@ def _inferred_groups(records: Records) -> list[Group] | None:
         # A group that failed entirely before the others' common end was under that end too.
         if isinstance(scheme, Complete) and len(ends) == 1 and part.upper.max() <= min(ends):
             scheme = TypeI(scheme.n, min(ends), scheme.group_size)
+        if (
+            isinstance(scheme, TypeI)
+            and not part.failed.any()
+            and any(isinstance(s, Inspections) for s in schemes)
+        ):
+            scheme = Inspections(scheme.n, [scheme.end], (), scheme.group_size)
         groups.append(Group(scheme, list(pattern[1:]), {}))
     return groups
 

@@ -85,7 +85,9 @@ def read(
         wanted = [name for name in (time, lower, upper) if isinstance(name, str)]
         grid = _grid(_contents(source), wanted, sheet, delimiter, decimal, encoding)
         table = table_of(grid, header, wanted)
-    return _life_data(table, assign_roles(table, chosen), decimal, failed_values).with_scheme(scheme)
+    return _life_data(
+        table, assign_roles(table, chosen, failed_values is not None), decimal, failed_values
+    ).with_scheme(scheme)
 
 
 def _contents(source: Any) -> bytes | str:

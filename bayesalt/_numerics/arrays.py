@@ -11,6 +11,7 @@ from . import special
 Array: TypeAlias = Any
 """A NumPy array, a PyTensor variable or a plain number."""
 
+_SHAPE_GRID = 2e-5
 _NEGLIGIBLE = -40.0  # exp of this vanishes beside 1 in double precision
 
 
@@ -51,6 +52,15 @@ class Namespace:
 
     def log_gammaincc(self, a: Array, x: Array) -> Array:
         """The log of the regularised upper incomplete gamma function."""
+        # PyTensor's own derivative in `a` is a series that takes minutes to compile. A parabola through the
+        # three nearest points of a fine grid in log a is exact to rounding, and differentiates at once.
+        position, x = self.log(a) / _SHAPE_GRID, self._base.as_tensor(x)
+        nearest = self._base.floor(position + 0.5)
+        sides = np.array([-1.0, 0.0, 1.0]).reshape(-1, *(1,) * max(position.ndim, x.ndim))
+        values, move = self._log_gammaincc(self.exp((nearest + sides) * _SHAPE_GRID), x), position - nearest
+        return values[1] + move * (values[2] - values[0] + move * (values[2] - 2 * values[1] + values[0])) / 2
+
+    def _log_gammaincc(self, a: Array, x: Array) -> Array:
         edge = a + 100 + 12 * self.sqrt(a)
         low, far = x < a, x > edge
         lower_part = self._functions.gammainc(a, self.where(low, x, a))
@@ -81,12 +91,17 @@ class Namespace:
         """The sum of `term` over the leading axis of the stacks."""
         return term(*stacks).sum(axis=0)
 
-    def on_each(self, function: Callable[[Array], tuple[Array, ...]], arrays: list[Array]) -> list[list[Array]]:
+    def on_each(
+        self, function: Callable[[Array], tuple[Array, ...]], arrays: list[Array]
+    ) -> list[list[Array]]:
         """For each output of `function`, its value at each array. One copy of the graph compiles far sooner."""
         if len(arrays) == 1:
             return [[output] for output in function(arrays[0])]
         outputs = function(self._base.stack(arrays))
-        return [[output[i] if output.ndim > arrays[0].ndim else output for i in range(len(arrays))] for output in outputs]
+        return [
+            [output[i] if output.ndim > arrays[0].ndim else output for i in range(len(arrays))]
+            for output in outputs
+        ]
 
 
 class _NumPy(Namespace):
@@ -127,7 +142,9 @@ class _NumPy(Namespace):
     def sum_over_nodes(self, term: Callable[..., Array], *stacks: Array) -> Array:
         return sum(term(*node) for node in zip(*stacks))
 
-    def on_each(self, function: Callable[[Array], tuple[Array, ...]], arrays: list[Array]) -> list[list[Array]]:
+    def on_each(
+        self, function: Callable[[Array], tuple[Array, ...]], arrays: list[Array]
+    ) -> list[list[Array]]:
         return list(map(list, zip(*map(function, arrays))))
 
 

@@ -52,7 +52,7 @@ class Flat(Prior):
             name,
             logp=logp,
             random=random,
-            support_point=lambda rv, size: pm.math.full_like(rv, start),
+            support_point=lambda rv, size: pm.math.constant(start, dtype="float64"),
             default_transform=transform,
             class_name=type(self).__name__,
         )

@@ -84,6 +84,8 @@ def study(
     )
     if not options.methods:
         raise ModelError(f"`methods` is empty. Choose from: {', '.join(METHODS)}.")
+    if "bootstrap" in options.methods:
+        options = options._replace(methods=_choices("method", [*options.methods, "mle"], METHODS))
     named_priors = (
         isinstance(priors, Mapping)
         and bool(priors)

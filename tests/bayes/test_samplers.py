@@ -68,7 +68,7 @@ def test_the_vectorised_chain_is_the_plain_metropolis_chain():
 
 
 def test_random_walk_fallback_is_right_too(monkeypatch):
-    monkeypatch.setattr(gibbs, "_LEAST_EFFICIENCY", 2)
+    monkeypatch.setattr(gibbs, "_LEAST_TAIL_EFFICIENCY", 2)
     post = reference_model("solar_lighting").sample("gibbs", draws=1500, random_seed=1)
     assert "random-walk" in repr(post)
     assert_posterior(post, FIGURES["solar_lighting"]["posterior"])
@@ -136,7 +136,7 @@ def test_nuts_and_gibbs_agree_on_intervals_truncation_and_laws(family, stress, p
     from tests.core.test_likelihood import DATA
 
     model = ba.Model(DATA, family, stress, priors)
-    post = model.sample("nuts", draws=1000, chains=2, random_seed=1, target_accept=0.95)
+    post = model.sample("nuts", draws=1500, random_seed=1, target_accept=0.95)
     for name, median in model.sample(draws=10_000, random_seed=1).summary()["median"].items():
         assert_quantile(post.draws(name).values, 0.5, median)
 

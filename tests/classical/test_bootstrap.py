@@ -25,7 +25,9 @@ def test_percentile_and_moments(rayleigh):
     lam, pivot, bootstrap = rayleigh
     assert pivot.cdf(ends(bootstrap) / lam) == pytest.approx([0.025, 0.975], abs=TAIL_ERROR)
     row = bootstrap.summary(bias=True).iloc[0]
-    assert (row["bias"], row["se"]) == pytest.approx((0, lam * pivot.std()), abs=4 * lam * pivot.std() / np.sqrt(SIZE))
+    assert (row["bias"], row["se"]) == pytest.approx(
+        (0, lam * pivot.std()), abs=4 * lam * pivot.std() / np.sqrt(SIZE)
+    )
     assert list(bootstrap.summary()) == ["MLE", "se", "lower", "upper", "note"]
 
 
@@ -33,7 +35,9 @@ def test_bootstrap_t_and_bca_give_the_exact_interval(rayleigh):
     lam, pivot, bootstrap = rayleigh
     assert pivot.sf(lam / ends(bootstrap, interval="t")) == pytest.approx([0.025, 0.975], abs=TAIL_ERROR)
     # BCa also estimates its bias and acceleration, which about doubles the error.
-    assert pivot.sf(lam / ends(bootstrap, interval="bca")) == pytest.approx([0.025, 0.975], abs=2 * TAIL_ERROR)
+    assert pivot.sf(lam / ends(bootstrap, interval="bca")) == pytest.approx(
+        [0.025, 0.975], abs=2 * TAIL_ERROR
+    )
 
 
 @pytest.mark.parametrize("kind", ["percentile", "t", "bca"])
@@ -41,7 +45,9 @@ def test_shortest_is_shorter_at_the_same_level(rayleigh, kind):
     lam, pivot, bootstrap = rayleigh
     short = ends(bootstrap, interval=kind, shortest=True)
     assert np.ptp(short) < np.ptp(ends(bootstrap, interval=kind))
-    assert np.ptp(pivot.cdf(short / lam if kind == "percentile" else lam / short)) == pytest.approx(0.95, abs=3 * TAIL_ERROR)
+    assert np.ptp(pivot.cdf(short / lam if kind == "percentile" else lam / short)) == pytest.approx(
+        0.95, abs=3 * TAIL_ERROR
+    )
 
 
 def test_a_time_censored_test_is_replayed_with_its_empty_outcomes():
@@ -77,10 +83,14 @@ def test_a_stress_never_reached_leaves_accel_undetermined():
 def test_undetermined_replicates_only_widen_an_interval():
     values = np.arange(1.0, 100)
     assert percentile_interval(values, 0.8, False) == pytest.approx((10, 90))
-    assert percentile_interval(np.where(abs(values - 50) < 2, np.nan, values), 0.8, False) == pytest.approx((7, 93))
+    assert percentile_interval(np.where(abs(values - 50) < 2, np.nan, values), 0.8, False) == pytest.approx(
+        (7, 93)
+    )
 
 
-@pytest.mark.parametrize(("name", "stress"), [("turbine_cracks", None), ("insulating_fluid", ba.InversePower("kv", 20))])
+@pytest.mark.parametrize(
+    ("name", "stress"), [("turbine_cracks", None), ("insulating_fluid", ba.InversePower("kv", 20))]
+)
 def test_inspections_and_stress_levels_are_replayed(name, stress):
     fit = ba.Model(ba.datasets.load(name), "lognormal", stress).mle()
     table = fit.bootstrap(1000, random_seed=1).summary()

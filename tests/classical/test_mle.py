@@ -23,9 +23,16 @@ def test_mle_matches_the_reference(name):
 @pytest.mark.parametrize("family", ["weibull", "lognormal"])
 @pytest.mark.parametrize("name", list(SURVREG)[1:])
 def test_mle_matches_survreg(name, family):
-    expected, stress = SURVREG[name][family], ba.InversePower("kv", use=1) if name == "insulating_fluid" else None
+    expected, stress = (
+        SURVREG[name][family],
+        ba.InversePower("kv", use=1) if name == "insulating_fluid" else None,
+    )
     fit = ba.Model(ba.datasets.load(name), family, stress).mle()
-    forms = [lambda p: np.log(p["scale"]), lambda p: 1 / p["shape"]] if family == "weibull" else [lambda p: p["mu"], lambda p: p["sigma"]]
+    forms = (
+        [lambda p: np.log(p["scale"]), lambda p: 1 / p["shape"]]
+        if family == "weibull"
+        else [lambda p: p["mu"], lambda p: p["sigma"]]
+    )
     forms[1:1] = [lambda p: -p["exponent"]] if stress else []
     table = fit.summary([ba.Derived(str(i), form) for i, form in enumerate(forms)])
     assert table["MLE"].to_list() == pytest.approx([*expected["coef"].values(), expected["sigma"]], rel=1e-6)
@@ -33,7 +40,10 @@ def test_mle_matches_survreg(name, family):
     assert fit.loglik == pytest.approx(expected["loglik"], rel=1e-8)
 
 
-@pytest.mark.parametrize(("name", "expected"), [("heavy_censoring", (1.21554, 71.8322, -28.9703)), ("mixed_intervals", (1.44126, 14.0467, -141.8497))])
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("heavy_censoring", (1.21554, 71.8322, -28.9703)), ("mixed_intervals", (1.44126, 14.0467, -141.8497))],
+)
 def test_hard_inputs(name, expected):
     fit = ba.Model(hard(name), "weibull").mle()
     assert (*fit.params, fit.loglik) == pytest.approx(expected, rel=5e-6)
@@ -49,7 +59,10 @@ LATE = ba.LifeData([1, 2, 3, 8], [1, 1, 1, 0], count=[1, 1, 1, 5], kv=[30, 30, 3
         ((hard("no_finite_mle"), "lognormal"), "sigma falls to 0"),
         ((ba.LifeData([2, 2, 2]), "gamma"), "shape grows"),
         ((ba.LifeData([4, 5, 6, 7]), "compound_rayleigh"), "prefer the plain Rayleigh"),
-        ((ba.datasets.load("solar_lighting"), "weibull_exponential", ba.StepStress(5)), "prefer the plain Weibull"),
+        (
+            (ba.datasets.load("solar_lighting"), "weibull_exponential", ba.StepStress(5)),
+            "prefer the plain Weibull",
+        ),
         ((LATE, "weibull", ba.StepStress(5)), "no unit failed under the stress"),
         ((LATE, "weibull", ba.StepStress(9, "hazard")), "no unit failed under the stress"),
         ((LATE, "exponential", ba.StepStress(0.5)), "no unit failed at use stress"),
@@ -76,7 +89,11 @@ def test_every_family_is_recovered_without_starting_values(family, stress):
 def test_the_unit_of_time_changes_nothing(power, name):
     model, unit = reference_model(name), 10**power
     table = model.data.to_frame()
-    stress = ba.StepStress(model.stress.change_time * unit) if isinstance(model.stress, ba.StepStress) else model.stress
+    stress = (
+        ba.StepStress(model.stress.change_time * unit)
+        if isinstance(model.stress, ba.StepStress)
+        else model.stress
+    )
     fit = ba.Model(table.assign(time=table["time"] * unit), model.family, stress).mle()
     assert fit.params["accel"] == pytest.approx(FIGURES[name]["mle"]["accel"], rel=1e-5)
     assert fit.se["accel"] == pytest.approx(FIGURES[name]["se"]["accel"], rel=1e-4)
@@ -86,14 +103,19 @@ def test_the_unit_of_time_changes_nothing(power, name):
 def test_very_tight_and_very_wide_lives(spread):
     logs = 5 + spread * np.random.default_rng(1).normal(size=30)
     fit = ba.Model(ba.LifeData(np.exp(logs)), "lognormal").mle()
-    assert (*fit.params, fit.se["mu"]) == pytest.approx((logs.mean(), logs.std(), logs.std() / np.sqrt(30)), rel=1e-6)
+    assert (*fit.params, fit.se["mu"]) == pytest.approx(
+        (logs.mean(), logs.std(), logs.std() / np.sqrt(30)), rel=1e-6
+    )
     shape = ba.Model(ba.LifeData(np.exp(logs)), "weibull").mle().params["shape"]
     assert 1 / shape == pytest.approx(stats.gumbel_l.fit(logs)[1], rel=1e-6)
 
 
 def test_counts_of_a_billion():
     table = ba.datasets.load("solar_lighting").to_frame()
-    fit, expected = ba.Model(table.assign(count=table["count"] * 10**9), "weibull", ba.StepStress(5)).mle(), FIGURES["solar_lighting"]
+    fit, expected = (
+        ba.Model(table.assign(count=table["count"] * 10**9), "weibull", ba.StepStress(5)).mle(),
+        FIGURES["solar_lighting"],
+    )
     assert fit.params.to_dict() == pytest.approx(expected["mle"], rel=1e-6)
     assert (fit.se * 10**4.5).to_dict() == pytest.approx(expected["se"], rel=1e-4)
 
@@ -115,9 +137,15 @@ def test_wald_intervals_match_the_paper():
 
 def test_log_and_logit_intervals_have_their_closed_forms():
     fit = ba.Model(ba.LifeData.type2([1, 2, 2, 3], 8), "exponential").mle()
-    table, z, r = fit.summary(["rate", "R(0.1)"], prob=0.9), stats.norm.ppf(0.95) * np.array([-1, 1]), np.exp(-0.02)
+    table, z, r = (
+        fit.summary(["rate", "R(0.1)"], prob=0.9),
+        stats.norm.ppf(0.95) * np.array([-1, 1]),
+        np.exp(-0.02),
+    )
     assert table.loc["rate", ["lower", "upper"]].to_list() == pytest.approx(0.2 * np.exp(z / 2))
-    assert table.loc["R(0.1)", ["lower", "upper"]].to_list() == pytest.approx(1 / (1 + (1 - r) / r * np.exp(-z * 0.01 / (1 - r))))
+    assert table.loc["R(0.1)", ["lower", "upper"]].to_list() == pytest.approx(
+        1 / (1 + (1 - r) / r * np.exp(-z * 0.01 / (1 - r)))
+    )
 
 
 @pytest.mark.parametrize("label", ["accel", "B10", "R(5)"])
@@ -129,12 +157,21 @@ def test_profile_interval_ends_where_the_likelihood_ratio_says(solar, label):
         "R(5)": lambda a, b, end: (a, 5 / (-np.log(end)) ** (1 / a), b),
     }[label]
     for end in fit.summary(label, interval="profile").iloc[0][["lower", "upper"]]:
-        best = optimize.minimize(lambda z, end=end: -solar.loglik(dict(zip(solar.parameters, constrained(*np.exp(z), end)))), [0, 2], method="Nelder-Mead", tol=1e-9)
+        best = optimize.minimize(
+            lambda z, end=end: -solar.loglik(dict(zip(solar.parameters, constrained(*np.exp(z), end)))),
+            [0, 2],
+            method="Nelder-Mead",
+            tol=1e-9,
+        )
         assert 2 * (fit.loglik + best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), rel=1e-5)
 
 
 def test_an_open_profile_interval_is_shown_as_open():
-    table = reference_model("weibull_exponential_constant_stress").mle().summary(["alpha", "gamma"], interval="profile")
+    table = (
+        reference_model("weibull_exponential_constant_stress")
+        .mle()
+        .summary(["alpha", "gamma"], interval="profile")
+    )
     assert (table.loc["alpha", "upper"], table.loc["gamma", "lower"]) == (np.inf, 0)
     assert table["note"].to_list() == ["the interval is open above", "the interval is open below"]
 

@@ -24,7 +24,22 @@ def command(capsys, tmp_path, monkeypatch):
 
 def test_fit_gives_what_the_library_gives(command, solar_posterior):
     priors = ["--prior", "shape=Gamma(4, 3)", "--prior", "scale = Gamma(2, rate=0.2)"]
-    status, out, err = command(*SOLAR, *priors, "--loss", "GE(1)", "--quantity", "B10", "--seed", 1, "--format", "csv", "--save", "fit.nc", "--report", "out.html")
+    status, out, err = command(
+        *SOLAR,
+        *priors,
+        "--loss",
+        "GE(1)",
+        "--quantity",
+        "B10",
+        "--seed",
+        1,
+        "--format",
+        "csv",
+        "--save",
+        "fit.nc",
+        "--report",
+        "out.html",
+    )
     expected = solar_posterior.summary([*solar_posterior.model.parameters, "B10"], "GE(1)")
     assert (status, out, err) == (0, ba.export(expected), "")
     assert ba.load("fit.nc").summary().equals(solar_posterior.summary())
@@ -33,19 +48,40 @@ def test_fit_gives_what_the_library_gives(command, solar_posterior):
 
 def test_mle_and_lindley(command):
     rows = json.loads(command(*SOLAR, "--method", "mle", "--format", "json")[1])
-    assert {row["quantity"]: row["MLE"] for row in rows} == pytest.approx(FIGURES["solar_lighting"]["mle"], rel=1e-6)
-    status, out, err = command("fit", ROOT / "models/compound_rayleigh_step_stress.toml", "--method", "lindley")
+    assert {row["quantity"]: row["MLE"] for row in rows} == pytest.approx(
+        FIGURES["solar_lighting"]["mle"], rel=1e-6
+    )
+    status, out, err = command(
+        "fit", ROOT / "models/compound_rayleigh_step_stress.toml", "--method", "lindley"
+    )
     assert status == 0
     assert "Lindley" in out
     assert err.count("warning: ") == err.count("\n") == 1
 
 
 def test_a_labs_file_with_a_law(command, tmp_path):
-    table = ba.datasets.load("insulating_fluid").to_frame().rename(columns={"time": "Breakdown", "status": "C"})
+    table = (
+        ba.datasets.load("insulating_fluid").to_frame().rename(columns={"time": "Breakdown", "status": "C"})
+    )
     table.to_csv("lab.txt", sep=";", decimal=",", index=False, encoding="utf-16")
-    options = ["fit", "lab.txt", "--family", "weibull", "--stress", "InversePower('kv', use=20)", "--time", "breakdown", "--method", "mle", "--format", "csv"]
+    options = [
+        "fit",
+        "lab.txt",
+        "--family",
+        "weibull",
+        "--stress",
+        "InversePower('kv', use=20)",
+        "--time",
+        "breakdown",
+        "--method",
+        "mle",
+        "--format",
+        "csv",
+    ]
     assert "status='C'" in command(*options)[2]
-    assert pd.read_csv(io.StringIO(command(*options, "--status", "C")[1]))["MLE"].iloc[2] == pytest.approx(17.72958664)
+    assert pd.read_csv(io.StringIO(command(*options, "--status", "C")[1]))["MLE"].iloc[2] == pytest.approx(
+        17.72958664
+    )
 
 
 @pytest.mark.parametrize("recipe", RECIPES, ids=lambda path: path.stem)
@@ -55,10 +91,14 @@ def test_every_recipe_fits(command, recipe):
     assert "95% equal-tailed" in out
 
 
-@pytest.mark.parametrize(("recipe", "plans"), list(zip((path for path in RECIPES if "solar" not in path.name), (11, 8, 24, 1))))
+@pytest.mark.parametrize(
+    ("recipe", "plans"), list(zip((path for path in RECIPES if "solar" not in path.name), (11, 8, 24, 1)))
+)
 def test_every_papers_study_runs_in_its_quick_setting(command, recipe, plans, tmp_path):
     assert len(Recipe.load(recipe).study_arguments(quick=False)["plans"]) == plans
-    status, out, _ = command("study", recipe, "--quick", "--replicates", 10, "--output", "tables", "--format", "csv")
+    status, out, _ = command(
+        "study", recipe, "--quick", "--replicates", 10, "--output", "tables", "--format", "csv"
+    )
     table = pd.read_csv(io.StringIO(out))
     assert status == 0
     assert (table["used"] + table["failed"] == 10).all()
@@ -68,7 +108,9 @@ def test_every_papers_study_runs_in_its_quick_setting(command, recipe, plans, tm
 
 def test_a_version_1_recipe_still_opens(command):
     recipe = ROOT / "tests/fixtures/recipe_v1.toml"
-    assert json.loads(command("fit", recipe, "--format", "json")[1])[0]["MLE"] == pytest.approx(1.21554, rel=1e-5)
+    assert json.loads(command("fit", recipe, "--format", "json")[1])[0]["MLE"] == pytest.approx(
+        1.21554, rel=1e-5
+    )
     assert command("study", recipe, "--quick")[0] == 0
 
 
@@ -78,7 +120,10 @@ def test_a_version_1_recipe_still_opens(command):
         (["fit", "missing.csv", "--family", "weibull"], "Cannot read missing.csv"),
         (["fit", "test.csv"], "No family"),
         (["fit", "test.csv", "--family", "weibul"], "Did you mean"),
-        (["fit", FOLDER / "hard/no_finite_mle.csv", "--family", "weibull", "--method", "mle"], "no finite MLE"),
+        (
+            ["fit", FOLDER / "hard/no_finite_mle.csv", "--family", "weibull", "--method", "mle"],
+            "no finite MLE",
+        ),
         (["fit", "test.csv", "--family", "weibull", "--step-at", "9"], "improper"),
         ([*SOLAR, "--prior", "shape"], "--prior"),
         ([*SOLAR, "--prior", "shape=open('made', 'w')"], "Unknown prior 'open'"),
@@ -108,7 +153,10 @@ def test_bad_input_exits_2_with_one_message(command, arguments, message, tmp_pat
         ("format = 1\n[model]\nfamly = 'x'", "Did you mean 'family'"),
         ("format = 1\nmodel = 3", "table of settings"),
         ("format = 1\n[model]\nfamily = 'weibull'", "either `dataset`"),
-        ("format = 1\ndata.file = 'test.csv'\nmodel = {family = 'weibull', stress = 5}", "Cannot read the stress"),
+        (
+            "format = 1\ndata.file = 'test.csv'\nmodel = {family = 'weibull', stress = 5}",
+            "Cannot read the stress",
+        ),
         ("format = 1\ndata = {file = 'test.csv', header = 1.5}\nmodel.family = 'weibull'", "`header`"),
         ("format = 1\ndata = {file = 'test.csv', encoding = 8}\nmodel.family = 'weibull'", "`encoding`"),
     ],

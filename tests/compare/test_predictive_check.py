@@ -5,7 +5,11 @@ from scipy import stats
 import bayesalt as ba
 
 STEP = ba.StepStress(1.0)
-SCHEMES = [ba.Progressive.pattern(150, 110, "spread"), ba.TypeI(300, 4), ba.Inspections(300, [0.2, 0.5, 1, 1.3, 2, 3, 5], [5] * 6)]
+SCHEMES = [
+    ba.Progressive.pattern(150, 110, "spread"),
+    ba.TypeI(300, 4),
+    ba.Inspections(300, [0.2, 0.5, 1, 1.3, 2, 3, 5], [5] * 6),
+]
 
 
 @pytest.mark.parametrize("method", ["sample", "mle"])
@@ -15,7 +19,9 @@ def test_a_wrong_family_is_caught_and_the_right_one_passes(scheme, method):
 
     def check(family):
         model = ba.Model(data, family, STEP)
-        return ba.check_fit(model.sample(random_seed=1) if method == "sample" else model.mle(), 400, random_seed=1)
+        return ba.check_fit(
+            model.sample(random_seed=1) if method == "sample" else model.mle(), 400, random_seed=1
+        )
 
     assert check("rayleigh").p_value < 0.01 < 0.05 < check("lognormal").p_value
     assert check("rayleigh").summary()["verdict"].to_list() == ["the model does not fit"]
@@ -23,14 +29,18 @@ def test_a_wrong_family_is_caught_and_the_right_one_passes(scheme, method):
 
 def test_p_values_under_the_true_model_are_uniform():
     plan = ba.Plan("weibull", {"shape": 2, "scale": 1}, ba.Progressive.pattern(40, 25, "spread", 2))
-    values = [ba.check_fit(ba.Model(plan.simulate(seed), "weibull").mle(), 200, seed).p_value for seed in range(60)]
+    values = [
+        ba.check_fit(ba.Model(plan.simulate(seed), "weibull").mle(), 200, seed).p_value for seed in range(60)
+    ]
     assert stats.kstest(values, "uniform").pvalue > 0.001
 
 
 def test_a_wrong_life_stress_law_is_caught():
     levels = np.repeat([10, 20, 30], 40)
     times = np.random.default_rng(1).weibull(2, 120) * np.where(levels == 20, 3.0, 1.0)
-    check = ba.check_fit(ba.Model(ba.LifeData(times, x=levels), "weibull", ba.LogLinear("x", 10)).sample(random_seed=1))
+    check = ba.check_fit(
+        ba.Model(ba.LifeData(times, x=levels), "weibull", ba.LogLinear("x", 10)).sample(random_seed=1)
+    )
     assert check.summary().loc["stress levels", "p_value"] < 0.01
 
 

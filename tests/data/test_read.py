@@ -48,7 +48,7 @@ SAME_AS_CLEAN = [
     "Time (h)   state\n1.5   F\n20.25  F\n1234.5 C",
     "# time status\n1.5e0 1\n2.025E+01 1\n1234.5 0",
     "Time to failure\nOperator: lab 2; bench 3\n\n,,,\n,time,,status\n,1.5,,1\n,,,\n,20.25,,1\n,1234.5,,0\n\n",
-    "Duration,500\ntime,status\n(h),\n1.5,1\n# a pause\n20.25,1\n1234.5,0",
+    "Duration,500\ntime,status\n(h),-\n1.5,1\n# a pause\n20.25,1\n1234.5,0",
     "1.5\n20.25\n1234.5+",
     "Bearing lives\n1,5\n20,25\n1234,5 +",
     "time\n1,5\n20,25\n1234,5+\n",
@@ -167,6 +167,12 @@ def test_intervals_and_stress_columns():
     }
     with pytest.raises(ba.DataError, match="`kv` is 'high' in row 3"):
         ba.Model(read("time,kv\n1,20\n2,high"), "weibull", ba.LogLinear("kv", 1))
+
+
+def test_a_column_is_not_read_against_its_heading():
+    with pytest.raises(ba.DataError, match="Pass censored='Censored'"):
+        read("time,Censored\n1,0\n2,1", status="Censored")
+    assert read("time,status\n1,0\n2,0\n3,1", censored="status").m == 2
 
 
 def test_dataframes():

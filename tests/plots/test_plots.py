@@ -25,7 +25,9 @@ def assert_drawn(ax):
 @pytest.mark.parametrize("name", STRESSES)
 def test_every_plot_works_under_every_stress(name):
     stress, values, _ = STRESSES[name]
-    post = ba.Model(DATA, "weibull", stress, {key: ba.Gamma(5, 5 / x) for key, x in values.items()}).sample(draws=500, random_seed=1)
+    post = ba.Model(DATA, "weibull", stress, {key: ba.Gamma(5, 5 / x) for key, x in values.items()}).sample(
+        draws=500, random_seed=1
+    )
     for plot in SINGLE + [ba.plot_life_stress] * any(not key.startswith("accel") for key in values):
         assert_drawn(plot(post))
 
@@ -41,12 +43,16 @@ def test_reliability_shows_the_posterior_over_the_kaplan_meier_estimate(solar_po
     use, tested, steps = ba.plot_reliability(solar_posterior, times=[1, 5.5]).lines[:3]
     for line, at in ((use, None), (tested, "test")):
         draws = solar_posterior.draws(ba.Reliability(5.5, at=at))
-        assert line.get_ydata()[1] == pytest.approx(draws.median().item(), abs=4 * 1.25 * draws.std().item() / np.sqrt(2000))
+        assert line.get_ydata()[1] == pytest.approx(
+            draws.median().item(), abs=4 * 1.25 * draws.std().item() / np.sqrt(2000)
+        )
     assert steps.get_ydata()[-1] == pytest.approx(4 / 35)
 
 
 def test_the_use_group_is_drawn_once():
-    post = ba.Model(ba.datasets.load("weibull_exponential_constant_stress"), "gompertz", ba.ConstantStress()).sample(random_seed=1)
+    post = ba.Model(
+        ba.datasets.load("weibull_exponential_constant_stress"), "gompertz", ba.ConstantStress()
+    ).sample(random_seed=1)
     assert ba.plot_reliability(post).get_legend_handles_labels()[1] == ["at use stress", "accelerated=1"]
 
 
@@ -66,7 +72,11 @@ def test_traces_and_pairs(solar_posterior):
 
 def test_labels_that_look_like_mathematics_stay_text():
     data = ba.LifeData([1, 2, 3, 4], columns={r"$\bad{$": [0, 0, 1, 1]})
-    assert_drawn(ba.plot_reliability(ba.Model(data, "exponential", ba.ConstantStress(r"$\bad{$")).sample(random_seed=1)))
+    assert_drawn(
+        ba.plot_reliability(
+            ba.Model(data, "exponential", ba.ConstantStress(r"$\bad{$")).sample(random_seed=1)
+        )
+    )
 
 
 def test_misuse_is_explained(solar, solar_posterior):

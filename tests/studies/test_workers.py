@@ -22,7 +22,16 @@ PLAN = ba.Plan("weibull", {"shape": 2, "scale": 3, "accel": 2}, ba.TypeII(30, 24
 
 
 def run(**options):
-    return PLAN.study(**{"replicates": 260, "priors": {"accel": ba.Gamma(2, 1)}, "ess": 300, "random_seed": 1, "progressbar": False, **options})
+    return PLAN.study(
+        **{
+            "replicates": 260,
+            "priors": {"accel": ba.Gamma(2, 1)},
+            "ess": 300,
+            "random_seed": 1,
+            "progressbar": False,
+            **options,
+        }
+    )
 
 
 def same(first, second):
@@ -50,7 +59,10 @@ def test_any_number_of_workers_and_any_executor(serial, monkeypatch):
 
 
 def test_a_users_functions_reach_a_standard_process_pool():
-    plan, options = ba.Plan(INVERTED, {"alpha": 2, "lam": 1}, ba.Complete(30)), {"quantities": ba.Derived("twice", lambda p: 2 * p["lam"]), "random_seed": 1}
+    plan, options = (
+        ba.Plan(INVERTED, {"alpha": 2, "lam": 1}, ba.Complete(30)),
+        {"quantities": ba.Derived("twice", lambda p: 2 * p["lam"]), "random_seed": 1},
+    )
     with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert same(plan.study(30, "mle", executor=pool, **options), plan.study(30, "mle", **options))
 
@@ -75,11 +87,19 @@ def test_another_studys_checkpoint_is_refused_and_left_alone(tmp_path):
     path = tmp_path / "study.jsonl"
     run(replicates=5, checkpoint=path)
     before = path.read_bytes()
-    for changes, name in [({"random_seed": 2}, "random_seed"), ({"priors": {}}, "priors"), ({"losses": "GE(1)"}, "losses"), ({"replicates": 6}, "replicates")]:
+    for changes, name in [
+        ({"random_seed": 2}, "random_seed"),
+        ({"priors": {}}, "priors"),
+        ({"losses": "GE(1)"}, "losses"),
+        ({"replicates": 6}, "replicates"),
+    ]:
         with pytest.raises(ba.ModelError, match=f"another study: they differ in {name}"):
             run(**{"replicates": 5, **changes}, checkpoint=path)
     assert path.read_bytes() == before
-    for content, message in [(b"time\n1\n", "not a study checkpoint"), (before.replace(b'"format": 1', b'"format": 2'), "newer bayesalt")]:
+    for content, message in [
+        (b"time\n1\n", "not a study checkpoint"),
+        (before.replace(b'"format": 1', b'"format": 2'), "newer bayesalt"),
+    ]:
         path.write_bytes(content)
         with pytest.raises(ba.DataError, match=message):
             run(replicates=5, checkpoint=path)
@@ -89,14 +109,24 @@ def test_another_studys_checkpoint_is_refused_and_left_alone(tmp_path):
 def test_a_version_1_checkpoint_still_resumes(tmp_path, monkeypatch):
     path = shutil.copy(ROOT / "tests/fixtures/checkpoint_v1.jsonl", tmp_path)
     monkeypatch.setattr(workers, "run_job", None)
-    assert run(replicates=30, checkpoint=path).summary().loc[("shape", "MLE"), ["mean", "used"]].to_list() == pytest.approx([2.2681511328, 30])
+    assert run(replicates=30, checkpoint=path).summary().loc[
+        ("shape", "MLE"), ["mean", "used"]
+    ].to_list() == pytest.approx([2.2681511328, 30])
 
 
 def test_dask_cluster_with_a_worker_killed_mid_run(serial, tmp_path, capsys):
     from distributed import Client, LocalCluster
 
-    path, loopback = tmp_path / "study.jsonl", {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, local_directory=str(tmp_path), silence_logs=50, **loopback) as cluster, Client(cluster) as client:
+    path, loopback = (
+        tmp_path / "study.jsonl",
+        {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"},
+    )
+    with (
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, local_directory=str(tmp_path), silence_logs=50, **loopback
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         victim, lines_at_kill = next(iter(client.run(os.getpid).values())), []
 
         def kill():

@@ -65,11 +65,8 @@ def table_of(grid: Grid, header: int | Sequence[str] | None, wanted: Sequence[st
         raise DataError(f"`header` must be a row number or a list of column names, not {header!r}.")
     else:
         names, start = header.split(",") if isinstance(header, str) else list(header), 0
-    if (
-        grid.rows[start : start + 1]
-        and start
-        and all(_is_unit(cell) for cell in grid.rows[start] if cell is not None)
-    ):
+    below = [cell for row in grid.rows[start : start + 1] for cell in row if cell not in (None, "-")]
+    if start and below and all(map(_is_unit, below)):
         start += 1
     body = [(n, row) for n, row in zip(grid.numbers[start:], grid.rows[start:]) if not _is_comment(row)]
     if not body:

@@ -10,7 +10,7 @@ from .numbers import is_number
 from .status import looks_like_status
 
 
-def assign_roles(table: RawTable, chosen: Mapping[str, Any]) -> dict[str, int]:
+def assign_roles(table: RawTable, chosen: Mapping[str, Any], explicit_values: bool) -> dict[str, int]:
     """Each role's column. `chosen` gives a role a column's name, False for none, or None to look for one."""
     roles = {
         role: _named(table, role, name)
@@ -21,6 +21,13 @@ def assign_roles(table: RawTable, chosen: Mapping[str, Any]) -> dict[str, int]:
         raise DataError(
             f"One column cannot have two roles, but {', '.join(roles)} name {len(set(roles.values()))} between them."
         )
+    for role, opposite in (("status", "censored"), ("censored", "status")):
+        name = table.names[roles[role]] if role in roles else ""
+        if role_of(name) == opposite and key(name) not in ("status", "state") and not explicit_values:
+            raise DataError(
+                f"{role}={name!r} would read that column against its own heading. Pass {opposite}={name!r}, or "
+                "list the values that mean a failure in `failed_values`."
+            )
     settled = {role for role, name in chosen.items() if name is not None}
     settled |= {"status", "censored"} if settled & {"status", "censored"} else set()
     settled |= {"lower", "upper"} if "time" in roles else {"time"} if "lower" in roles else set()

@@ -1,0 +1,33 @@
+# Each target sets up its own virtual environment. Choose the interpreter with PYTHON=python3.13.
+PYTHON ?= python3
+VENV ?= .venv
+PYTEST_FLAGS ?=
+
+.PHONY: demo test lint benchmark
+
+$(VENV)/bin/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(VENV)/bin/python
+	$(VENV)/bin/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml | $(VENV)/bin/python
+	$(VENV)/bin/python -m pip install --quiet -e ".[test,lint]"
+	touch $@ $(VENV)/.base
+
+demo: $(VENV)/.base
+	mkdir -p build
+	$(VENV)/bin/bayesalt fit models/solar_lighting.toml --report build/solar_lighting.html
+	@echo "The report is in build/solar_lighting.html"
+
+test: $(VENV)/.dev
+	$(VENV)/bin/python -m pytest -q -n auto --dist worksteal $(PYTEST_FLAGS)
+
+lint: $(VENV)/.dev
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+
+benchmark: $(VENV)/.base
+	$(VENV)/bin/python -m benchmarks
