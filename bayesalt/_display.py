@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from ._export import inert
+
 
 def _digits(value: float) -> str:
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
@@ -51,6 +53,15 @@ class Table(pd.DataFrame):
 
     def _repr_html_(self) -> str:
         return table_html(self, max_rows=200)
+
+    def to_csv(self, *arguments: Any, **options: Any) -> Any:
+        """As for any DataFrame, except that no text can become a spreadsheet formula."""
+        safe = pd.DataFrame(self).map(inert).rename(index=inert, columns=inert)
+        return safe.to_csv(*arguments, **options)
+
+    def to_latex(self, *arguments: Any, **options: Any) -> Any:
+        """As for any DataFrame, except that text is escaped by default."""
+        return pd.DataFrame(self).to_latex(*arguments, **{"escape": True, **options})
 
 
 def captioned(table: pd.DataFrame, caption: str) -> pd.DataFrame:

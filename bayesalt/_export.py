@@ -64,13 +64,18 @@ def _is_number(cell: Any) -> bool:
     return isinstance(cell, int | float)
 
 
+def inert(cell: Any) -> Any:
+    """A cell that no spreadsheet will run as a formula. Only text is changed."""
+    if not isinstance(cell, str):
+        return cell
+    # A spreadsheet set to semicolons starts a new cell at each one.
+    text = re.sub(r"([;\t\r\n])(?=[ \"]*[=+\-@])", r"\1'", cell)
+    return "'" + text if _FORMULA.match(text) else text
+
+
 def _csv(names: list[str], rows: list[list[Any]], digits: int) -> str:
     def safe(cell: Any) -> Any:
-        if _is_number(cell) or pd.isna(cell):
-            return "" if pd.isna(cell) else cell
-        # A spreadsheet set to semicolons starts a new cell at each one.
-        text = re.sub(r"([;\t\r\n])(?=[ \"]*[=+\-@])", r"\1'", str(cell))
-        return "'" + text if _FORMULA.match(text) else text
+        return "" if pd.isna(cell) else cell if _is_number(cell) else inert(str(cell))
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([safe(cell) for cell in row] for row in (names, *rows))

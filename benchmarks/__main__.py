@@ -1,4 +1,4 @@
-"""Every speed and memory figure in the manual: ``python -m benchmarks [name ...]``, from the project's root."""
+"""Every speed and memory figure in the manual: ``python -m benchmarks [name ...]``."""
 
 import importlib
 import os

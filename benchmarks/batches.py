@@ -32,7 +32,8 @@ def bootstrap():
     samples = np.hstack([batch.problem.records.lower for batch in batches]).T.copy()
     theirs = timed(lambda: [peers_scipy.fit(times, weights, fit.params.to_numpy()) for times in samples])[1]
     print(
-        f"2,000 replicates: bayesalt {ours:.3f} s with simulation and intervals; SciPy {theirs:.2f} s for the fits alone"
+        f"2,000 replicates: bayesalt {ours:.3f} s with simulation and intervals; SciPy {theirs:.2f} s for "
+        "the fits alone"
     )
     verdict("speed over the SciPy loop's", theirs / ours, 20)
 
@@ -96,7 +97,8 @@ def study_cell():
         "nutpie": loops[0][1],
     }
     print(
-        f"1,000 replicates on {cores} cores: bayesalt {ours:.1f} s; SciPy and nutpie {theirs:.1f} s (scaled from {cores * PEER_REPLICATES})"
+        f"1,000 replicates on {cores} cores: bayesalt {ours:.1f} s; SciPy and nutpie {theirs:.1f} s "
+        f"(scaled from {cores * PEER_REPLICATES})"
     )
     for name, values in sizes.items():
         print(f"  bulk ESS of {name}: median {np.median(values):.0f}, least {np.min(values):.0f}")

@@ -158,12 +158,14 @@ def main():
     print(ba.export(summary, format="markdown", digits=3))
     tests = len(table) + len(parameters)
     print(
-        f"{tests} tests; the threshold is {LEVEL} / {tests} = {LEVEL / tests:.1e}: {'passed' if passes(table) else 'FAILED'}"
+        f"{tests} tests; the threshold is {LEVEL} / {tests} = {LEVEL / tests:.1e}: "
+        f"{'passed' if passes(table) else 'FAILED'}"
     )
     print(f"share of the rank tests with p < 0.05: {np.mean(table['p_ranks'] < 0.05):.3f}")
     broken = calibrate(Case("compound_rayleigh", "step", 10, "gibbs", 200, broken=True))
     print(
-        f"broken sampler: least p {broken['p_ranks'].min():.1e}, coverage {broken['coverage'][:-1].mean():.2f}: {'MISSED' if passes(broken) else 'caught'}"
+        f"broken sampler: least p {broken['p_ranks'].min():.1e}, coverage "
+        f"{broken['coverage'][:-1].mean():.2f}: {'MISSED' if passes(broken) else 'caught'}"
     )
     sys.exit(not passes(table) or passes(broken))
 

@@ -50,5 +50,6 @@ def huge_count():
         )
 
     print(
-        f"mle() and sample() with a row of 1e9 survivors take {seconds(10**9) / seconds(10):.2f} times as long as with 10"
+        f"mle() and sample() with a row of 1e9 survivors take {seconds(10**9) / seconds(10):.2f} times as "
+        "long as with 10"
     )

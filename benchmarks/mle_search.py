@@ -101,7 +101,7 @@ def scipy_search(name, sample):
 
 
 def compare(name, samples, seed=1):
-    """The most by which the batch falls short, the samples with no MLE, and those on which the two disagree."""
+    """The most by which the batch falls short, the samples with no MLE, and the disagreements."""
     plan = PLANS[name]
     records = simulate(plan._law, plan.params, plan._design.groups, samples, np.random.default_rng(seed))
     fit = BatchFit(Problem(plan._law, records, {}))
@@ -124,7 +124,8 @@ def main():
         results = dict(zip(names, pool.map(compare, names, [1000] * len(names))))
     for name, (shortfall, missing, differ) in results.items():
         print(
-            f"{name}: at worst {shortfall:.1e} below SciPy; {missing} of 1,000 have no MLE; disagreements: {differ or 'none'}"
+            f"{name}: at worst {shortfall:.1e} below SciPy; {missing} of 1,000 have no MLE; "
+            f"disagreements: {differ or 'none'}"
         )
     sys.exit(any(shortfall > TOLERANCE or differ for shortfall, _, differ in results.values()))
 

@@ -9,7 +9,12 @@ from . import cases
 from .timing import process_seconds, verdict
 
 NAME = "compound_rayleigh_step_stress"
-_IMPORT = "import time, numpy, pandas; began = time.perf_counter(); import bayesalt; print(time.perf_counter() - began)"
+_IMPORT = """
+import time, numpy, pandas
+began = time.perf_counter()
+import bayesalt
+print(time.perf_counter() - began)
+"""
 _SCRIPT = f"""
 import arviz as az, pandas as pd, pymc as pm
 from benchmarks import peers_pymc
@@ -32,6 +37,7 @@ def command_line():
     ours = process_seconds([sys.executable, "-m", "bayesalt", "fit", str(cases.MODELS / f"{NAME}.toml")], 5)
     theirs = process_seconds([sys.executable, "-c", _SCRIPT], 3)
     print(
-        f"bayesalt fit {ours:.2f} s; a PyMC script with default settings and a warm compile cache {theirs:.2f} s"
+        f"bayesalt fit {ours:.2f} s; a PyMC script with default settings and a warm compile cache "
+        f"{theirs:.2f} s"
     )
     verdict("time over the script's", ours / theirs, 1 / 3, at_least=False)

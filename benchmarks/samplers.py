@@ -7,8 +7,8 @@ parameters. Peers are timed once they are compiled; bayesalt is timed from a new
 import functools
 import logging
 
-import nutpie
 import numpy as np
+import nutpie
 import pymc as pm
 from arviz_stats.base import array_stats
 

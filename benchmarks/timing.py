@@ -25,6 +25,7 @@ def process_seconds(command, repeats):
 def verdict(label, figure, target, at_least=True):
     met = figure >= target if at_least else figure <= target
     print(
-        f"  {label}: {figure:.3g} (target {'>=' if at_least else '<='} {target:g}) {'met' if met else 'MISSED'}",
+        f"  {label}: {figure:.3g} (target {'>=' if at_least else '<='} {target:g}) "
+        f"{'met' if met else 'MISSED'}",
         flush=True,
     )

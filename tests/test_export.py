@@ -51,3 +51,10 @@ def test_markdown_latex_and_json_escape_text():
 def test_unknown_formats_are_refused(tmp_path):
     with pytest.raises(ba.ModelError, match="Unknown format '.doc'"):
         ba.export(TABLE, tmp_path / "table.doc")
+
+
+def test_a_result_tables_own_writers(solar_posterior):
+    table = solar_posterior.summary(ba.Derived("=x_1", lambda p: -p["shape"]))
+    assert table.to_csv().splitlines()[1].startswith("'=x_1,-1.1")
+    assert r"=x\_1" in table.to_latex()
+    assert "| =x_1" in table.to_markdown()

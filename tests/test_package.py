@@ -12,10 +12,12 @@ import tomllib
 import pytest
 
 import bayesalt as ba
+from bayesalt._display import Shown
 from tests.reference import ROOT
 
 FLOORS = [
-    "_checks _data _display _errors _export _families _files _losses _numerics _priors _progress _schemes _stack _stress _values _version datasets",
+    "_checks _data _display _errors _export _families _files _losses _numerics _priors _progress "
+    "_schemes _stack _stress _values _version datasets",
     "_core",
     "_bayes _classical",
     "_model",
@@ -81,7 +83,10 @@ print(sorted({"pymc", "pytensor", "matplotlib", "numba"} & set(sys.modules)))
 @pytest.mark.pymc
 def test_nuts_and_arviz_print_no_third_party_warnings(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))  # where ArviZ 0.23 notes that it has warned today
-    script = "import bayesalt as ba; ba.Model(ba.LifeData([1, 2, 4]), 'rayleigh').sample('nuts', random_seed=1, progressbar=False).idata"
+    script = """
+import bayesalt as ba
+ba.Model(ba.LifeData([1, 2, 4]), "rayleigh").sample("nuts", random_seed=1, progressbar=False).idata
+"""
     result = python(script)
     assert (result.stdout, result.stderr) == ("", "")
 
@@ -104,9 +109,12 @@ def test_every_public_name_has_a_docstring():
 
 
 def surface():
-    """Each public name, with the arguments that it takes."""
+    """Each public name, with the arguments that it takes. Users never construct a result."""
     for name, value in public_members():
-        takes = callable(value) and not (inspect.isclass(value) and issubclass(value, Exception))
+        is_result = (
+            inspect.isclass(value) and issubclass(value, Exception | Shown) and name not in ("Model", "Plan")
+        )
+        takes = callable(value) and not is_result
         parameters = (
             [
                 p.replace(annotation=p.empty)

@@ -40,7 +40,7 @@ class Approximation(Shown):
     def summary(
         self, quantities: Quantities = None, losses: Loss | str | Iterable[Loss | str] | None = None
     ) -> pd.DataFrame:
-        """The estimate of each quantity under SEL and each of `losses`. A breakdown gives a note and a warning."""
+        """Each quantity's estimate under SEL and `losses`. A breakdown gives a note and a warning."""
         table = self._summary(quantities, losses)
         self._warn(
             self._expansion.breakdown

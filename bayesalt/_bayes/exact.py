@@ -10,6 +10,7 @@ from .._core.quantities import Hazard, MeanLife, Parameter, Quantile, Quantity, 
 from .._families.family import TIME_POWER
 from .._losses import GE, LINEX, Loss
 from .._numerics.arrays import Array
+from .._numerics.truncated_gamma import TruncatedGamma
 from .run import INDEPENDENT, Run
 from .target import Target
 
@@ -28,7 +29,7 @@ class Conjugate:
         self.power = float(self.problem.law.family._multiplier_power(self._reference))
         with np.errstate(all="ignore"):
             law = target.conditional(self._name, self._reference, sum(state.exposures.values()))[0]
-        self.law = law._make(float(np.ravel(field)[0]) for field in law)
+        self.law = TruncatedGamma(*(float(np.ravel(field)[0]) for field in law))
 
     def params(self, c: Array) -> dict[str, Array]:
         return {**self._reference, self._name: self._reference[self._name] * c ** (1 / self.power)}
@@ -124,7 +125,7 @@ class ExactQuantity:
 
             ends = np.log([max(law.low, 1e-300), min(law.high, 1e300)])
             for _ in range(4):
-                edges = np.linspace(*ends, 401)
+                edges = np.linspace(ends[0], ends[1], 401)
                 inside = np.flatnonzero(height(edges) >= height(edges).max() - 45)
                 ends = edges[[max(inside[0] - 1, 0), min(inside[-1] + 1, 400)]]
             half = (edges[1] - edges[0]) / 2

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._numerics.threads import single_threaded
 from .._progress import Progress
 from .mixture import Mixture
 from .proposal import Proposals, Tuner, propose, select
-from .run import INDEPENDENT, Mixing, Run
+from .run import INDEPENDENT, UNKNOWN, Mixing, Run
 from .target import State, Target
 
 _BURN_IN = 30
@@ -36,7 +37,7 @@ def sample_gibbs(
     """`effort` multiplies the steps taken for each draw that is kept."""
     size, steps = chains * draws, []
     if target.coordinates:
-        with Progress(size * effort, "Sampling", show) as progress:
+        with single_threaded(), Progress(size * effort, "Sampling", show) as progress:
             state, kind, thinning, mixing = _metropolis(target, chains, draws, effort, rng, progress)
         steps.append(f"{kind} for {', '.join(target.coordinates.names)}")
         steps[0] += f" ({thinning} for each draw)" * (thinning > 1)
@@ -62,7 +63,7 @@ def _metropolis(
         tuner.learn(proposals, 12)
     starts = proposals.points[:, held[:, -1]]
     points = _walking_chains(target, tuner.mixture, starts, draws, effort, rng, progress)
-    return _Moves(target.evaluate(points)[1], "Metropolis and random-walk steps", effort, Mixing())
+    return _Moves(target.evaluate(points)[1], "Metropolis and random-walk steps", effort, UNKNOWN)
 
 
 def _mixing(kept: np.ndarray) -> Mixing:

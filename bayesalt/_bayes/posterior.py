@@ -101,7 +101,7 @@ class Posterior(Predictions, Shown):
                 else {}
             )
             diagnostics = known.get(quantity.label) or convergence(values)
-            exact = self._conjugate and self._conjugate.of(quantity)
+            exact = self._conjugate.of(quantity) if self._conjugate else None
             if exact and self.method == "exact":
                 row, note = exact_row(exact, *options)
             else:

@@ -161,7 +161,8 @@ class Predictions(Fitted):
     ) -> pd.DataFrame:
         """How many of `size` units in service will fail within each further time `by`, without replacement.
 
-        For a fleet of mixed ages give `size` and `age` as lists. `p_any` is the chance of at least one failure.
+        For a fleet of mixed ages give `size` and `age` as lists. `p_any` is the chance of at least one
+        failure.
         """
         sizes = [_checks.whole("size", value) for value in np.ravel(size).tolist()]
         ages = [_checks.number("age", value) for value in np.ravel(age).tolist()]

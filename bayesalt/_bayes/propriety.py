@@ -23,8 +23,9 @@ def require_proper(target: Target) -> None:
     for name, (middle, width) in problem.stress_spread.items():
         if abs(middle) > _FARTHEST_USE * width and name in problem.free:
             raise ModelError(
-                f"The `use` stress lies {abs(middle) / width:.0f} times the tested range away from the data, so "
-                "life there is beyond the range of floating point. Choose a `use` near the tested stresses."
+                f"The `use` stress lies {abs(middle) / width:.0f} times the tested range away from the "
+                "data, so life there is beyond the range of floating point. Choose a `use` near the "
+                "tested stresses."
             )
     improper = [name for name in problem.free if not problem.priors[name].proper]
     if improper:

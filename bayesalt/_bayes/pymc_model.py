@@ -76,9 +76,9 @@ def _by_unit(records: Records, source: np.ndarray, name: str) -> tuple[Records, 
     counts = (records.failed + records.withdrawn)[:, 0]
     if counts.sum() > len(counts) + _MOST_EXTRA_UNITS:
         warn(
-            f"{counts.sum():.0f} units are too many to list, so `{name}` has an entry for each row of like units. "
-            "The posterior is the same, but LOO on its pointwise log-likelihood would leave out whole rows: "
-            "use `compare`."
+            f"{counts.sum():.0f} units are too many to list, so `{name}` has an entry for each row of "
+            "like units. The posterior is the same, but LOO on its pointwise log-likelihood would leave "
+            "out whole rows: use `compare`."
         )
         return records, source
     index = np.repeat(np.arange(len(counts)), counts.astype(int))
@@ -93,8 +93,8 @@ def _for_units(name: str, value: Any, source: np.ndarray, rows: int) -> Any:
     shape = value.type.shape if None not in value.type.shape else tuple(value.shape.eval(mode="FAST_COMPILE"))
     if shape not in ((1,), (rows,)):
         raise ModelError(
-            f"`{name}` has shape {tuple(map(int, shape))}, but the data have {rows} rows. Give a scalar, or one "
-            f"entry for each row, as in {name}[batch]."
+            f"`{name}` has shape {tuple(map(int, shape))}, but the data have {rows} rows. Give a scalar, "
+            f"or one entry for each row, as in {name}[batch]."
         )
     return value[0] if shape == (1,) else value[source]
 

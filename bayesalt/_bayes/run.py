@@ -3,8 +3,7 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
-
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +19,7 @@ def convergence(values: np.ndarray) -> dict[str, float]:
     if np.isnan(values).any() or values.min() == values.max():
         return dict.fromkeys(("ess_bulk", "ess_tail", "r_hat"), np.nan)
     # All three depend on ranks alone, but ArviZ refuses infinities and takes a tiny range for a constant.
-    ranks = np.unique(values, return_inverse=True)[1].reshape(values.shape).astype(float)
+    ranks: Any = np.unique(values, return_inverse=True)[1].reshape(values.shape).astype(float)
     arviz, halves = arviz_arrays(), ranks[:, : ranks.shape[1] // 2 * 2].reshape(2 * len(ranks), -1)
     with quiet():
         return {
@@ -38,11 +37,11 @@ class Mixing(NamedTuple):
     `tail` is the worst case, in which the longest repeats all lie in one 5% tail.
     """
 
-    bulk: float = 0.0
-    tail: float = 0.0
+    bulk: float
+    tail: float
 
 
-INDEPENDENT = Mixing(1.0, 1.0)
+INDEPENDENT, UNKNOWN = Mixing(1.0, 1.0), Mixing(0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -52,7 +51,7 @@ class Run:
     method: str
     details: str
     draws: Mapping[str, np.ndarray]
-    mixing: Mixing = Mixing()
+    mixing: Mixing = UNKNOWN
     diverging: np.ndarray | None = None
 
     @classmethod
@@ -88,7 +87,8 @@ class Run:
         doubts = []
         if self.diverging is not None and self.diverging.any():
             doubts.append(
-                f"{self.diverging.sum()} of {self.size} NUTS transitions diverged, so the draws may be biased. "
+                f"{self.diverging.sum()} of {self.size} NUTS transitions diverged, so the draws may be "
+                "biased. "
                 'Raise `target_accept`, try method="gibbs", or give more informative priors.'
             )
         apart = [
@@ -98,13 +98,13 @@ class Run:
         ]
         if apart:
             doubts.append(
-                f"R-hat is above {MOST_R_HAT} for {', '.join(apart)}: the chains disagree. Take more `draws`, "
-                "or give more informative priors."
+                f"R-hat is above {MOST_R_HAT} for {', '.join(apart)}: the chains disagree. Take more "
+                "`draws`, or give more informative priors."
             )
         if self.least_ess < LEAST_ESS:
             doubts.append(
-                f"The effective sample size (ESS) is as low as {self.least_ess:.0f}, and {LEAST_ESS} are needed "
-                "for dependable intervals. Take more `draws`, or give more informative priors."
+                f"The effective sample size (ESS) is as low as {self.least_ess:.0f}, and {LEAST_ESS} are "
+                "needed for dependable intervals. Take more `draws`, or give more informative priors."
             )
         return doubts
 
@@ -116,7 +116,7 @@ class Run:
             if not 1 / _EDGE_OF_FLOATS < self.draws[n].min() <= self.draws[n].max() < _EDGE_OF_FLOATS
         ]
         beyond = (
-            f"The posterior of {', '.join(lost)} reaches beyond the range of floating point: the data say almost "
-            "nothing about it, and its estimates cannot be trusted. Give a more informative prior."
+            f"The posterior of {', '.join(lost)} reaches beyond the range of floating point: the data say "
+            "almost nothing about it, and its estimates cannot be trusted. Give a more informative prior."
         )
         return self.mixing_doubts + [beyond] * bool(lost)

@@ -97,8 +97,8 @@ def _read_parts(path: Path) -> tuple[dict[str, Any], list[dict[str, np.ndarray]]
                 )
             if (version := int(np.ravel(file.attrs[_VERSION_KEY])[0])) > FORMAT_VERSION:
                 raise DataError(
-                    f"{path} has format version {version}, from a newer bayesalt; this one reads up to version "
-                    f"{FORMAT_VERSION}. Upgrade bayesalt."
+                    f"{path} has format version {version}, from a newer bayesalt; this one reads up to "
+                    f"version {FORMAT_VERSION}. Upgrade bayesalt."
                 )
             text, checksum = str(file.attrs[_DESCRIPTION_KEY]), file.attrs[_CHECKSUM_KEY]
             groups = [
@@ -122,8 +122,8 @@ def read_fit(path: str | os.PathLike, family: Family | None, make_model: Callabl
     saved, (draws, columns, stats) = _read_parts(Path(path).expanduser())
     if family is None and not saved["built_in"]:
         raise ModelError(
-            f"{path} was fitted with your own family {saved['family']!r}, and a saved fit holds no code. Define it "
-            "again, and pass it: load(path, family=...)."
+            f"{path} was fitted with your own family {saved['family']!r}, and a saved fit holds no code. "
+            "Define it again, and pass it: load(path, family=...)."
         )
     others = {
         name: np.array(v, dtype=object if any(x is None or isinstance(x, str) for x in v) else None)

@@ -171,7 +171,7 @@ class Target:
         return found.take(np.argsort(-found.value))
 
     def members(self) -> Iterator["Target"]:
-        """A target for each test of a batch. Their modes are searched for all at once, which is far quicker."""
+        """A target for each test of a batch. One search finds all their modes, which is quicker."""
         searches = self._searches() if self.coordinates else None
         for i in range(self.likelihood.tests):
             one = Target(self.problem.member(i))

@@ -31,7 +31,7 @@ class TierneyKadane:
 
     @np.errstate(all="ignore")
     def _laplace(self, log_term: Callable) -> tuple[float, np.ndarray]:
-        """Laplace's log integral of the posterior times a term, up to a constant, and the integrand's peak."""
+        """Laplace's log integral of the posterior times a term, up to a constant; and the peak."""
 
         def tilted(z: np.ndarray) -> np.ndarray:
             density, state = self._target.evaluate(z)

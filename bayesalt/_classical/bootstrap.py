@@ -105,7 +105,8 @@ class Bootstrap(Shown):
         return from_rows(rows, "quantity", f"Parametric bootstrap, with {percent(prob)} {kind} intervals")
 
     def _facts(self) -> dict[str, str]:
-        method = f"parametric bootstrap: {self.replicates} replicates, {self.failed} with no finite MLE; seed {self.random_seed}"
+        counts = f"{self.replicates} replicates, {self.failed} with no finite MLE"
+        method = f"parametric bootstrap: {counts}; seed {self.random_seed}"
         return {**self.fit.model._facts(priors=False), "scheme": self._replay.description, "method": method}
 
     def _table(self) -> pd.DataFrame:

@@ -35,7 +35,7 @@ def range_note(quantity: Quantity, lower: float, upper: float) -> str:
 
 @np.errstate(all="ignore")
 def profile_end(peak: Peak, quantity: Quantity, linked: float, error: float, prob: float, side: int) -> float:
-    """The linked value at which the profile likelihood falls to the interval's level; infinite if it never does.
+    """The linked value where the profile falls to the interval's level; infinite if it never does.
 
     The likelihood is maximised less a stiff penalty on the quantity's distance from an aim. Wherever
     that ends is exactly a point of the profile, so any quantity needs only an unconstrained search.

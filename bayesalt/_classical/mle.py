@@ -54,8 +54,8 @@ class MLEFit(Shown):
         self.aic, self.bic = 2 * free - 2 * self.loglik, free * math.log(model.data.n) - 2 * self.loglik
         if lost := list(self.se.index[~np.isfinite(self.se)]):
             warn(
-                f"At the `use` stress, {', '.join(lost)} or its variance is beyond the range of floating point. The "
-                "other estimates hold. Choose a `use` nearer the tested stresses."
+                f"At the `use` stress, {', '.join(lost)} or its variance is beyond the range of floating "
+                "point. The other estimates hold. Choose a `use` nearer the tested stresses."
             )
 
     @property

@@ -17,7 +17,7 @@ _UNBOUNDED_PIVOT = 1e3
 
 
 class Replicates:
-    """Tests simulated at one test's estimates. `origin` is that test's fit, and `root` its covariance's root."""
+    """Tests simulated at the estimates of the fit `origin`, whose covariance has the square `root`."""
 
     def __init__(
         self,

@@ -13,7 +13,7 @@ _STARTS = 8
 
 
 class Peak(NamedTuple):
-    """`fit` is a batch of one. `whitening` turns a frame's axes into standard errors; `root` is in coordinates."""
+    """`fit` is a batch of one. `whitening` is a square root of the covariance along the frame's axes."""
 
     fit: BatchFit
     frame: Frame
@@ -65,16 +65,16 @@ def _explain(fit: BatchFit) -> NoReturn:
     for name in (name for name in law.free_factors if name in moved):
         if not (level[name] * records.failed).any():
             raise EstimationError(
-                f"There is no finite MLE: no unit failed under the stress, so the likelihood is greatest at {name} = 0 "
-                f"or does not depend on it. Give `{name}` a proper prior and use sample()."
+                "There is no finite MLE: no unit failed under the stress, so the likelihood is greatest "
+                f"at {name} = 0 or does not depend on it. Give `{name}` a proper prior and use sample()."
             )
     if (
         law.free_factors
         and sum((level[name] * records.failed).sum() for name in law.free_factors) == records.failed.sum()
     ):
         raise EstimationError(
-            "There is no finite MLE: no unit failed at use stress, so the likelihood rises as life at use stress "
-            "and the acceleration grow together. Give proper priors and use sample()."
+            "There is no finite MLE: no unit failed at use stress, so the likelihood rises as life at "
+            "use stress and the acceleration grow together. Give proper priors and use sample()."
         )
     for limit, directions in law.family.limits.items():
         if all(way * moved.get(name, 0) > 2 for name, way in directions.items()):
@@ -88,8 +88,9 @@ def _explain(fit: BatchFit) -> NoReturn:
     for name in (name for name in law.coefficients if name in moved):
         if len(np.unique((level[name] + 0 * records.failed)[records.failed > 0])) < 2:
             raise EstimationError(
-                f"There is no finite MLE: every failure came at one stress level, which cannot settle `{name}`. "
-                "Test at another level, hold it with Fixed, or give it a proper prior and use sample()."
+                "There is no finite MLE: every failure came at one stress level, which cannot settle "
+                f"`{name}`. Test at another level, hold it with Fixed, or give it a proper prior and use "
+                "sample()."
             )
     if not any(abs(distance) > 6 for distance in moved.values()):
         moved = dict(zip(problem.free, 20 * _level_direction(fit)))

@@ -49,7 +49,8 @@ def check_common_shape(model: Any) -> pd.DataFrame:
     )
     if not 1 < len(levels) <= _MOST_LEVELS:
         raise ModelError(
-            f"The common-shape check needs 2 to {_MOST_LEVELS} stress levels, and the data have {len(levels)}."
+            f"The common-shape check needs 2 to {_MOST_LEVELS} stress levels, and the data have "
+            f"{len(levels)}."
         )
     columns = {name: model.data._column(name)[model._source_rows[first]] for name in law.stress._columns}
     labels = [stress_label({name: values[i] for name, values in columns.items()}) for i in range(len(levels))]
@@ -102,7 +103,8 @@ def check_common_shape(model: Any) -> pd.DataFrame:
             }
     if not rows:
         raise ModelError(
-            f"{law.family.name} has no free shape here, and the law fits every level exactly: there is nothing to test."
+            f"{law.family.name} has no free shape here, and the law fits every level exactly: there is "
+            "nothing to test."
         )
     estimates = (
         f"\n{name}: " + "; ".join(f"{fit.params[name][0]:.3g} at {labels[i]}" for i, fit in alone.items())

@@ -4,6 +4,9 @@ On the scale of the cumulative hazard, every unit fails at rate 1 under the true
 stress and however units leave. So in any stretch of that scale the failures should equal the exposure.
 """
 
+import itertools
+from typing import Any
+
 import numpy as np
 
 from .._core.law import Law
@@ -38,12 +41,12 @@ def bin_edges(law: Law, records: Records, centre: Params) -> np.ndarray:
 
 @np.errstate(all="ignore")
 def discrepancies(law: Law, records: Records, params: Params, edges: np.ndarray) -> dict[str, np.ndarray]:
-    """For each draw, the Poisson deviance over stretches of life, and over stress levels if there are several."""
+    """For each draw, the Poisson deviance over stretches of life, and over any stress levels."""
     entry, lower, upper = _on_hazard_scale(law, records, params)
     k, units = records.group_size, records.failed + records.withdrawn
     span, exact = k * (upper - lower), upper <= lower
     cells = []
-    for a, b in zip(edges, edges[1:]):
+    for a, b in itertools.pairwise(edges):
         # A failure known to an interval is shared out, and so is its exposure, as the model expects.
         start, end = (k * (np.clip(edge, lower, upper) - lower) for edge in (a, b))
         share = np.where(
@@ -56,14 +59,14 @@ def discrepancies(law: Law, records: Records, params: Params, edges: np.ndarray)
                 k * units * (lower.clip(a, b) - entry.clip(a, b)) + records.failed * within,
             )
         )
-    found = {
+    found: dict[str, Any] = {
         "lifetime law": sum(_deviance(seen.sum(axis=0), expected.sum(axis=0)) for seen, expected in cells)
     }
     if records.covariates:
         levels, index = np.unique(np.hstack(records.covariates), axis=0, return_inverse=True)
         if len(levels) > 1:
             group = index.ravel() * min(_MOST_LEVELS, len(levels)) // len(levels)
-            halves = [
+            halves: list[Any] = [
                 [sum(part) for part in zip(*half)]
                 for half in (cells[: len(cells) // 2], cells[len(cells) // 2 :])
                 if half

@@ -42,7 +42,8 @@ def marginal_likelihood(model: Any, random_seed: _checks.Seed = None) -> Evidenc
     weights = proposals.weights
     if effective_size(weights) < _FEWEST_EFFECTIVE:
         warn(
-            f"The marginal likelihood rests on only {effective_size(weights):.0f} effective draws, so it cannot be trusted."
+            f"The marginal likelihood rests on only {effective_size(weights):.0f} effective draws, so it "
+            "cannot be trusted."
         )
     log_mean = proposals.log_weights.max() + np.log(weights.mean())
     return Evidence(float(log_mean), float(weights.std() / weights.mean() / math.sqrt(_DRAWS)))

@@ -29,7 +29,8 @@ def rank_families(
     """Fit several families (by default every built-in one) and rank them, best first.
 
     With `method="mle"` the ranking is by AIC, and the table gives the estimates too; with "bayes" it is
-    that of `compare`. `priors` are by family name. A family that fails comes last, with the reason in its note.
+    that of `compare`. `priors` are by family name. A family that fails comes last, with the reason in its
+    note.
     """
     data, seed = as_life_data(data), _checks.seed(random_seed)
     _checks.choice("method", method, ("mle", "bayes"))

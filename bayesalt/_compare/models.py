@@ -17,7 +17,7 @@ _MOST_PARETO_K = 0.7
 
 
 def _kinds(records: Records) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The distinct fates in the data, whatever the order and pooling of rows: the fates, their counts, each row's."""
+    """The distinct fates, whatever the order and pooling of rows; their counts; and each row's fate."""
     fates = np.hstack([records.lower, records.upper, records.failed > 0, records.group_size, records.entry])
     kinds, index = np.unique(fates, axis=0, return_inverse=True)
     return kinds, np.bincount(index.ravel(), (records.failed + records.withdrawn)[:, 0]), index.ravel()
@@ -77,7 +77,8 @@ def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
         risky = int(loo.counts[~(loo.pareto_k <= _MOST_PARETO_K)].sum())
         if risky:
             warn(
-                f"The LOO of {name!r} is unreliable: {risky} unit(s) have a Pareto k above {_MOST_PARETO_K}. They weigh heavily on the fit."
+                f"The LOO of {name!r} is unreliable: {risky} unit(s) have a Pareto k above "
+                f"{_MOST_PARETO_K}. They weigh heavily on the fit."
             )
         rows[name] = {
             "elpd": loo.elpd @ loo.counts,

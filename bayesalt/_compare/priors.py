@@ -45,7 +45,7 @@ class PriorComparison(Shown):
         prob: float = 0.95,
         interval: str = "eti",
     ) -> pd.DataFrame:
-        """`Posterior.summary` for every prior, indexed by quantity and prior. A failed prior's rows say why."""
+        """`Posterior.summary` indexed by quantity and prior. A failed prior's rows say why."""
         wanted = self._quantities(quantities)
         losses = list(losses) if isinstance(losses, Iterable) and not isinstance(losses, str) else losses
         tables = {
@@ -65,7 +65,7 @@ class PriorComparison(Shown):
     def plot_forest(
         self, quantities: Quantities = None, prob: float = 0.95, interval: str = "eti", ax: Any = None
     ) -> Any:
-        """The median and credible interval under each prior, with a panel for each quantity. Returns the axes."""
+        """Each prior's median and credible interval, with a panel for each quantity. Returns the axes."""
         return plot_forest(self.summary(quantities, prob=prob, interval=interval), ax)
 
     def plot_densities(self, parameters: str | Iterable[str] | None = None, ax: Any = None) -> Any:

@@ -35,7 +35,7 @@ def _verdict(prior: float, likelihood: float) -> str:
 
 
 def prior_sensitivity(posterior: Posterior, quantities: Quantities = None) -> pd.DataFrame:
-    """Does the prior drive the result? One fit answers, by raising the prior and the likelihood to powers near 1.
+    """Does the prior drive the result? It raises the prior and the likelihood to powers near 1.
 
     The columns `prior` and `likelihood` measure how far each quantity's posterior moves; 0.05 or more is a
     noticeable pull, and `verdict` says so in words. Priors of positive parameters are scaled as densities

@@ -31,7 +31,7 @@ class Axis(NamedTuple):
         width, log_share = self.high - self.low, -xp.softplus(-z)
         return self.low + width * xp.exp(log_share), xp.log(width) + 2 * log_share - z
 
-    def position(self, x: Array) -> np.ndarray:
+    def position(self, x: Array) -> Array:
         """The inverse of `value`; NaN outside the bounds."""
         with np.errstate(divide="ignore", invalid="ignore"):
             if self.low is None and self.high is None:

@@ -130,13 +130,13 @@ class Law:
         if isinstance(at, str) and at == "test":
             if columns:
                 raise ModelError(
-                    f'Units differ in stress by {", ".join(sorted(columns))}, so at="test" is ambiguous. Give '
+                    f'Units differ in {", ".join(sorted(columns))}, so at="test" is ambiguous. Give '
                     f"the stress, as in at={code(dict.fromkeys(sorted(columns), 1))}."
                 )
             return Lifetime(self, self.stress, [])
-        if isinstance(at, Mapping) and columns and set(at) == columns:
-            if self.stress._varies or self.free_factors:
-                return self.along([column[0] for column in self.covariates(lambda name: at[name])])
+        has_profiles = columns and (self.stress._varies or self.free_factors)
+        if has_profiles and isinstance(at, Mapping) and set(at) == columns:
+            return self.along([column[0] for column in self.covariates(lambda name: at[name])])
         return Lifetime(self, _Held(self.held_level(at), self.stress.acts_on), [])
 
     def along(self, covariates: Covariates) -> "Lifetime":
@@ -174,7 +174,7 @@ class Lifetime:
             age, shift = family._age_at(goal, params), -log_factor(NUMPY, dict(self.law.origin), params)
             return self.stress._time_at(age, self.covariates, params, lambda t: t, lambda t: t, shift)
 
-        def baseline(time: Array) -> np.ndarray:
+        def baseline(time: Array) -> Array:
             inside = (time > 0) & (time < np.inf)
             return np.where(inside, family._hazards(NUMPY, np.where(inside, time, 1.0), params)[1], time)
 
@@ -186,10 +186,10 @@ class Lifetime:
     def mean(self, params: Params) -> np.ndarray:
         """The mean life; infinite where the tail is too heavy."""
         family, held = self.law.family, isinstance(self.stress, _Held)
-        if isinstance(self.stress, _Held) and family.mean is not None:
-            if self.stress.acts_on == "time" or not self.stress.level:
-                speed = np.exp(log_factor(NUMPY, self.law._from_origin(self.stress.level), params))
-                return family.mean(**family._own(params)) / speed
+        level = self.stress._schedule(self.covariates)[1][0]
+        if held and family.mean is not None and (self.stress.acts_on == "time" or not level):
+            speed = np.exp(log_factor(NUMPY, self.law._from_origin(level), params))
+            return family.mean(**family._own(params)) / speed
         # H(T) is a unit exponential. The trapezoid rule in log H is exact for a smooth history; the
         # kinks of a changing one need a finer step.
         step = 1 / 8 if held else 1 / 64

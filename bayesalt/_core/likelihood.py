@@ -50,7 +50,9 @@ class Likelihood:
         intervals = records.rows(interval_rows(records))
         parts = (intervals_of(law, intervals.rows(rows)) for rows in _alike_rows(law, intervals))
         self._intervals = [part._replace(window=_compact(part.window)) for part in parts]
-        self._rows = max([1, *(len(part.failures) for part in (*self._blocks, *self._intervals))])
+        self._rows = max(
+            [1, *(len(b.failures) for b in self._blocks), *(len(i.failures) for i in self._intervals)]
+        )
         self._oldest = _oldest_rows(law, records)
         self.failures = records.failed.sum(axis=0)
         self.factor_failures = {
@@ -121,9 +123,10 @@ class Likelihood:
     def _terms(self, params: Params) -> Iterator[tuple[str | None, Array]]:
         family = self.law.family
         for block in self._blocks:
+            parts: list[tuple[Level, Array]] = []
             if block.by_density and family.log_density is not None:
                 ages = ageing(NUMPY, block.window.during, params)
-                at_failures, parts = family.log_density(NUMPY, ages, **family._own(params)), []
+                at_failures = family.log_density(NUMPY, ages, **family._own(params))
             else:
                 at_failures, parts = hazards(NUMPY, family, block.window, params)
             yield None, _sum_rows(at_failures, block.failures)

@@ -166,7 +166,8 @@ class AccelerationFactor(Quantity):
     @property
     def label(self) -> str:
         """The quantity's row in a summary."""
-        return f"AF({stress_label(self.at)} vs {'use' if self.relative_to is None else stress_label(self.relative_to)})"
+        base = "use" if self.relative_to is None else stress_label(self.relative_to)
+        return f"AF({stress_label(self.at)} vs {base})"
 
     def _value(self, law: Law, params: Params) -> Array:
         high, low = (log_factor(NUMPY, law.held_level(at), params) for at in (self.at, self.relative_to))

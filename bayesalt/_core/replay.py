@@ -43,13 +43,25 @@ def replay_of(model: Specification) -> Replay:
             raise ModelError(
                 "A stated scheme starts every unit new, but these data have an `entry`. State none."
             )
-        return Replay(groups_of(model._law, stated), f"{_shortened(stated)}, as stated")
+        return Replay(_stated_groups(model, stated), f"{_shortened(stated)}, as stated")
     groups = _inferred_groups(records)
     if groups is None:
         scheme = AsObserved(*(array[:, 0] for array in records[:-1]))
         groups = [Group(scheme, [column[scheme.rows] for column in records.covariates], {})]
     schemes = [group.scheme for group in groups]
     return Replay(groups, f"{_shortened(schemes if schemes[1:] else schemes[0])}, inferred from the table")
+
+
+def _stated_groups(model: Specification, stated: Any) -> list[Group]:
+    records, groups = model._observations, groups_of(model._law, stated)
+    for group in groups if records.covariates else ():
+        rows = (np.hstack(records.covariates) == group.covariates).all(axis=1)
+        if (units := (records.failed + records.withdrawn)[rows].sum()) != group.scheme.n:
+            raise ModelError(
+                f"The scheme puts {group.scheme.n} units at {code(group.columns)}, but the data have "
+                f"{units:.0f} there."
+            )
+    return groups
 
 
 def _shortened(schemes: Any) -> str:

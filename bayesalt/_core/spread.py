@@ -11,7 +11,7 @@ from .law import Law
 
 
 class Spread(NamedTuple):
-    """`draws` has an array for each parameter and `centre` one value. `kind` names the bands that they give."""
+    """`draws` has an array for each parameter and `centre` one value. `kind` names their bands."""
 
     law: Law
     draws: dict[str, np.ndarray]
@@ -41,7 +41,7 @@ def prior_draws(
 ) -> dict[str, np.ndarray]:
     if improper := [f"{name} ~ {prior!r}" for name, prior in priors.items() if not prior.proper]:
         raise ModelError(
-            f"{purpose} needs draws from the prior, but nothing can be drawn from the improper {', '.join(improper)}. "
-            "Give proper priors, such as Gamma.from_range(low, high)."
+            f"{purpose} needs draws from the prior, but nothing can be drawn from the improper "
+            f"{', '.join(improper)}. Give proper priors, such as Gamma.from_range(low, high)."
         )
     return {name: prior._draw(size, rng) for name, prior in priors.items()}

@@ -38,7 +38,7 @@ def point_rows(records: Records) -> np.ndarray:
 
 
 def interval_rows(records: Records) -> np.ndarray:
-    return ((records.upper > records.lower) & (records.failed > 0)).any(axis=1)
+    return np.asarray(((records.upper > records.lower) & (records.failed > 0)).any(axis=1))
 
 
 def points_of(law: Law, records: Records) -> Points:

@@ -61,7 +61,7 @@ def _numbers(name: str, values: Any, require: Require) -> np.ndarray:
     if isinstance(values, range | map) or hasattr(values, "__next__"):
         values = list(values)
     if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:

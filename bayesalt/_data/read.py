@@ -1,5 +1,6 @@
 """`read`: life-test data from a file or a DataFrame."""
 
+import contextlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,7 +18,7 @@ from .tables.header import RawTable, find_header, table_of
 from .tables.names import ROLES
 from .tables.numbers import Notation, find_notation, is_number, to_numbers
 from .tables.roles import assign_roles
-from .tables.status import to_status
+from .tables.status import combined_status
 from .tables.text import ONE_COLUMN, decode, text_grid
 from .tables.workbook import workbook_grid
 
@@ -104,11 +105,13 @@ def _contents(source: Any) -> bytes | str:
             ) from None
     else:
         raise DataError(
-            f"`read` takes a path or a DataFrame, not {type(source).__name__}. For arrays, use LifeData(times)."
+            f"`read` takes a path or a DataFrame, not {type(source).__name__}. For arrays, use "
+            "LifeData(times)."
         )
     if contents is None or len(contents) > MOST_BYTES:
         raise DataError(
-            f"The file is larger than the limit of {MOST_BYTES // 10**6} MB. Put like units on one row with a `count`."
+            f"The file is larger than the limit of {MOST_BYTES // 10**6} MB. Put like units on one row "
+            "with a `count`."
         )
     return contents
 
@@ -169,67 +172,35 @@ def _frame_table(frame: pd.DataFrame) -> RawTable:
 
 
 def _life_data(table: RawTable, roles: dict[str, int], decimal: str | None, failed_values: Any) -> LifeData:
-    def column(role: str) -> tuple[str, Any]:
-        return table.names[roles[role]], table.columns[roles[role]]
-
-    def numbers(name: str, cells: Any, notation: Notation) -> np.ndarray:
-        return cells if isinstance(cells, np.ndarray) else to_numbers(name, cells, table.rows, notation)
-
-    def notation_of(*columns: tuple[str, Any]) -> Notation:
-        written = (pair for pair in columns if not isinstance(pair[1], np.ndarray))
-        return Notation(decimal, True) if decimal else find_notation(written, table.rows, table.delimiter)
-
-    numeric = {role: column(role) for role in roles if role not in ("status", "censored")}
-    notation = notation_of(*numeric.values())
-    standard = {role: numbers(*pair, notation) for role, pair in numeric.items()}
-    statuses = [
-        to_status(*column(role), table.rows, role == "status", failed_values)
-        for role in ("status", "censored")
-        if role in roles
-    ]
-    if failed_values is not None and not statuses:
-        raise DataError("`failed_values` needs a status column. Name it with status=...")
-    for role, (name, cells) in numeric.items():
-        marked = np.array(
-            [
-                isinstance(cell, str) and cell.endswith("+")
-                for cell in ([] if isinstance(cells, np.ndarray) else cells)
-            ],
-            dtype=bool,
-        )
-        if marked.any() and role != "time":
-            raise DataError(
-                f'`{name}` ends in "+" in row {table.rows[marked.argmax()]}. Only a time can be marked so.'
-            )
-        if marked.any():
-            statuses.append(np.where(marked, 0.0, statuses[0] if statuses else 1.0))
-    for other in statuses[1:]:
-        for i in np.flatnonzero(other != statuses[0])[:1]:
-            raise DataError(
-                f"Row {table.rows[i]} is marked both as a failure and as a survivor. Correct it, or name one status column."
-            )
-
+    columns = {role: (table.names[i], table.columns[i]) for role, i in roles.items()}
+    numeric = {role: column for role, column in columns.items() if role not in ("status", "censored")}
+    notation = _notation(table, list(numeric.values()), decimal)
+    standard = {role: to_numbers(*column, table.rows, notation) for role, column in numeric.items()}
+    if (status := combined_status(columns, table.rows, failed_values)) is not None:
+        standard["status"] = status
     others: dict[str, Any] = {}
     for i, (name, cells) in enumerate(zip(table.names, table.columns)):
         if i not in roles.values():
-            name = f"{name} ({i + 1})" if name in others or name in STANDARD else name
-            others[name] = cells if isinstance(cells, np.ndarray) else np.array(cells, dtype=object)
-            if not isinstance(cells, np.ndarray) and all(
-                cell is None or is_number(cell) for cell in set(cells)
-            ):
-                others[name] = _stress_numbers(
-                    others[name],
-                    lambda pair=(name, cells): numbers(*pair, notation_of(*numeric.values(), pair)),
-                )
-    return LifeData._from_columns(
-        standard | ({"status": statuses[0]} if statuses else {}), others, table.rows
-    )
+            title = f"{name} ({i + 1})" if name in others or name in STANDARD else name
+            others[title] = _further_column(table, (name, cells), list(numeric.values()), decimal)
+    return LifeData._from_columns(standard, others, table.rows)
 
 
-def _stress_numbers(cells: np.ndarray, parse: Any) -> np.ndarray:
-    """A further column as numbers. An ambiguous one stays text, and is refused only if a stress needs it."""
-    try:
-        values = parse()
-    except DataError:
+def _notation(table: RawTable, columns: list[tuple[str, Any]], decimal: str | None) -> Notation:
+    written = (column for column in columns if not isinstance(column[1], np.ndarray))
+    return Notation(decimal, True) if decimal else find_notation(written, table.rows, table.delimiter)
+
+
+def _further_column(
+    table: RawTable, column: tuple[str, Any], numeric: list[tuple[str, Any]], decimal: str | None
+) -> np.ndarray:
+    """As numbers if it can be. An ambiguous column stays text, and is refused only if a stress needs it."""
+    cells = column[1]
+    if isinstance(cells, np.ndarray):
         return cells
-    return values.astype(np.int64) if (np.abs(values) < 2**53).all() and (values % 1 == 0).all() else values
+    if all(cell is None or is_number(cell) for cell in set(cells)):
+        with contextlib.suppress(DataError):
+            values = to_numbers(*column, table.rows, _notation(table, [*numeric, column], decimal))
+            whole = (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
+            return values.astype(np.int64) if whole else values
+    return np.array(cells, dtype=object)

@@ -94,7 +94,7 @@ class Namespace:
     def on_each(
         self, function: Callable[[Array], tuple[Array, ...]], arrays: list[Array]
     ) -> list[list[Array]]:
-        """For each output of `function`, its value at each array. One copy of the graph compiles far sooner."""
+        """Each output of `function` at each array. One copy of its graph compiles far sooner."""
         if len(arrays) == 1:
             return [[output] for output in function(arrays[0])]
         outputs = function(self._base.stack(arrays))

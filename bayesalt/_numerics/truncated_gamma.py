@@ -71,7 +71,7 @@ class TruncatedGamma(NamedTuple):
 
     @np.errstate(all="ignore")
     def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        """One draw for each of `size` sets of fields. What falls outside the bounds is redrawn by inversion."""
+        """A draw for each of `size` sets of fields. One outside the bounds is redrawn by inversion."""
         x = rng.standard_gamma(self.shape, size) / self.rate
         if (outside := (x < self.low) | (x > self.high)).any():
             rest = TruncatedGamma(*(np.broadcast_to(field, size)[outside] for field in self))

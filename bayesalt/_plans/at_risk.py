@@ -76,7 +76,7 @@ def _adaptive(scheme: AdaptiveProgressive, exposure: np.ndarray, clock: Clock) -
 
 
 def stages(scheme: TimedRemovals, clock: Clock) -> tuple[np.ndarray, np.ndarray]:
-    """(stages + 1, draws): the exposure at each edge; and (stages, draws): the expected units that start each stage."""
+    """The exposure at each edge, and the expected units that start each stage; a column for each draw."""
     edges = clock.exposure(np.r_[0, scheme.times][:, None]).clip(0, 1e300)
     if not scheme.removed:
         return edges, scheme.n * np.exp(-edges[:-1])
@@ -103,5 +103,5 @@ def _starting(scheme: TimedRemovals, survivals: np.ndarray) -> list[float]:
         likely = chances > 1e-16
         left = chances[likely] @ death_process.binomial_chances(counts[likely, None], counts, survival)
         chances = np.bincount(np.maximum(counts - removed, 0), left, scheme.n + 1)
-        expected.append(chances @ counts)
+        expected.append(float(chances @ counts))
     return expected

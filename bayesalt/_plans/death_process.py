@@ -72,7 +72,7 @@ def on_test(n: int, removed: tuple[int, ...]) -> np.ndarray:
 
 @functools.lru_cache(maxsize=128)
 def planned(n: int, removed: tuple[int, ...], states: bool = False) -> Any:
-    """As a function of exposure: the expected number at risk, or the chance of each number of failures so far."""
+    """By exposure: the expected number at risk, or the chance of each number of failures so far."""
     rates = on_test(n, removed)[:, None]
     start = np.eye(len(rates), 1)
     return _march(
@@ -88,7 +88,8 @@ def binomial(n: int, m: int, p: float) -> Any:
     """The expected number at risk under random removals. The state also counts the spare units."""
     if m * (n - m + 1) > _MOST_STATES or n - m > 2000:
         raise ModelError(
-            f"The information under binomial removals is limited to m (n - m) of {_MOST_STATES:,}. Use a study."
+            f"The information under binomial removals is limited to m (n - m) of {_MOST_STATES:,}. Use a "
+            "study."
         )
     spare = np.arange(n - m + 1)
     thinning, rates = (

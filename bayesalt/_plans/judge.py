@@ -80,7 +80,8 @@ def _draws(design: Design, over: Any, size: int, rng: np.random.Generator) -> di
         return {name: pilot.get(name, np.full(size, prior.value)) for name, prior in planned.items()}
     if not isinstance(over, Mapping):
         raise ModelError(
-            f"`over` must be priors by parameter name, or a pilot test's Posterior, not {type(over).__name__}."
+            "`over` must be priors by parameter name, or a pilot test's Posterior, not "
+            f"{type(over).__name__}."
         )
     law.check_names(over, "over", complete=False)
     priors = {name: as_prior(prior, name, law.is_positive(name)) for name, prior in over.items()}

@@ -89,7 +89,8 @@ def best_change_time(plan: Any, judge: Judge) -> OptimalChangeTime:
     step = getattr(law.stress, "other", law.stress)
     if not isinstance(step, StepStress) or step._steps != 1 or step.column:
         raise ModelError(
-            f"An optimal change time needs a StepStress with one change, common to all units, not {plan.stress!r}."
+            "An optimal change time needs a StepStress with one change, common to all units, not "
+            f"{plan.stress!r}."
         )
 
     def moved(time: float) -> Any:
@@ -104,10 +105,8 @@ def best_change_time(plan: Any, judge: Judge) -> OptimalChangeTime:
     if not np.isfinite(values).any():
         raise EstimationError(_NOTHING_LEARNT.format("change time"))
     padded = np.r_[np.inf, values, np.inf]
-    dips = sorted(
-        np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]) & np.isfinite(values)),
-        key=values.__getitem__,
-    )
+    dips = np.flatnonzero((values <= padded[:-2]) & (values <= padded[2:]) & np.isfinite(values))
+    dips = dips[np.argsort(values[dips])]
     found = [(values[dips[0]], grid[dips[0]])]
     for i in dips[:3]:
         bounds = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
@@ -138,7 +137,8 @@ def best_split(plan: Any, judge: Judge) -> OptimalSplit:
     """Tries every split, or for a large test a grid of them that closes in on the best."""
     if not isinstance(plan.scheme, dict) or len(plan.scheme) != 2:
         raise ModelError(
-            "An optimal split needs a plan with two groups, such as {0: scheme, 1: scheme} under ConstantStress."
+            "An optimal split needs a plan with two groups, such as {0: scheme, 1: scheme} under "
+            "ConstantStress."
         )
     (first_key, first), (second_key, second) = plan.scheme.items()
 

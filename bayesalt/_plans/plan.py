@@ -133,13 +133,13 @@ class Plan(Shown):
         covariance = self._design.covariance()
         if not np.isfinite(covariance).all():
             raise EstimationError(
-                "The plan's information is singular: it cannot settle every parameter. Are failures expected at "
-                "enough stress levels? See `expected_failures()`."
+                "The plan's information is singular: it cannot settle every parameter. Are failures "
+                "expected at enough stress levels? See `expected_failures()`."
             )
         return self._labelled(covariance)
 
     def precision(self, quantities: Quantities = None, prob: float = 0.95) -> pd.DataFrame:
-        """Each quantity's planning value, large-sample standard error, and the interval to expect around it."""
+        """Each quantity's planning value, its large-sample standard error, and the interval to expect."""
         prob, rows = _checks.probability("prob", prob), {}
         self.covariance()
         for quantity in as_quantities(quantities, self._law, self._design.names):
@@ -172,7 +172,7 @@ class Plan(Shown):
         return failures_table(self._design, np.random.default_rng(_checks.seed(random_seed)))
 
     def expected_duration(self, prob: float = 0.95, random_seed: _checks.Seed = 0) -> pd.DataFrame:
-        """How long the test will take, by simulation: the `mean` with its `mcse`, the `median`, and an interval."""
+        """How long the test will take, by simulation: `mean` and its `mcse`, `median`, and an interval."""
         return duration_table(
             self._design, _checks.probability("prob", prob), np.random.default_rng(_checks.seed(random_seed))
         )
@@ -219,7 +219,7 @@ class Plan(Shown):
         draws: int = 200,
         random_seed: _checks.Seed = 0,
     ) -> pd.DataFrame:
-        """Candidate schemes, each with each of `group_sizes`, best first, with the cost of each in units and time.
+        """Candidate schemes, each with each of `group_sizes`, best first, with their cost in units and time.
 
         `schemes` is a list, or a dict by name; by default the plan's own. The other arguments are those of
         `optimal_change_time`.

@@ -48,12 +48,9 @@ def shown(model: Specification, law: Law, centre: Params, at: Any) -> list[Condi
         ]
     use, others = Condition("at use stress", law.lifetime(), None), []
     probe = model._observations.upper.max() * np.array([1.0, 1e3])
+    at_use = use.life.cumulative_hazard(probe, centre)
     for condition in tested(model, law):
-        if np.allclose(
-            *(life.cumulative_hazard(probe, centre) for life in (use.life, condition.life)),
-            rtol=1e-12,
-            atol=0,
-        ):
+        if np.allclose(condition.life.cumulative_hazard(probe, centre), at_use, rtol=1e-12, atol=0):
             use = use._replace(records=condition.records, label=use.label if model.stress else "fitted")
         else:
             others.append(condition)
@@ -64,6 +61,6 @@ def change_times(law: Law, records: Records) -> list[float]:
     changes = law.stress._schedule(records.covariates)[0]
     return [
         time
-        for time in np.unique(np.concatenate([np.ravel(change) for change in changes] or [[]]))
+        for time in np.unique(np.concatenate([np.ravel(change) for change in changes] or [np.empty(0)]))
         if 0 < time < np.inf
     ]

@@ -137,7 +137,7 @@ def plot_reliability(
 def plot_hazard(
     fit: Any, ax: Any = None, *, at: Any = None, prob: float = 0.95, times: ArrayLike | None = None
 ) -> Any:
-    """The hazard with pointwise bands, at use and under each test stress. Arguments as for `plot_reliability`."""
+    """The hazard with pointwise bands, at use and test stress. Arguments as for `plot_reliability`."""
     spread = spread_of(fit, "plot_hazard")
     return _draw(fit.model, spread, True, at, prob, times, ax)
 
@@ -151,7 +151,7 @@ def plot_prior_predictive(
     times: ArrayLike | None = None,
     random_seed: _checks.Seed = 0,
 ) -> Any:
-    """The reliability that a `Model`'s priors expect before the data. Every prior must be proper. Returns the axes."""
+    """The reliability that a `Model`'s priors expect; they must all be proper. Returns the axes."""
     model, rng = as_model(model, "plot_prior_predictive"), np.random.default_rng(_checks.seed(random_seed))
     spread = Spread.of_draws(
         model._law, prior_draws(model.priors, 2000, rng, "A prior predictive band"), "prior"

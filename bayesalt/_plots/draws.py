@@ -38,7 +38,7 @@ def histogram(values: np.ndarray, log: bool, bins: int = 40) -> tuple[np.ndarray
 
 
 def plot_trace(posterior: Posterior, ax: Any = None, *, quantities: Quantities = None) -> Any:
-    """Each chain's density and path, with a row of two panels for each quantity. Returns the array of axes."""
+    """Each chain's density and path, with a row for each quantity. Returns the array of axes."""
     columns = _columns(as_posterior(posterior, "plot_trace"), quantities)
     grid = panels(ax, len(columns), 2, (8.5, 1.9 * len(columns) + 0.3))
     for (density, path), (label, (values, log)) in zip(grid, columns.items()):

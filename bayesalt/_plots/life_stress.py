@@ -41,7 +41,7 @@ def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, pro
     else:
         stress = _last_stress(fit.model._law, chosen, records)
     ends = np.array([min(stress.min(), chosen.use), max(stress.max(), chosen.use)])
-    grid = np.geomspace(*ends, 40) if isinstance(chosen, InversePower) else np.linspace(*ends, 40)
+    grid = (np.geomspace if isinstance(chosen, InversePower) else np.linspace)(ends[0], ends[1], 40)
     lives = [law.lifetime({chosen.column: level}) for level in grid]
 
     ax = one_panel(ax)

@@ -62,7 +62,7 @@ def plot_densities(
         pooled = np.concatenate([x.ravel() for x in values.values()])
         log, top = is_skewed(parameter, pooled), 0.0
         ends = np.quantile(np.log(pooled.clip(1e-300)) if log else pooled, [0.001, 0.999])
-        grid = np.linspace(*(ends + 0.15 * np.ptp(ends) * np.array([-1, 1])), 300)
+        grid = ends[0] + np.ptp(ends) * np.linspace(-0.15, 1.15, 300)
         grid = np.exp(grid) if log else grid[grid > 0] if parameter._positive else grid
         for name, draws in values.items():
             prior, colour = posteriors[name].model.priors[parameter.label], colours[name]

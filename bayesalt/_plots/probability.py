@@ -50,7 +50,7 @@ def plot_probability(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
     edges = np.array(
         [np.nanmin(failed) / 2, min(max(3 * np.nanmax(failed), 0.05), 1 - (1 - np.nanmax(failed)) / 2)]
     )
-    levels = -np.expm1(-np.geomspace(*-np.log1p(-edges), 60))
+    levels = -np.expm1(-np.geomspace(-np.log1p(-edges[0]), -np.log1p(-edges[1]), 60))
     low, _, high = band(use.time_at(-np.log1p(-levels)[:, None], spread.draws), prob)
     line = use.time_at(-np.log1p(-levels), spread.centre)
 

@@ -30,7 +30,7 @@ def styles() -> Iterator[tuple[str, str]]:
 
 
 def plain(text: object) -> str:
-    """Users' text, kept from matplotlib's mathematics and from its habit of hiding labels that start with _."""
+    """Users' text, which matplotlib would take for mathematics, or hide if it starts with _."""
     return str(text).replace("$", r"\$").replace("_", "\u200b_", int(str(text).startswith("_")))
 
 

@@ -24,7 +24,7 @@ __all__ = [
 
 
 def as_prior(given: Any, name: str, positive: bool) -> Prior:
-    """The prior for a parameter, from a prior, its text or a PyMC distribution, within the parameter's range."""
+    """A prior within the parameter's range, from a prior, its text or a PyMC distribution."""
     prior = Prior.parse(given) if isinstance(given, str) else given
     if not isinstance(prior, Prior):
         prior = from_foreign(prior, name)

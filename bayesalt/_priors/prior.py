@@ -105,7 +105,7 @@ class Prior(Value, abstract=True):
         return None
 
     def _pymc(self, name: str, start: float) -> Any:
-        """This prior as a variable of the enclosing PyMC model. A flat one, having no centre, begins at `start`."""
+        """This prior as a variable of the enclosing PyMC model. A flat one begins at `start`."""
         import pymc as pm
 
         if not self._bounded:

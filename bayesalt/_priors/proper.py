@@ -10,6 +10,7 @@ from .. import _checks
 from .._errors import ModelError
 from .._numerics import special
 from .._numerics.arrays import Array, Namespace
+from .improper import Flat
 from .prior import Prior
 
 
@@ -173,22 +174,11 @@ class LogNormal(Normal):
         return make(pm.LogNormal, mu=self.mu, sigma=self.sigma)
 
 
-class Uniform(Prior):
+class Uniform(Flat):
     """Every value from `lower` to `upper` is equally likely."""
 
-    _floor = -math.inf
-
     def __init__(self, lower: float, upper: float) -> None:
-        self._set_bounds(_checks.number("lower", lower), _checks.number("upper", upper))
-
-    def _log_density(self, xp: Namespace, x: Array, constants: Sequence[Array]) -> Array:
-        return 0.0 * x
-
-    def _tail(self, x: Array, upper: bool) -> Array:
-        return x - self.support[0]
-
-    def _tail_inverse(self, p: Array, upper: bool) -> Array:
-        return p + self.support[0]
+        super().__init__(_checks.number("lower", lower), _checks.number("upper", upper))
 
     def _pymc(self, name: str, start: float) -> Any:
         import pymc as pm

@@ -35,7 +35,8 @@ def figure_html(
     with quiet():
         figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
     source, text = base64.b64encode(image.getvalue()).decode(), html.escape(caption)
-    return f'<figure><img alt="{text}" src="data:image/png;base64,{source}"><figcaption>{text}</figcaption></figure>'
+    picture = f'<img alt="{text}" src="data:image/png;base64,{source}">'
+    return f"<figure>{picture}<figcaption>{text}</figcaption></figure>"
 
 
 def result_figures(fit: Any, prob: float) -> Iterator[str]:

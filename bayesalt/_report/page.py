@@ -20,7 +20,8 @@ from .._stack import versions
 from .figures import figure_html, result_figures, sampler_figures
 
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; max-width: 64rem; margin: 2rem auto; padding: 0 1rem; }
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; }
+body { max-width: 64rem; margin: 2rem auto; padding: 0 1rem; }
 h1, dd, td, p { overflow-wrap: anywhere; }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2.2rem; }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: .2rem 1.2rem; }
@@ -29,8 +30,10 @@ dt { color: #555; } dd { margin: 0; white-space: pre-line; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #e4e4e4; white-space: nowrap; }
 tbody th, thead th:first-child { text-align: left; }
-.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)); gap: 1rem; }
-figure { margin: 1rem 0 0; break-inside: avoid; } img { width: 100%; } figcaption { color: #555; font-size: .9rem; }
+.figures { display: grid; }
+.figures { grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)); gap: 1rem; }
+figure { margin: 1rem 0 0; break-inside: avoid; } img { width: 100%; }
+figcaption { color: #555; font-size: .9rem; }
 .warning { background: #fff3e0; border-left: 4px solid #d55e00; padding: .6rem 1rem; }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -66,8 +69,9 @@ def _sampler_words(posterior: Posterior) -> str:
         return _paragraph("The posterior is known in closed form, so there are no chains to converge.")
     worst = posterior.diagnostics()["r_hat"].max()
     return _paragraph(
-        f"The chains agree (R-hat is at most {worst:.3f}), and their {posterior._run.size:,} draws are worth at least "
-        f"{posterior._run.least_ess:,.0f} independent ones. The sampler's results can be trusted."
+        f"The chains agree (R-hat is at most {worst:.3f}), and their {posterior._run.size:,} draws are "
+        f"worth at least {posterior._run.least_ess:,.0f} independent ones. The sampler's results can be "
+        "trusted."
     )
 
 
@@ -79,8 +83,9 @@ def _model_check(fit: Any) -> tuple[str, list[str]]:
         return _paragraph(f"The model was not checked. {error}", "warning"), []
     table = check.summary()
     words = (
-        f"The test was replayed 1,000 times from the fitted model (scheme: {check._replay.description}). The p-value is "
-        "the share of replays that stray from the model at least as far as the real test does; below 0.05 is a misfit."
+        f"The test was replayed 1,000 times from the fitted model (scheme: {check._replay.description}). "
+        "The p-value is the share of replays that stray from the model at least as far as the real test "
+        "does; below 0.05 is a misfit."
     )
     doubts = [
         f"The model does not fit the {name} of these data (p = {p:.2g})."
@@ -156,7 +161,8 @@ def report(
         target,
         f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
-        f'<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">\n'
+        f'<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        '<link rel="icon" href="data:,">\n'
         f"<title>{html.escape(title)}</title><style>{_STYLE}</style></head>\n"
         f"<body><h1>{html.escape(title)}</h1>\n{body}\n</body></html>\n",
     )

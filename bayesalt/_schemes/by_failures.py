@@ -8,7 +8,7 @@ import numpy as np
 from .. import _checks
 from .._errors import ModelError
 from .by_time import failures_until
-from .notation import compress_removals, expand_removals
+from .notation import MOST_FAILURES, compress_removals, expand_removals
 from .scheme import Clock, Outcome, Scheme, join
 
 
@@ -21,6 +21,8 @@ def _run(n: int, removals: np.ndarray, spacings: np.ndarray, clock: Clock) -> Ou
 
 def _checked_failures(n: int, m: int) -> int:
     m = _checks.whole("m", m)
+    if m > MOST_FAILURES:
+        raise ModelError(f"A scheme can wait for at most {MOST_FAILURES:,} failures, not {m:,}.")
     if m > n:
         raise ModelError(f"`m` is {m} but only n = {n} are on test. `m` counts the failures to wait for.")
     return m
@@ -91,7 +93,7 @@ class Complete(PlannedRemovals):
     """No censoring: all `n` run until they fail."""
 
     def __init__(self, n: int, group_size: int = 1) -> None:
-        self._set_removals([0] * _checks.whole("n", n), group_size)
+        self._set_removals([0] * _checked_failures(_checks.whole("n", n), n), group_size)
 
 
 class AdaptiveProgressive(PlannedRemovals):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from .._errors import BayesaltError, ModelError
 
-_MOST_FAILURES = 10_000_000
+MOST_FAILURES = 10_000_000
 _TERM = re.compile(r"\s*(?:(\d{1,16})|\(([\d\s,]+)\))\s*(?:\*\s*(\d{1,16}))?\s*(?:,|$)")
 
 
@@ -24,8 +24,8 @@ def expand_removals(text: str, error: type[BayesaltError] = ModelError) -> list[
                 f"Cannot read the removals {text[:200]!r}. Write them like (15, 0*14): value*repeats."
             )
         block, repeats = [int(r) for r in re.findall(r"\d+", term[1] or term[2])], int(term[3] or 1)
-        if len(removals) + len(block) * repeats > _MOST_FAILURES:
-            raise error(f"The removals {text[:200]!r} have more than {_MOST_FAILURES:,} entries.")
+        if len(removals) + len(block) * repeats > MOST_FAILURES:
+            raise error(f"The removals {text[:200]!r} have more than {MOST_FAILURES:,} entries.")
         removals += block * repeats
         position = term.end()
     return removals

@@ -29,7 +29,8 @@ class Combined(Stress, abstract=True):
             )
         if others and others[0].acts_on != "time":
             raise ModelError(
-                f'{others[0]!r} acts on the hazard and a life-stress law acts on time. Give it acts_on="time".'
+                f"{others[0]!r} acts on the hazard and a life-stress law acts on time. "
+                'Give it acts_on="time".'
             )
         self._set(laws=tuple(part for part in parts if isinstance(part, LifeStressLaw)))
         self._set(other=others[0] if others else NoStress())

@@ -62,7 +62,7 @@ class Cell:
     def _kinds(self, names: Mapping[str, str]) -> dict[str, str]:
         return {kind: name for kind, name in names.items() if kind in self.options.intervals}
 
-    def keys(self) -> Iterator[Key]:
+    def column_keys(self) -> Iterator[Key]:
         methods, classical = (
             self.options.methods,
             next(iter(self.priors)) if self.options.from_prior else NO_PRIOR,
@@ -89,11 +89,11 @@ class Cell:
 class _Chunk:
     def __init__(self, cell: Cell, size: int, seed: list[int]) -> None:
         self.cell, self.options, self.size, self.seed = cell, cell.options, size, seed
-        self.columns = {key: np.full((size, len(cell.quantities), 2), np.nan) for key in cell.keys()}  # noqa: SIM118
+        self.columns = {key: np.full((size, len(cell.quantities), 2), np.nan) for key in cell.column_keys()}
         self.classical, self.reasons = next(iter(self.columns))[1], dict[str, int]()
 
     def _rng(self, *stream: int) -> np.random.Generator:
-        """A stream for each purpose and replicate, so that asking for one more method changes no other's numbers."""
+        """A stream for each purpose and replicate, so that no method's numbers depend on another's."""
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=stream))
 
     def _attempt(self, what: str, work: Callable[..., None], *arguments: object) -> None:
@@ -157,7 +157,7 @@ class _Chunk:
             raise ValueError("no failures, and an improper prior")
         require_proper(target)
         conjugate = Conjugate(target) if is_exact(target) else None
-        exact = [conjugate and conjugate.of(quantity) for quantity in self.cell.quantities]
+        exact = [conjugate.of(quantity) if conjugate else None for quantity in self.cell.quantities]
         params = (
             None
             if all(exact)

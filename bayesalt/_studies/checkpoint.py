@@ -1,4 +1,4 @@
-"""A study's checkpoint: a header line, then one line for each finished chunk. docs/storage.md has the format."""
+"""A study's checkpoint: a header line, then a line for each finished chunk. See docs/storage.md."""
 
 import json
 import os
@@ -40,8 +40,8 @@ class Checkpoint:
             asked = {**json.loads(json.dumps(study)), "random_seed": header["seed"] if seed is None else seed}
             if changed := [name for name in saved if asked.get(name) != saved[name]]:
                 raise ModelError(
-                    f"{self._path} is the checkpoint of another study: they differ in {', '.join(changed)}. Give this "
-                    "study a checkpoint file of its own."
+                    f"{self._path} is the checkpoint of another study: they differ in "
+                    f"{', '.join(changed)}. Give this study a checkpoint file of its own."
                 )
             self.seed = header["seed"]
             # A line that a kill cut short fails its check, and that chunk is simply run again.
@@ -56,7 +56,8 @@ class Checkpoint:
                 return {"seed": int(header["seed"]), "study": dict(header["study"])}
         except (ValueError, KeyError, TypeError):
             raise DataError(
-                f"{self._path} is not a study checkpoint, or its first line is damaged. It was left untouched."
+                f"{self._path} is not a study checkpoint, or its first line is damaged. It was left "
+                "untouched."
             ) from None
         raise DataError(
             f"{self._path} has format version {header['format']}, from a newer bayesalt. Upgrade bayesalt."

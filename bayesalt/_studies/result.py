@@ -92,7 +92,7 @@ class Study(Shown):
         self._cells, self._levels = cells, list(levels)
         chunks = [[results[task] for task in sorted(results) if task[0] == i] for i in range(len(cells))]
         self._columns = [
-            {key: np.concatenate([part[key] for part, _ in each]) for key in cell.keys()}
+            {key: np.concatenate([part[key] for part, _ in each]) for key in cell.column_keys()}
             for cell, each in zip(cells, chunks)
         ]
         self._reasons = [

@@ -3,7 +3,6 @@
 import collections
 import concurrent.futures
 import contextlib
-import functools
 import os
 import pickle
 import time
@@ -11,6 +10,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from .._errors import EstimationError, ModelError
+from .._numerics.threads import single_threaded
 from .checkpoint import Result, Task
 
 _WORTH_A_POOL = 2.0  # seconds of work; starting the workers costs about one
@@ -20,16 +20,8 @@ Job = tuple[bytes, int, list[int]]
 """A cell, pickled with its users' functions; the number of replicates; and their seed."""
 
 
-@functools.cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
 def run_job(cell: bytes, size: int, seed: list[int]) -> Result:
-    # One BLAS thread: more only fight the other workers, and could change the order of a sum.
-    with _thread_pools().limit(limits=1):
+    with single_threaded():
         return pickle.loads(cell).run(size, seed)
 
 
@@ -53,7 +45,7 @@ def run_jobs(
         finished(task, result)
         del waiting[task]
 
-    with _thread_pools().limit(limits=1):
+    with single_threaded():
         if executor is not None:
             _run_on(executor, waiting, record)
             return
@@ -79,8 +71,8 @@ def _pool(count: int) -> Iterator[Any]:
     """Unlike the standard pool, loky's needs no ``if __name__ == "__main__"`` in the user's script."""
     import loky
 
-    single_threaded = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    pool = loky.ProcessPoolExecutor(count, env=single_threaded, initializer=_follow, initargs=(os.getpid(),))
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    pool = loky.ProcessPoolExecutor(count, env=one_thread, initializer=_follow, initargs=(os.getpid(),))
     try:
         yield pool
     finally:

@@ -24,7 +24,7 @@ def test_lindley_matches_the_reference(name):
 
 
 def test_lindley_matches_the_papers_formula_in_high_precision():
-    """The estimate of alpha is a small difference of large terms, so the reference has fewer than 5 good digits."""
+    """Alpha's estimate is a small difference of large terms, of which the reference has 3 good digits."""
     rows = reference_model("compound_rayleigh_step_stress").data.to_frame()
 
     def loglik(alpha, beta, accel):

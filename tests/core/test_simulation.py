@@ -119,6 +119,7 @@ def test_shorthands():
         lambda: ba.Progressive("(1, x)"),
         lambda: ba.Progressive("0*99999999999"),
         lambda: ba.TypeII(5, 6),
+        lambda: ba.Complete(10**12),
         lambda: ba.TypeI(5, 0),
         lambda: ba.BinomialRemovals(5, 3, 1.5),
         lambda: ba.ProgressiveTypeI(5, [2, 1], [1]),
@@ -162,6 +163,13 @@ def test_a_scheme_that_contradicts_the_data_is_refused(solar):
     ]:
         with pytest.raises(ba.DataError, match=message):
             solar.data.with_scheme(scheme)
+
+
+def test_a_scheme_for_the_wrong_stress_level_is_refused():
+    data = ba.LifeData.combine({0: ba.LifeData.type2([2, 3], 4), 1: ba.LifeData.type2([1, 2], 3)})
+    swapped = data.with_scheme([ba.TypeII(3, 2), ba.TypeII(4, 2)])
+    with pytest.raises(ba.ModelError, match="the data have 4 there"):
+        replay_of(ba.Model(swapped, "weibull", ba.ConstantStress()))
 
 
 def test_field_data_are_replayed_unit_by_unit():

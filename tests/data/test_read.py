@@ -47,7 +47,8 @@ SAME_AS_CLEAN = [
     "time,censored\n1.5,failed\n20.25,failed\n1234.5,suspended",
     "Time (h)   state\n1.5   F\n20.25  F\n1234.5 C",
     "# time status\n1.5e0 1\n2.025E+01 1\n1234.5 0",
-    "Time to failure\nOperator: lab 2; bench 3\n\n,,,\n,time,,status\n,1.5,,1\n,,,\n,20.25,,1\n,1234.5,,0\n\n",
+    "Time to failure\nOperator: lab 2; bench "
+    "3\n\n,,,\n,time,,status\n,1.5,,1\n,,,\n,20.25,,1\n,1234.5,,0\n\n",
     "Duration,500\ntime,status\n(h),-\n1.5,1\n# a pause\n20.25,1\n1234.5,0",
     "1.5\n20.25\n1234.5+",
     "Bearing lives\n1,5\n20,25\n1234,5 +",

@@ -48,15 +48,13 @@ def test_from_range_has_the_stated_tails(kind, low, ratio, prob):
         "3",
         "",
         "Gamma(1, 1); 2",
-    ]
-    + [
         "__import__('os').getcwd()",
         "Gamma(1 + 1, 2)",
         "Gamma(*[1, 2])",
         "LINEX(2)",
         "Gamma.from_range(6, 2)",
         "(" * 500,
-    ],  # noqa: RUF005
+    ],
 )
 def test_bad_text_is_refused_and_never_run(text):
     with pytest.raises(ba.ModelError):

@@ -45,6 +45,6 @@ def check_size(rows: int, columns: int, cells: int = 0) -> None:
     ):
         if count > limit:
             raise DataError(
-                f"The table has more than the limit of {limit:,} {what}. Keep only the test's columns, and put "
-                "like units on one row with a `count`."
+                f"The table has more than the limit of {limit:,} {what}. Keep only the test's columns, "
+                "and put like units on one row with a `count`."
             )

@@ -75,15 +75,17 @@ def table_of(grid: Grid, header: int | Sequence[str] | None, wanted: Sequence[st
     for number, row in body:
         if grid.delimiter and any(cell is not None for cell in row[len(names) :]):
             raise DataError(
-                f"Row {number} has {len(row)} cells, but the header has {len(names)}. If a number or a note holds the "
-                "delimiter, put it in quotation marks; otherwise check `delimiter` and `header`."
+                f"Row {number} has {len(row)} cells, but the header has {len(names)}. If a number or a "
+                "note holds the delimiter, put it in quotation marks; otherwise check `delimiter` and "
+                "`header`."
             )
         if total := next(
             (cell for cell in row if isinstance(cell, str) and len(cell) < 14 and _TOTALS.fullmatch(cell)),
             None,
         ):
             raise DataError(
-                f"Row {number} says {total!r}, so it looks like a summary and not a unit. Delete or rename it."
+                f"Row {number} says {total!r}, so it looks like a summary and not a unit. Delete or "
+                "rename it."
             )
     columns = [[row[i] if i < len(row) else None for _, row in body] for i in range(width)]
     titles = [*names, *[None] * (width - len(names))]
@@ -114,8 +116,9 @@ def _search(grid: Grid, wanted: Sequence[str]) -> tuple[list[Any], int]:
         for number, row in zip(grid.numbers[:found], grid.rows):
             if _has_number(row, times) and sum(map(is_number, row)) >= sum(map(is_number, first)):
                 raise DataError(
-                    f"Row {number} looks like data, but lies above the header in row {grid.numbers[found]}. Move it, or "
-                    f"pass header={grid.numbers[found]} to ignore all that is above."
+                    f"Row {number} looks like data, but lies above the header in row "
+                    f"{grid.numbers[found]}. Move it, or pass header={grid.numbers[found]} to ignore all "
+                    "that is above."
                 )
         return grid.rows[found], found + 1
     start = next((i for i, row in enumerate(grid.rows) if any(map(_starts_data, row))), None)
@@ -133,14 +136,17 @@ def _search(grid: Grid, wanted: Sequence[str]) -> tuple[list[Any], int]:
         cells = [str(row[min(used)]) for row in grid.rows[start:] if not _is_comment(row)]
         if grid.delimiter == ONE_COLUMN and all(re.fullmatch(r"\d+,[01]", cell) for cell in cells):
             raise DataError(
-                f"Row {grid.numbers[start]} is {cells[0]!r}: a time with a decimal comma, or a time and a status? Pass "
+                f"Row {grid.numbers[start]} is {cells[0]!r}: a time with a decimal comma, or a time and a "
+                "status? Pass "
                 'header=["time"] with delimiter=";", or give the file a header.'
             )
         return [None] * min(used) + ["time"], start
     if sum(cell is not None for cell in above) < len(used):
         raise DataError(
-            f"Row {grid.numbers[start]} has {len(used)} columns of data, but no header above it names them. Add one, or "
-            'pass the names, as in header=["time", "status"]. For one column with decimal commas, pass decimal=",".'
+            f"Row {grid.numbers[start]} has {len(used)} columns of data, but no header above it names "
+            "them. Add one, or "
+            'pass the names, as in header=["time", "status"]. For one column with decimal commas, '
+            'pass decimal=",".'
         )
     return above, start
 

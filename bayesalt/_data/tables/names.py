@@ -5,13 +5,15 @@ import unicodedata
 from typing import Any
 
 _UNITS = (
-    "h hr hrs hour hours d day days min mins minute minutes s sec secs second seconds ms week weeks month months "
-    "y yr yrs year years cycle cycles km mile miles"
+    "h hr hrs hour hours d day days min mins minute minutes s sec secs second seconds ms week weeks "
+    "month months y yr yrs year years cycle cycles km mile miles"
 )
 UNITS = frozenset(_UNITS.split())
 _SYNONYMS = {
-    "time": "times t life lifetime lifetimes age duration ttf failuretime failuretimes timetofailure survivaltime "
-    "timetoevent eventtime testtime hours hrs days minutes seconds weeks months years cycles cyclestofailure hourstofailure",
+    "time": "times t life lifetime lifetimes age duration ttf failuretime failuretimes "
+    "timetofailure survivaltime "
+    "timetoevent eventtime testtime hours hrs days minutes seconds weeks months years cycles "
+    "cyclestofailure hourstofailure",
     "status": "failed failure fail event state observed dead died isfailed",
     "censored": "suspended suspension survived iscensored rightcensored",
     "count": "counts qty quantity freq frequency numberofunits",

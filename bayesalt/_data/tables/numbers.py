@@ -69,7 +69,8 @@ def find_notation(
                 grouped |= ("," if marks[0] == "." else ".") in text
     if len(proof) > 1:
         raise DataError(
-            f"The table mixes decimal points and commas: {proof['.']}, but {proof[',']}. Correct it, or say which "
+            f"The table mixes decimal points and commas: {proof['.']}, but {proof[',']}. Correct it, or "
+            "say which "
             'is meant with decimal="." or decimal=",".'
         )
     # Semicolons are the mark of a locale in which 1.234 may be over a thousand.
@@ -78,6 +79,8 @@ def find_notation(
 
 def to_numbers(name: str, cells: Sequence[Any], rows: Sequence[Any], notation: Notation) -> np.ndarray:
     """The cells as floats, NaN where empty."""
+    if isinstance(cells, np.ndarray):
+        return cells
     known: dict[str, float] = {}
     values = np.empty(len(cells))
     for i, cell in enumerate(cells):
@@ -88,10 +91,11 @@ def to_numbers(name: str, cells: Sequence[Any], rows: Sequence[Any], notation: N
         elif cell is None or (
             isinstance(cell, numbers.Number) and not isinstance(cell, bool | complex | np.timedelta64)
         ):
-            values[i] = np.nan if cell is None else cell
+            values[i] = np.nan if cell is None else float(cell)  # type: ignore[arg-type]
         else:
             raise DataError(
-                f"`{name}` is {cell} in row {rows[i]}. It must be a plain number, not a date, clock time or truth value."
+                f"`{name}` is {cell} in row {rows[i]}. It must be a plain number, not a date, clock time "
+                "or truth value."
             )
     return values
 
@@ -111,6 +115,7 @@ def _number(cell: str, where: str, notation: Notation) -> float:
     is_grouping = notation.mark is None or ("," if notation.mark == "." else ".") in text
     if point is not None and comma is not None and point != comma and is_grouping and not notation.grouped:
         raise DataError(
-            f'{where}, which could be {point:.10g} or {comma:.10g}. Say which with decimal="." or decimal=",".'
+            f"{where}, which could be {point:.10g} or {comma:.10g}. "
+            'Say which with decimal="." or decimal=",".'
         )
     return value

@@ -19,14 +19,15 @@ def assign_roles(table: RawTable, chosen: Mapping[str, Any], explicit_values: bo
     }
     if len(set(roles.values())) < len(roles):
         raise DataError(
-            f"One column cannot have two roles, but {', '.join(roles)} name {len(set(roles.values()))} between them."
+            f"One column cannot have two roles, but {', '.join(roles)} name {len(set(roles.values()))} "
+            "between them."
         )
     for role, opposite in (("status", "censored"), ("censored", "status")):
         name = table.names[roles[role]] if role in roles else ""
         if role_of(name) == opposite and key(name) not in ("status", "state") and not explicit_values:
             raise DataError(
-                f"{role}={name!r} would read that column against its own heading. Pass {opposite}={name!r}, or "
-                "list the values that mean a failure in `failed_values`."
+                f"{role}={name!r} would read that column against its own heading. Pass "
+                f"{opposite}={name!r}, or list the values that mean a failure in `failed_values`."
             )
     settled = {role for role, name in chosen.items() if name is not None}
     settled |= {"status", "censored"} if settled & {"status", "censored"} else set()
@@ -38,14 +39,16 @@ def assign_roles(table: RawTable, chosen: Mapping[str, Any], explicit_values: bo
         if len(found) > 1:
             names = " and ".join(repr(table.names[i]) for i in found)
             raise DataError(
-                f"The columns {names} could each be the {role}. Choose one, as in {role}={table.names[found[0]]!r}."
+                f"The columns {names} could each be the {role}. Choose one, as in "
+                f"{role}={table.names[found[0]]!r}."
             )
         if found:
             roles[role] = found[0]
     _drop_weak_times(table, roles, settled)
     if not roles.keys() & {"time", "lower", "upper"}:
         raise DataError(
-            f"No column is called `time`. The columns are {table.names[:20]}: name the right one with time=..."
+            f"No column is called `time`. The columns are {table.names[:20]}: name the right one with "
+            "time=..."
         )
     _refuse_lookalikes(table, roles, settled)
     return roles
@@ -89,9 +92,9 @@ def _refuse_lookalikes(table: RawTable, roles: dict[str, int], settled: set[str]
                 looks_like_status(cells) and not innocent
             ):
                 raise DataError(
-                    f"The column {name!r} looks like a status, but its heading does not say which way round. Pass "
-                    f"status={name!r} if 1 means failed, censored={name!r} if 1 means survived, or status=False if "
-                    "every row is a failure."
+                    f"The column {name!r} looks like a status, but its heading does not say which way "
+                    f"round. Pass status={name!r} if 1 means failed, censored={name!r} if 1 means "
+                    "survived, or status=False if every row is a failure."
                 )
         for role in ("count", "removed", "entry"):
             if (
@@ -101,7 +104,8 @@ def _refuse_lookalikes(table: RawTable, roles: dict[str, int], settled: set[str]
                 and not _counts_rows(cells)
             ):
                 raise DataError(
-                    f"The column {name!r} may be the `{role}`. Pass {role}={name!r} if it is, or {role}=False if not."
+                    f"The column {name!r} may be the `{role}`. Pass {role}={name!r} if it is, or "
+                    f"{role}=False if not."
                 )
 
 

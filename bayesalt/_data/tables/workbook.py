@@ -46,7 +46,8 @@ def _read(raw: bytes, sheet: str | int | None, has_table: Callable[[Grid], bool]
         tables = [name for name, top in tops.items() if has_table(top)] or list(tops) or titles[:1]
         if len(tables) > 1:
             raise DataError(
-                f"The workbook has tables on several sheets: {', '.join(map(repr, tables))}. Choose one with `sheet`."
+                f"The workbook has tables on several sheets: {', '.join(map(repr, tables))}. Choose one "
+                "with `sheet`."
             )
         title = tables[0]
     grid = _cells(book[title])
@@ -94,6 +95,6 @@ def _require_results(values: Grid, formulas: Grid) -> None:
                 and rows.get(number, [])[i : i + 1] in ([], [None])
             ):
                 raise DataError(
-                    f"Cell {get_column_letter(i + 1)}{number} (row {number}) holds a formula with no stored result. "
-                    "Open the workbook in a spreadsheet program and save it."
+                    f"Cell {get_column_letter(i + 1)}{number} (row {number}) holds a formula with no "
+                    "stored result. Open the workbook in a spreadsheet program and save it."
                 )

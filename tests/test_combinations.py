@@ -1,0 +1,47 @@
+"""Every kind of row, under every stress, through every method."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesalt as ba
+from tests.core.test_likelihood import ROWS, STRESSES
+
+MANY = pd.concat(
+    [
+        ROWS.assign(lower=ROWS["lower"] * f, upper=ROWS["upper"] * f, entry=ROWS["entry"] * f)
+        for f in np.geomspace(0.5, 2, 6)
+    ]
+)
+
+
+@pytest.mark.parametrize("name", STRESSES)
+def test_the_methods_agree_and_every_result_is_finite(name):
+    model = ba.Model(MANY, "weibull", STRESSES[name][0], {"shape": ba.Fixed(1.2)} if name == "ramp" else {})
+    fit, post = model.mle(), model.sample(draws=500, random_seed=1)
+    estimate = fit.summary("R(0.7)").iloc[0]
+    for table, column in [
+        (post.summary("R(0.7)"), "SEL"),
+        (model.lindley().summary("R(0.7)"), "SEL"),
+        (model.tierney_kadane().summary("R(0.7)"), "SEL"),
+        (fit.bootstrap(25, random_seed=1).summary("R(0.7)", bias=True), "mean"),
+    ]:
+        assert table[column].iloc[0] == pytest.approx(estimate["MLE"], abs=estimate["se"])
+    profile = fit.summary("R(0.7)", interval="profile").iloc[0]
+    assert profile["upper"] - profile["lower"] == pytest.approx(
+        estimate["upper"] - estimate["lower"], rel=0.2
+    )
+    tables = [
+        post.predict_remaining_life("test"),
+        post.predict_remaining_life(),
+        post.predict_next_failures(),
+        ba.check_fit(post, 40).summary(),
+        ba.prior_sensitivity(post),
+        ba.compare({name: post})[["elpd", "p_loo"]],
+    ]
+    assert all(np.isfinite(table.select_dtypes("number").to_numpy(float)).all() for table in tables)
+
+
+def test_one_power_law_ramp_cannot_tell_a_weibulls_shape_from_the_exponent():
+    with pytest.raises(ba.EstimationError, match="level ridge"):
+        ba.Model(MANY, "weibull", STRESSES["ramp"][0]).mle()
