@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -45,10 +45,14 @@ def probability(name: str, value: Any) -> float:
     return checked
 
 
+def listed(given: Any) -> list[Any]:
+    """Several things, or a single one, as a list. Text and tables of settings count as one."""
+    return list(given) if np.iterable(given) and not isinstance(given, str | Mapping) else [given]
+
+
 def increasing(name: str, values: Any) -> tuple[float, ...]:
     """One or more positive times in strictly increasing order."""
-    listed = values if np.iterable(values) and not isinstance(values, str) else [values]
-    times = tuple(positive(name, value) for value in listed)
+    times = tuple(positive(name, value) for value in listed(values))
     if not times or (np.diff(times) <= 0).any():
         raise ModelError(f"`{name}` must hold one or more times in increasing order, not {list(times)}.")
     return times

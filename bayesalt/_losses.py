@@ -83,13 +83,7 @@ def _nonzero(name: str, value: float, advice: str) -> float:
 
 def as_losses(losses: Loss | str | Iterable[Loss | str] | None) -> list[Loss]:
     """SEL, then the given losses without repeats."""
-    given = (
-        []
-        if losses is None
-        else list(losses)
-        if np.iterable(losses) and not isinstance(losses, str)
-        else [losses]
-    )
+    given = [] if losses is None else _checks.listed(losses)
     parsed: list[Any] = [Loss.parse(loss) if isinstance(loss, str) else loss for loss in given]
     for loss in parsed:
         if not isinstance(loss, Loss):

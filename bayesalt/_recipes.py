@@ -73,9 +73,12 @@ class Recipe:
                 raw = file.read(_MOST_BYTES + 1)
             if len(raw) > _MOST_BYTES:
                 raise DataError(f"{path} is over 1 MB, too large to be a recipe.")
-            table = tomllib.loads(decode(raw, None, ()).replace("\r\n", "\n").replace("\r", "\n"))
+            text = decode(raw, None, ()) if b"\0" in raw else raw.decode("utf-8-sig")
+            table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
         except OSError as error:
             raise DataError(f"Cannot read {path}: {error.strerror}.") from None
+        except UnicodeError:
+            raise DataError(f"{path} is not UTF-8 text, as TOML must be. Save it as UTF-8.") from None
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise DataError(f"{path} is not a valid TOML recipe: {error}.") from None
         if "format" not in table:
@@ -141,16 +144,16 @@ class Recipe:
         axes: list[dict[str, Any]] = [
             {
                 " ".join(f"{key}={code(x)}" for key, x in _checked(each, "`params`", None).items()): each
-                for each in _listed(settings["params"])
+                for each in _checks.listed(settings["params"])
             },
             {
                 name: parse(text, Scheme)
                 for name, text in (
-                    schemes if isinstance(schemes, dict) else {str(s): s for s in _listed(schemes)}
+                    schemes if isinstance(schemes, dict) else {str(s): s for s in _checks.listed(schemes)}
                 ).items()
             },
-            {f"k={k}": k for k in _listed(settings.get("group_sizes", [None]))},
-            {str(text): parse_stress(text) for text in _listed(settings["stresses"])}
+            {f"k={k}": k for k in _checks.listed(settings.get("group_sizes", [None]))},
+            {str(text): parse_stress(text) for text in _checks.listed(settings["stresses"])}
             if "stresses" in settings
             else {"": self.stress},
         ]
@@ -164,10 +167,6 @@ class Recipe:
             "random_seed" if key == "seed" else key: settings[key] for key in STUDY_OPTIONS if key in settings
         }
         return {"plans": plans, "priors": settings.get("priors", self.sections["priors"]), **options}
-
-
-def _listed(setting: Any) -> list[Any]:
-    return setting if isinstance(setting, list) else [setting]
 
 
 def _checked(table: Any, where: str, keys: tuple[str, ...] | None) -> dict[str, Any]:

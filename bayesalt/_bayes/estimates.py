@@ -85,7 +85,7 @@ def checked_estimate(loss: Loss, values: np.ndarray, logs: np.ndarray) -> Estima
     effective, shape = _effective_terms(terms), pareto_k(terms)
     if effective < min(_FEWEST_TERMS, terms.size / 20):
         return Estimate(
-            value, error, f"{loss!r} is unreliable: it rests on about {effective:.0f} effective draws"
+            value, error, f"{loss!r} is unreliable: its effective number of draws is {effective:.0f}"
         )
     if shape > _MOST_PARETO_K:
         return Estimate(value, error, f"{loss!r} is unreliable and may not exist (Pareto k {shape:.2f})")

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._classical.batch import full_loglik
 from .._classical.verified import Peak
+from .._core.problem import log_prior_of_logs
 from .._core.quantities import Parameter, Quantity, Reliability, evaluate
 from .._losses import GE, LINEX, SEL, Loss
 from .._numerics.differences import Function, precise_derivatives
@@ -29,15 +30,10 @@ class Lindley:
     @np.errstate(all="ignore")
     def __init__(self, peak: Peak, priors: Mapping[str, Prior]) -> None:
         self._peak, fit = peak, peak.fit
-        law, free = fit.problem.law, fit.problem.free
+        law = fit.problem.law
 
         def log_prior(z: np.ndarray) -> np.ndarray:
-            params = law.at_use(fit.params_at(z))
-            terms = (
-                priors[name]._inside(params[name]) + (np.log(params[name]) if law.is_positive(name) else 0)
-                for name in free
-            )
-            return sum(terms, np.zeros(z.shape[1:]))
+            return log_prior_of_logs(law, priors, law.at_use(fit.params_at(z)))
 
         third = precise_derivatives(full_loglik(fit.problem, fit.coordinates), fit.position, peak.frame, 3)
         skew = peak.whitening.T @ np.tensordot(third, peak.whitening @ peak.whitening.T)

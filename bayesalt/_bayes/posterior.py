@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from .._core.quantities import Quantities, Quantity, as_quantities, as_quantity, evaluate
+from .._core.quantities import Parameter, Quantities, Quantity, as_quantities, as_quantity, evaluate
 from .._display import Shown, from_rows, join_notes, percent
 from .._errors import ModelError
 from .._losses import Loss, as_losses
@@ -47,7 +47,11 @@ class Posterior(Predictions, Shown):
     @property
     def warnings(self) -> list[str]:
         """The reasons to distrust the draws, each with advice. Empty if the diagnostics pass."""
-        return self._run.doubts(list(filter(self.model._law.is_positive, self._run.draws)))
+        return self._run.mixing_doubts + self._range_doubts
+
+    @property
+    def _range_doubts(self) -> list[str]:
+        return self._run.range_doubts(filter(self.model._law.is_positive, self._run.draws))
 
     @functools.cached_property
     def _conjugate(self) -> Conjugate | None:
@@ -95,11 +99,7 @@ class Posterior(Predictions, Shown):
         rows = {}
         for quantity in as_quantities(quantities, self.model._law, self._run.draws):
             values = self._values(quantity._value)
-            known = (
-                self._run.diagnostics
-                if quantity.label in self._run.draws and hasattr(quantity, "name")
-                else {}
-            )
+            known = self._run.diagnostics if isinstance(quantity, Parameter) else {}
             diagnostics = known.get(quantity.label) or convergence(values)
             exact = self._conjugate.of(quantity) if self._conjugate else None
             if exact and self.method == "exact":
@@ -124,7 +124,7 @@ class Posterior(Predictions, Shown):
         diverged = self._run.diverging is not None and bool(self._run.diverging.any())
         return join_notes(
             "NUTS diverged" * diverged,
-            "draws beyond floating-point range" * (len(self.warnings) > len(self._run.mixing_doubts)),
+            "draws beyond floating-point range" * bool(self._range_doubts),
         )
 
     def diagnostics(self) -> pd.DataFrame:

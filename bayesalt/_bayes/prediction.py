@@ -50,9 +50,9 @@ def _further_life(
 def _pooled(records: Records, counts: np.ndarray) -> list[tuple[float, float, list[float], float, int]]:
     """(age, group size, covariates, count, first row) for each distinct kind of row with a count."""
     rows = np.flatnonzero(counts[:, 0])
-    table = np.hstack([records.upper, records.group_size, *records.covariates])[rows]
-    kinds, first, index = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    totals = np.bincount(index.ravel(), counts[rows, 0])
+    some = records.rows(rows)
+    kinds, first, index = some.by_stress(some.upper, some.group_size)
+    totals = np.bincount(index, counts[rows, 0])
     return [
         (kind[0], kind[1], list(kind[2:]), total, rows[i]) for kind, total, i in zip(kinds, totals, first)
     ]
@@ -138,9 +138,7 @@ class Predictions(Fitted):
 
     def _running(self) -> np.ndarray:
         records, values, source = self.model._observations, self.model.data._values, self.model._source_rows
-        stress = np.unique(np.hstack([records.group_size, *records.covariates]), axis=0, return_inverse=True)[
-            1
-        ].ravel()
+        stress = records.by_stress(records.group_size)[2]
         last = np.zeros(stress.max() + 1)
         np.maximum.at(last, stress, records.upper[:, 0])
         survivor_row = (

@@ -1,7 +1,7 @@
 """`Run`: what any sampler returns, and the checks of it."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -108,15 +108,16 @@ class Run:
             )
         return doubts
 
-    def doubts(self, positive: list[str]) -> list[str]:
-        """The doubts about mixing, and about draws of the `positive` parameters that floats cannot hold."""
+    def range_doubts(self, positive: Iterable[str]) -> list[str]:
+        """A doubt if draws of the `positive` parameters are more than floats can hold."""
+        ends = {name: (self.draws[name].min(), self.draws[name].max()) for name in positive}
         lost = [
-            n
-            for n in positive
-            if not 1 / _EDGE_OF_FLOATS < self.draws[n].min() <= self.draws[n].max() < _EDGE_OF_FLOATS
+            name
+            for name, (low, high) in ends.items()
+            if not 1 / _EDGE_OF_FLOATS < low <= high < _EDGE_OF_FLOATS
         ]
         beyond = (
             f"The posterior of {', '.join(lost)} reaches beyond the range of floating point: the data say "
             "almost nothing about it, and its estimates cannot be trusted. Give a more informative prior."
         )
-        return self.mixing_doubts + [beyond] * bool(lost)
+        return [beyond] if lost else []

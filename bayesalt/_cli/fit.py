@@ -155,9 +155,7 @@ def run(options: argparse.Namespace) -> None:
     model = Model(recipe.data(), recipe.family, recipe.stress, recipe.sections["priors"])
     more = settings.get("quantities", [])
     shown: dict[str, Any] = {
-        "quantities": as_quantities(
-            [*model._problem.free, *(more if isinstance(more, list) else [more])], model._law, ()
-        )
+        "quantities": as_quantities([*model._problem.free, *_checks.listed(more)], model._law, ())
     }
     if method != "mle":
         shown["losses"] = as_losses(settings.get("losses"))

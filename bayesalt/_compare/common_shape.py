@@ -44,9 +44,7 @@ def check_common_shape(model: Any) -> pd.DataFrame:
         for name, role in law.family.parameters.items()
         if not TIME_POWER[role] and name in model._problem.free
     ]
-    levels, first, index = np.unique(
-        np.hstack(records.covariates), axis=0, return_index=True, return_inverse=True
-    )
+    levels, first, index = records.by_stress()
     if not 1 < len(levels) <= _MOST_LEVELS:
         raise ModelError(
             f"The common-shape check needs 2 to {_MOST_LEVELS} stress levels, and the data have "
@@ -54,7 +52,7 @@ def check_common_shape(model: Any) -> pd.DataFrame:
         )
     columns = {name: model.data._column(name)[model._source_rows[first]] for name in law.stress._columns}
     labels = [stress_label({name: values[i] for name, values in columns.items()}) for i in range(len(levels))]
-    parts = {i: records.rows(index.ravel() == i) for i in range(len(levels))}
+    parts = {i: records.rows(index == i) for i in range(len(levels))}
     alone = {
         i: _fit(Law.of(law.family, None), part._replace(covariates=[]), priors)
         for i, part in parts.items()
@@ -64,7 +62,7 @@ def check_common_shape(model: Any) -> pd.DataFrame:
     if len(alone) < 2:
         raise EstimationError("Fewer than two stress levels have enough failures for a fit of their own.")
 
-    used = np.isin(index.ravel(), list(alone))
+    used = np.isin(index, list(alone))
     ladder = {
         "separate": (
             sum(fit.loglik[0] for fit in alone.values()),

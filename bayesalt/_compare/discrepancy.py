@@ -63,9 +63,9 @@ def discrepancies(law: Law, records: Records, params: Params, edges: np.ndarray)
         "lifetime law": sum(_deviance(seen.sum(axis=0), expected.sum(axis=0)) for seen, expected in cells)
     }
     if records.covariates:
-        levels, index = np.unique(np.hstack(records.covariates), axis=0, return_inverse=True)
+        levels, _, index = records.by_stress()
         if len(levels) > 1:
-            group = index.ravel() * min(_MOST_LEVELS, len(levels)) // len(levels)
+            group = index * min(_MOST_LEVELS, len(levels)) // len(levels)
             halves: list[Any] = [
                 [sum(part) for part in zip(*half)]
                 for half in (cells[: len(cells) // 2], cells[len(cells) // 2 :])

@@ -34,7 +34,7 @@ def rank_families(
     """
     data, seed = as_life_data(data), _checks.seed(random_seed)
     _checks.choice("method", method, ("mle", "bayes"))
-    listed = BUILT_IN if families is None else [families] if isinstance(families, str | Family) else families
+    listed = BUILT_IN if families is None else _checks.listed(families)
     chosen = {family.name: family for family in map(as_family, listed)}
     for name in priors or ():
         _checks.choice("family in `priors`", name, list(chosen))

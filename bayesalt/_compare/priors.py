@@ -10,7 +10,7 @@ from .._bayes.posterior import Posterior
 from .._core.quantities import Quantities, as_quantities
 from .._display import Shown, from_rows
 from .._errors import BayesaltError, ModelError, collected_warnings, warn
-from .._losses import Loss
+from .._losses import Loss, as_losses
 from .._model import Model, as_model
 from .._plots.priors import plot_densities, plot_forest
 
@@ -47,7 +47,7 @@ class PriorComparison(Shown):
     ) -> pd.DataFrame:
         """`Posterior.summary` indexed by quantity and prior. A failed prior's rows say why."""
         wanted = self._quantities(quantities)
-        losses = list(losses) if isinstance(losses, Iterable) and not isinstance(losses, str) else losses
+        losses = as_losses(losses)
         tables = {
             name: posterior.summary(wanted, losses, prob, interval)
             for name, posterior in self.posteriors.items()

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._bayes.posterior import Posterior, as_posterior
+from .._core.problem import log_prior_of_logs
 from .._core.quantities import Quantities, as_quantities
 from .._display import from_rows
 from .._stack import arviz_arrays, quiet
@@ -44,11 +45,10 @@ def prior_sensitivity(posterior: Posterior, quantities: Quantities = None) -> pd
     posterior = as_posterior(posterior, "prior_sensitivity")
     problem, params = posterior.model._problem, posterior._params
     with np.errstate(all="ignore"):
-        terms = (
-            problem.priors[n]._inside(params[n]) + (np.log(params[n]) if problem.law.is_positive(n) else 0)
-            for n in problem.free
-        )
-        components = {"prior": sum(terms, np.zeros(1)), "likelihood": problem.likelihood.total(params)}
+        components = {
+            "prior": log_prior_of_logs(problem.law, problem.priors, params),
+            "likelihood": problem.likelihood.total(params),
+        }
     rows = {}
     for quantity in as_quantities(quantities, problem.law, problem.free):
         values = posterior._values(quantity._linked)

@@ -127,16 +127,13 @@ class Law:
     def lifetime(self, at: Any = None) -> "Lifetime":
         """Life at use stress, at the constant stress `at`, or along the test's own profile."""
         columns = set(self.stress._columns)
-        if isinstance(at, str) and at == "test":
-            if columns:
-                raise ModelError(
-                    f'Units differ in {", ".join(sorted(columns))}, so at="test" is ambiguous. Give '
-                    f"the stress, as in at={code(dict.fromkeys(sorted(columns), 1))}."
-                )
-            return Lifetime(self, self.stress, [])
-        has_profiles = columns and (self.stress._varies or self.free_factors)
-        if has_profiles and isinstance(at, Mapping) and set(at) == columns:
-            return self.along([column[0] for column in self.covariates(lambda name: at[name])])
+        named = dict(at) if isinstance(at, Mapping) else {"step": at} if isinstance(at, str) else {}
+        on_test = named.pop("step", None) == "test"
+        if on_test and set(named) != columns:
+            example = code({**dict.fromkeys(sorted(columns), 1), "step": "test"})
+            raise ModelError(f"Units differ in stress, so say whose test to follow, as in at={example}.")
+        if on_test or (self.stress._profile_columns and set(named) == columns == set(at)):
+            return self.along([column[0] for column in self.covariates(named.__getitem__)])
         return Lifetime(self, _Held(self.held_level(at), self.stress.acts_on), [])
 
     def along(self, covariates: Covariates) -> "Lifetime":

@@ -238,7 +238,7 @@ def _oldest_rows(law: Law, records: Records) -> list[Piece]:
         return (
             law.window(0.0, last, []).during if law.stress.acts_on == "time" else [Piece(0.0, last, last, {})]
         )
-    patterns, group = np.unique(np.hstack(records.covariates), axis=0, return_inverse=True)
+    patterns, _, group = records.by_stress()
     last = np.zeros((len(patterns), records.tests))
-    np.maximum.at(last, group.ravel(), records.upper)
+    np.maximum.at(last, group, records.upper)
     return law.window(0.0, last, [column[:, None] for column in patterns.T]).during

@@ -50,6 +50,13 @@ def complete_priors(law: Law, priors: Mapping[str, Any] | None) -> dict[str, Pri
     return complete
 
 
+def log_prior_of_logs(law: Law, priors: Mapping[str, Prior], params: Mapping[str, Array]) -> Array:
+    """The priors' joint log density, with each positive parameter on the log scale. Bounds are ignored."""
+    free = {name: prior for name, prior in priors.items() if not isinstance(prior, Fixed)}
+    jacobian = sum(np.log(params[name]) for name in free if law.is_positive(name))
+    return jacobian + sum(prior._inside(params[name]) for name, prior in free.items())
+
+
 class Problem:
     """What is to be fitted: one test, or a batch."""
 

@@ -230,9 +230,8 @@ def as_quantity(quantity: Quantity | str, law: Law) -> Quantity:
 
 def as_quantities(quantities: Quantities, law: Law, default: Iterable[str]) -> list[Quantity]:
     """The quantities asked for, each label once; the `default` parameters if none are."""
-    given = default if quantities is None else quantities
-    listed: Any = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-    parsed = [as_quantity(quantity, law) for quantity in listed]
+    given = list(default) if quantities is None else quantities
+    parsed = [as_quantity(quantity, law) for quantity in _checks.listed(given)]
     if not parsed:
         raise ModelError("`quantities` is empty. Leave it out to get the parameters.")
     return list({quantity.label: quantity for quantity in parsed}.values())

@@ -31,6 +31,12 @@ class Records(NamedTuple):
     def rows(self, index: np.ndarray) -> "Records":
         return map_arrays(lambda array: array[index], self)
 
+    def by_stress(self, *more: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The distinct rows of `more` and the covariates; the first row with each; and each row's kind."""
+        table = np.hstack([*more, *self.covariates])
+        kinds, first, index = np.unique(table, axis=0, return_index=True, return_inverse=True)
+        return kinds, first, index.ravel()
+
     def take(self, tests: np.ndarray) -> "Records":
         return map_arrays(lambda array: array if array.shape[1] == 1 else array[:, tests], self)
 

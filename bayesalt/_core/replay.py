@@ -72,12 +72,10 @@ def _shortened(schemes: Any) -> str:
 def _inferred_groups(records: Records) -> list[Group] | None:
     if records.entry.any():
         return None
-    patterns, index = np.unique(
-        np.hstack([records.group_size, *records.covariates]), axis=0, return_inverse=True
-    )
+    patterns, _, index = records.by_stress(records.group_size)
     if len(patterns) > min(_MOST_GROUPS, max((records.failed + records.withdrawn).sum() / 2, 1)):
         return None
-    parts = [records.rows(index.ravel() == i) for i in range(len(patterns))]
+    parts = [records.rows(index == i) for i in range(len(patterns))]
     schemes = [_inferred_scheme(part) for part in parts]
     ends = {scheme.end for scheme in schemes if isinstance(scheme, TypeI)}
     groups = []

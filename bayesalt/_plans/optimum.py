@@ -11,7 +11,6 @@ import pandas as pd
 from .._display import Shown
 from .._errors import EstimationError, ModelError, warn
 from .._plots.criterion import plot_criterion
-from .._stress import StepStress
 from .information import expected_failures
 from .judge import Judge
 from .resize import resized
@@ -85,17 +84,7 @@ def best_change_time(plan: Any, judge: Judge) -> OptimalChangeTime:
     """Scans every time at which a change could matter, then refines each of the lowest dips."""
     from scipy.optimize import minimize_scalar
 
-    law = judge.design.law
-    step = getattr(law.stress, "other", law.stress)
-    if not isinstance(step, StepStress) or step._steps != 1 or step.column:
-        raise ModelError(
-            "An optimal change time needs a StepStress with one change, common to all units, not "
-            f"{plan.stress!r}."
-        )
-
-    def moved(time: float) -> Any:
-        changed = step._replace(change_time=time)
-        return changed if step is law.stress else type(law.stress)([*law.stress.laws, changed])  # type: ignore[attr-defined,call-arg]
+    law, moved = judge.design.law, judge.design.law.stress._with_change_time
 
     def score(log_time: float) -> float:
         return judge(dataclasses.replace(law, stress=moved(math.exp(log_time))))

@@ -66,7 +66,7 @@ class Plan(Shown):
     ) -> None:
         self._law, self._scheme = Law.of(family, stress), checked_schemes(scheme)
         self._params = self._law.checked_params(params)
-        self._known = (known,) if isinstance(known, str) else tuple(known)
+        self._known = tuple(_checks.listed(known))
         self._law.check_names(dict.fromkeys(self._known), "known", complete=False)
         if not (free := [name for name in self._law.parameters if name not in self._known]):
             raise ModelError("Every parameter is `known`, so there is nothing to estimate.")
@@ -227,7 +227,7 @@ class Plan(Shown):
         judge = Judge(self._design, criterion, over, draws, random_seed)
         listed = [self._scheme] if schemes is None else [schemes] if isinstance(schemes, Scheme) else schemes
         named = listed if isinstance(listed, Mapping) else {code(each): each for each in listed}
-        sizes: list[Any] = [None] if group_sizes is None else list(group_sizes)
+        sizes: list[Any] = [None] if group_sizes is None else _checks.listed(group_sizes)
         rows = {}
         for name, scheme, k in ((name, scheme, k) for name, scheme in named.items() for k in sizes):
             plan = (

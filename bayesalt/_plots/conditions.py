@@ -25,16 +25,14 @@ def tested(model: Specification, law: Law) -> list[Condition]:
     records = model._observations
     if not records.covariates:
         return [Condition("under test stress" if model.stress else "all units", law.along([]), records)]
-    levels, first, index = np.unique(
-        np.hstack(records.covariates), axis=0, return_index=True, return_inverse=True
-    )
+    levels, first, index = records.by_stress()
     conditions = []
     for i, level in enumerate(levels if len(levels) <= _MOST_CONDITIONS else []):
         values = {
             name: model.data._column(name)[model._source_rows[first[i]]] for name in law.stress._columns
         }
         conditions.append(
-            Condition(plain(stress_label(values)), law.along(list(level)), records.rows(index.ravel() == i))
+            Condition(plain(stress_label(values)), law.along(list(level)), records.rows(index == i))
         )
     return conditions
 

@@ -10,17 +10,8 @@ from .._display import percent
 from .._errors import ModelError
 from .._numerics.arrays import NUMPY
 from .._stress import InversePower
-from .._stress.laws import LifeStressLaw
 from .._stress.stress import ageing, log_factor
 from .style import BLUE, GREY, VERMILION, band, legend, log_axis, one_panel, plain
-
-
-def laws_in(stress: Any) -> list[LifeStressLaw]:
-    if stress is None or isinstance(stress, LifeStressLaw):
-        return [stress] if stress else []
-    return [
-        law for part in getattr(stress, "_parts", [getattr(stress, "law", None)]) for law in laws_in(part)
-    ]
 
 
 def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, prob: float = 0.95) -> Any:
@@ -30,16 +21,13 @@ def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, pro
     steps or a ramp, each unit is shown at its last stress, with the time that would have worn it as much.
     """
     spread, prob = spread_of(fit, "plot_life_stress"), _checks.probability("prob", prob)
-    laws = {law.column: law for law in laws_in(fit.model.stress)}
+    laws = {law.column: law for law in spread.law.stress._laws}
     if not laws:
         raise ModelError("A life-stress plot needs a life-stress law, such as Arrhenius or InversePower.")
     chosen = laws[_checks.choice("stress column", next(iter(laws)) if column is None else column, list(laws))]
     law, records = spread.law, fit.model._observations
     records = records.rows(records.upper[:, 0] > 0)
-    if chosen.column in law.stress._columns:
-        stress = records.covariates[law.stress._columns.index(chosen.column)][:, 0]
-    else:
-        stress = _last_stress(fit.model._law, chosen, records)
+    stress = law.stress._reading(chosen.column, records.upper, records.covariates)[:, 0]
     ends = np.array([min(stress.min(), chosen.use), max(stress.max(), chosen.use)])
     grid = (np.geomspace if isinstance(chosen, InversePower) else np.linspace)(ends[0], ends[1], 40)
     lives = [law.lifetime({chosen.column: level}) for level in grid]
@@ -91,26 +79,3 @@ def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, pro
     ax.set_title(plain(f"{fit.model.family.name} life under {type(chosen).__name__}"), fontsize="medium")
     legend(ax)
     return ax
-
-
-def _last_stress(law: Any, chosen: LifeStressLaw, records: Any) -> np.ndarray:
-    """Each row's stress when it left a step or ramp test."""
-    profile = getattr(law.stress, "other", law.stress)
-    covariates = records.covariates[len(records.covariates) - len(profile._columns) :]
-    if hasattr(profile, "_stress_at"):
-        return profile._stress_at(records.upper, covariates)[:, 0]
-    position = list(dict.fromkeys(profile.law._columns)).index(chosen.column)
-
-    def number(level: Any) -> float:
-        return (
-            level.get(chosen.column, chosen.use)
-            if isinstance(level, dict)
-            else np.atleast_1d(level)[position]
-        )
-
-    profiles = [[number(level) for level in levels] for levels in profile._by_group(profile.levels)]
-    step = sum(records.upper > change for change in profile._schedule(covariates)[0]) + np.zeros(
-        records.upper.shape, dtype=int
-    )
-    group = covariates[0][:, 0].astype(int) if covariates else np.zeros(len(step), dtype=int)
-    return np.array([profiles[g][s] for g, s in zip(group, step[:, 0])], dtype=float)

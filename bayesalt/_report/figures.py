@@ -11,7 +11,7 @@ from .._bayes.posterior import Posterior
 from .._errors import BayesaltError
 from .._plots.curves import plot_hazard, plot_reliability
 from .._plots.draws import plot_pairs, plot_trace
-from .._plots.life_stress import laws_in, plot_life_stress
+from .._plots.life_stress import plot_life_stress
 from .._plots.probability import plot_probability
 from .._plots.timeline import plot_timeline
 from .._stack import quiet
@@ -45,7 +45,7 @@ def result_figures(fit: Any, prob: float) -> Iterator[str]:
         "Hazard: the failure rate of the units still alive.": plot_hazard,
         "Probability plot: the points should follow the line.": plot_probability,
     }
-    for column in dict.fromkeys(law.column for law in laws_in(fit.model.stress)):
+    for column in dict.fromkeys(law.column for law in fit.model._law.stress._laws):
         plots[f"Life against {column}."] = functools.partial(plot_life_stress, column=column)
     yield figure_html(
         "The test: units on test, failures, withdrawals and stress changes.",

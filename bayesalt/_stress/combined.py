@@ -62,6 +62,23 @@ class Combined(Stress, abstract=True):
     def _varies(self) -> bool:
         return self.other._varies
 
+    @property
+    def _laws(self) -> tuple[LifeStressLaw, ...]:
+        return (*self.laws, *self.other._laws)
+
+    @property
+    def _profile_columns(self) -> tuple[str, ...]:
+        return self.other._profile_columns
+
+    def _reading(self, column: str, time: Array, covariates: Covariates) -> Array:
+        constant = dict(zip((law.column for law in self.laws), covariates))
+        if column in constant:
+            return constant[column]
+        return self.other._reading(column, time, covariates[len(self.laws) :])
+
+    def _with_change_time(self, time: float) -> Stress:
+        return Combined([*self.laws, self.other._with_change_time(time)])
+
     def _encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
         encoded = [law._encode([column], refuse)[0] for law, column in zip(self.laws, columns)]
         return encoded + self.other._encode(columns[len(self.laws) :], refuse)

@@ -27,6 +27,7 @@ class Profiled(Stress, abstract=True):
     """A stress that changes in time, along one profile or one for each group."""
 
     column: str | None
+    law: Any
     _groups: tuple[Any, ...]
 
     def _set_groups(self, column: str | None, **settings: Any) -> None:
@@ -57,6 +58,10 @@ class Profiled(Stress, abstract=True):
     @property
     def _varies(self) -> bool:
         return True
+
+    @property
+    def _laws(self) -> tuple[Any, ...]:
+        return () if self.law is None else self.law._laws
 
     def _encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
         if not self.column:

@@ -47,6 +47,17 @@ class LifeStressLaw(Stress, abstract=True):
     def _columns(self) -> tuple[str, ...]:
         return (self.column,)
 
+    @property
+    def _laws(self) -> tuple["LifeStressLaw", ...]:
+        return (self,)
+
+    @property
+    def _profile_columns(self) -> tuple[str, ...]:
+        return ()
+
+    def _reading(self, column: str, time: Array, covariates: Covariates) -> Array:
+        return covariates[0]
+
     def _encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
         stress = numeric(columns[0], refuse(self.column))
         refuse(self.column)(stress <= self._floor, self._rule)

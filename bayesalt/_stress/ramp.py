@@ -54,12 +54,12 @@ class RampStress(Profiled):
     def _parameters(self) -> tuple[str, ...]:
         return self.law._parameters
 
-    def _stress_at(self, time: Array, covariates: Covariates) -> Array:
+    def _reading(self, column: str, time: Array, covariates: Covariates) -> Array:
         start, rate = (self._pick(self._by_group(setting), covariates) for setting in (self.start, self.rate))
         return start + rate * time
 
     def _level(self, time: Array, covariates: Covariates) -> Level:
-        return self.law._entries(self._stress_at(time, covariates))
+        return self.law._entries(self._reading(self.law.column, time, covariates))
 
     def _pieces(self, start: Array, end: Array, covariates: Covariates) -> list[Piece]:
         span = np.broadcast_arrays(end - start, *covariates)[0]

@@ -101,6 +101,24 @@ class StepStress(Profiled):
             levels.append({name: self._pick([e[name] for e in entries], covariates) for name in reached})
         return changes, levels
 
+    def _reading(self, column: str, time: Array, covariates: Covariates) -> Array:
+        uses = {law.column: law.use for law in self._laws}
+
+        def value(level: Any) -> float:
+            named = level if isinstance(level, Mapping) else dict(zip(uses, _checks.listed(level)))
+            return named.get(column, uses[column])
+
+        profiles, reading = self._by_group(self.levels), np.zeros(1)
+        for i, begins in enumerate([-np.inf, *self._schedule(covariates)[0]]):
+            values = [value(levels[min(i, len(levels) - 1)]) for levels in profiles]
+            reading = np.where(time > begins, self._pick(values, covariates), reading)
+        return reading
+
+    def _with_change_time(self, time: float) -> Stress:
+        if self._steps != 1 or self.column:
+            return super()._with_change_time(time)
+        return self._replace(change_time=time)
+
     def _held_level(self, at: Any) -> Level:
         if self.law is not None:
             return self.law._held_level(at)

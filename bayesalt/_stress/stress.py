@@ -81,6 +81,23 @@ class Stress(Value, abstract=True):
         """Whether the stress on a unit changes during the test."""
         return False
 
+    @property
+    def _laws(self) -> tuple[Any, ...]:
+        """The life-stress laws within it."""
+        return ()
+
+    @property
+    def _profile_columns(self) -> tuple[str, ...]:
+        """The columns that name a row's group, and do not measure a stress."""
+        return self._columns
+
+    def _reading(self, column: str, time: Array, covariates: Covariates) -> Array:
+        """Each row's value at `time` of the stress that one of its `_laws` reads."""
+        raise NotImplementedError
+
+    def _with_change_time(self, time: float) -> "Stress":
+        raise ModelError("An optimal change time needs a StepStress with one change, common to all units.")
+
     def _encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
         """The covariates, from the raw `_columns`."""
         return []

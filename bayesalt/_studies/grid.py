@@ -94,11 +94,7 @@ def study(
     prior_sets = (
         {str(name): each for name, each in priors.items()} if priors and named_priors else {"given": priors}
     )
-    wanted = (
-        list(quantities)
-        if isinstance(quantities, Iterable) and not isinstance(quantities, str)
-        else quantities
-    )
+    wanted = None if quantities is None else _checks.listed(quantities)
     cells = [
         cell
         for name, plan in _named(plans).items()
@@ -138,7 +134,7 @@ def study(
 
 
 def _choices(name: str, given: Iterable[str] | str, allowed: tuple[str, ...]) -> tuple[str, ...]:
-    chosen = {_checks.choice(name, each, allowed) for each in ([given] if isinstance(given, str) else given)}
+    chosen = {_checks.choice(name, each, allowed) for each in _checks.listed(given)}
     return tuple(each for each in allowed if each in chosen)
 
 

@@ -150,6 +150,7 @@ def test_bad_input_exits_2_with_one_message(command, arguments, message, tmp_pat
     [
         ("[model]", "no format version"),
         ("format = 2", "newer bayesalt"),
+        ("format = 1 # 85 °C", "Save it as UTF-8"),
         ("format = 1\n[model]\nfamly = 'x'", "Did you mean 'family'"),
         ("format = 1\nmodel = 3", "table of settings"),
         ("format = 1\n[model]\nfamily = 'weibull'", "either `dataset`"),
@@ -160,10 +161,10 @@ def test_bad_input_exits_2_with_one_message(command, arguments, message, tmp_pat
         ("format = 1\ndata = {file = 'test.csv', header = 1.5}\nmodel.family = 'weibull'", "`header`"),
         ("format = 1\ndata = {file = 'test.csv', encoding = 8}\nmodel.family = 'weibull'", "`encoding`"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_bad_recipes(command, tmp_path, text, message):
-    (tmp_path / "bad.toml").write_text(text)
+    (tmp_path / "bad.toml").write_text(text, encoding="cp1252")
     status, _, err = command("fit", "bad.toml")
     assert status == 2
     assert message in err

@@ -36,6 +36,16 @@ def test_closed_forms(stress, quantity, expected):
     )
 
 
+def test_a_law_with_a_step_is_held_or_followed_as_asked():
+    law = Law.of("weibull", [ba.LogLinear("x", 0), ba.StepStress(5)])
+    ages = {12: {"x": 1}, 48: {"x": 1, "step": 1}, 18: {"x": 1, "step": "test"}}
+    for age, at in ages.items():
+        reliability = ba.Reliability(6, at)._value(law, {**WEIBULL, "slope": np.log(2)})
+        assert reliability == pytest.approx(np.exp(-((age / 10) ** 2)))
+    with pytest.raises(ba.ModelError, match="whose test"):
+        law.lifetime("test")
+
+
 def test_labels_are_also_accepted_as_input(solar_posterior):
     objects = [ba.Reliability(0.8), ba.Hazard(0.8), ba.Quantile(0.1), ba.MeanLife(), "accel"]
     table = solar_posterior.summary(objects)
