@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import subprocess
 import sys
 import warnings
 
@@ -22,8 +23,12 @@ BENCHMARKS = {
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
         sys.exit(f"Unknown benchmark {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
-    warnings.simplefilter("ignore")
-    print(f"{os.cpu_count()} cores;", ", ".join(f"{name} {version}" for name, version in versions().items()))
-    for name in sys.argv[1:] or BENCHMARKS:
-        print(f"\n== {name}", flush=True)
-        getattr(importlib.import_module(f"benchmarks.{BENCHMARKS[name]}"), name)()
+    if len(sys.argv) == 2:
+        warnings.simplefilter("ignore")
+        print(f"\n== {sys.argv[1]}", flush=True)
+        getattr(importlib.import_module(f"benchmarks.{BENCHMARKS[sys.argv[1]]}"), sys.argv[1])()
+    else:
+        print(f"{os.cpu_count()} cores;", ", ".join(map(" ".join, versions().items())), flush=True)
+        # A process for each, since a child's peak memory starts from its parent's.
+        for name in sys.argv[1:] or BENCHMARKS:
+            subprocess.run([sys.executable, "-m", "benchmarks", name], check=True)

@@ -88,7 +88,8 @@ class Bootstrap(Shown):
                 f"{unknown} leave it undetermined: they widen the interval, and are not in the se or mean"
                 * bool(unknown),
                 "some make it infinite" * math.isinf(se),
-                "the interval is open" * (math.isinf(upper) or math.isinf(lower)),
+                "the interval is open"
+                * (math.isinf(upper) or math.isinf(lower) or (quantity._positive and lower == 0)),
                 range_note(quantity, lower, upper),
                 few,
             )

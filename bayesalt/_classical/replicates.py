@@ -62,14 +62,18 @@ class Replicates:
     def interval(
         self, quantity: Quantity, kind: str, prob: float, shortest: bool = False
     ) -> tuple[float, float]:
+        # An undetermined replicate counts at the very end of the quantity's range, and no further.
+        ends = quantity._unlinked(np.array([-np.inf, np.inf]))
         if kind == "percentile":
-            return percentile_interval(self.values(quantity), prob, shortest)
+            return percentile_interval(self.values(quantity), prob, shortest, ends)
         linked, loadings = self._at_origin(quantity)
         estimate = float(quantity._unlinked(linked))
         if not loadings.any():
             return estimate, estimate
         if kind == "bca":
-            return bca_interval(estimate, self.values(quantity), loadings @ self._scores, prob, shortest)
+            return bca_interval(
+                estimate, self.values(quantity), loadings @ self._scores, prob, shortest, ends
+            )
         error = float(quantity._link_slope(estimate) * np.linalg.norm(loadings))
         pivots = np.concatenate([_pivots(fit, quantity, linked) for fit in self._fits])
         return studentised_interval(estimate, error, pivots, prob, shortest)

@@ -5,7 +5,7 @@ leaves the quantity undetermined (NaN) counts against each end in turn, which ca
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -21,17 +21,21 @@ def _order_statistics(values: np.ndarray, p: np.ndarray, unknown_as: float) -> n
     below, above = ordered[np.floor(rank).astype(int)], ordered[np.ceil(rank).astype(int)]
     with np.errstate(invalid="ignore"):
         between = below + (rank % 1) * (above - below)
-    return np.where(np.isfinite(between), between, below if unknown_as < 0 else above)
+    return np.where(np.isfinite(between), between, below if unknown_as <= 0 else above)
 
 
 def percentile_interval(
-    values: np.ndarray, prob: float, shortest: bool, adjust: Callable[[np.ndarray], np.ndarray] = lambda p: p
+    values: np.ndarray,
+    prob: float,
+    shortest: bool,
+    ends: Sequence[float] = (-math.inf, math.inf),
+    adjust: Callable[[np.ndarray], np.ndarray] = lambda p: p,
 ) -> tuple[float, float]:
     tails = np.array([(1 - prob) / 2])
     if shortest:
         tails = np.r_[tails, np.linspace(0, 1 - prob, _SPLITS)]
-    lower = _order_statistics(values, adjust(tails), -math.inf)
-    upper = _order_statistics(values, adjust(np.minimum(tails + prob, 1)), math.inf)
+    lower = _order_statistics(values, adjust(tails), ends[0])
+    upper = _order_statistics(values, adjust(np.minimum(tails + prob, 1)), ends[1])
     with np.errstate(invalid="ignore"):
         best = np.nan_to_num(upper - lower, nan=np.inf, posinf=np.inf).argmin()
     return float(lower[best]), float(upper[best])
@@ -45,7 +49,12 @@ def studentised_interval(
 
 
 def bca_interval(
-    estimate: float, values: np.ndarray, scores: np.ndarray, prob: float, shortest: bool
+    estimate: float,
+    values: np.ndarray,
+    scores: np.ndarray,
+    prob: float,
+    shortest: bool,
+    ends: Sequence[float],
 ) -> tuple[float, float]:
     """Efron's (1987) interval. `scores` are the replicates' scores in the least favourable direction."""
     below = np.mean(values < estimate) + np.mean((values == estimate) | np.isnan(values)) / 2
@@ -57,4 +66,4 @@ def bca_interval(
         z = bias + special.ndtri(p.clip(1e-12, 1 - 1e-12))
         return special.ndtr(bias + z / np.maximum(1 - acceleration * z, 1e-12))
 
-    return percentile_interval(values, prob, shortest, adjust)
+    return percentile_interval(values, prob, shortest, ends, adjust)

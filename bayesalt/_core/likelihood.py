@@ -15,6 +15,7 @@ from .records import Records
 from .terms import interval_rows, interval_terms, intervals_of, point_rows, point_terms, points_of
 
 _CHUNK = 24_000  # elements in a temporary: small enough to stay in the processor's cache
+_BLOCK = 3_000  # rows: few enough that several draws share a chunk, and the work on the data alone
 _MANY_ROWS = 200
 BASE = ""
 
@@ -199,7 +200,7 @@ def _alike_rows(law: Law, records: Records) -> Iterator[np.ndarray]:
         key += 4 * (records.upper > change).any(axis=1)
     for value in np.unique(key):
         rows = np.flatnonzero(key == value)
-        yield from (rows[i : i + _CHUNK] for i in range(0, len(rows), _CHUNK))
+        yield from (rows[i : i + _BLOCK] for i in range(0, len(rows), _BLOCK))
 
 
 def _shared(array: np.ndarray) -> np.ndarray:

@@ -77,7 +77,9 @@ def test_a_stress_never_reached_leaves_accel_undetermined():
     bootstrap = reference_model("generalized_rayleigh_step_stress_1").mle().bootstrap(2000, random_seed=1)
     assert np.isnan(bootstrap.draws("accel")).sum() == bootstrap.failed > 0
     assert np.isfinite(bootstrap.draws("alpha")).all()
-    assert "undetermined" in bootstrap.summary().loc["accel", "note"]
+    row = bootstrap.summary(prob=0.99).loc["accel"]
+    assert (row["lower"], row["upper"]) == (0, np.inf)
+    assert "undetermined" in row["note"]
 
 
 def test_undetermined_replicates_only_widen_an_interval():
