@@ -10,7 +10,7 @@ from tests.core.test_likelihood import ROWS, STRESSES
 MANY = pd.concat(
     [
         ROWS.assign(lower=ROWS["lower"] * f, upper=ROWS["upper"] * f, entry=ROWS["entry"] * f)
-        for f in np.geomspace(0.5, 2, 6)
+        for f in np.geomspace(0.5, 2, 9)
     ]
 )
 

@@ -13,7 +13,7 @@ from .._numerics.threads import single_threaded
 from .._progress import Progress
 from .mixture import Mixture
 from .proposal import Proposals, Tuner, propose, select
-from .run import INDEPENDENT, UNKNOWN, Mixing, Run
+from .run import INDEPENDENT, LEAST_ESS, UNKNOWN, Mixing, Run
 from .target import State, Target
 
 _BURN_IN = 30
@@ -53,12 +53,14 @@ def _metropolis(
 ) -> _Moves:
     """A run that sticks becomes warm-up: the proposal learns from it, and the next is thinned more."""
     tuner = Tuner(target, rng, progress, chains * draws)
+    # A longer run follows a failed one, so it aims to pass the diagnostics even in the worst case.
+    aim = min(1.25 * LEAST_ESS / (chains * draws), 0.3) if effort > 1 else 0.0
     for thinning in (effort * factor for factor in _THINNING):
         proposals = propose(target, tuner.mixture, chains * (_BURN_IN + draws * thinning), rng, progress)
         held = _independence_chains(proposals, chains, rng)
         kept = held[:, _BURN_IN + thinning - 1 :: thinning].ravel()
         mixing = _mixing(kept)
-        if mixing.tail > _LEAST_TAIL_EFFICIENCY and np.isfinite(proposals.log_weights[kept]).all():
+        if mixing.tail > max(aim, _LEAST_TAIL_EFFICIENCY) and np.isfinite(proposals.log_weights[kept]).all():
             return _Moves(select(proposals.state, kept), "Metropolis steps", thinning, mixing)
         tuner.learn(proposals, 12)
     starts = proposals.points[:, held[:, -1]]
