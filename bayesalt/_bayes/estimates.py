@@ -44,16 +44,22 @@ def quick_estimate(loss: Loss, values: np.ndarray) -> tuple[float, bool]:
     return value, bool(_effective_terms(terms) < min(_FEWEST_TERMS, terms.size / 20))
 
 
+def _least_tail(size: int) -> int:
+    """No more draws than ArviZ fits its tail to."""
+    return int(min(size / 5, 3 * math.sqrt(size))) - 1
+
+
 def pareto_k(values: np.ndarray) -> float:
     """The shape of the upper tail; 0 if there is too little of it to fit."""
     flat = np.sort(values, axis=None)
     scale = flat[-1] - flat[len(flat) // 2]
     if flat.size < 100 or not 0 < scale < np.inf:
         return 0.0
+    excess = (flat - flat[len(flat) // 2]) / scale
+    if excess[-_least_tail(flat.size)] == excess[-1]:  # saturated: nothing lies beyond
+        return 0.0
     with quiet():
-        shape = arviz_arrays().pareto_khat(
-            ((flat - flat[len(flat) // 2]) / scale)[None], r_eff=1.0, tail="right"
-        )
+        shape = arviz_arrays().pareto_khat(excess[None], r_eff=1.0, tail="right")
     return float(np.nan_to_num(shape, posinf=0.0))
 
 
