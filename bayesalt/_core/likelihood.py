@@ -8,6 +8,7 @@ import numpy as np
 
 from .._families.family import TIME_POWER, Params
 from .._numerics.arrays import NUMPY, Array, map_arrays
+from .._numerics.wide import WideArray
 from .._stress.stress import Level, Piece, ageing, coefficient
 from .history import Window, hazards, is_zero, log_failure_chance
 from .law import Law
@@ -163,7 +164,7 @@ def pointwise(law: Law, records: Records, params: Params) -> np.ndarray:
 
 
 def _on_grid(value: Array, shape: tuple[int, ...], grid: tuple[int, int]) -> Array:
-    if np.size(value) == 1:
+    if np.size(value) == 1 and not isinstance(value, WideArray):
         return np.float64(np.ravel(value)[0])
     return (value if value.shape == shape else np.broadcast_to(value, shape)).reshape(grid[0], 1, grid[1])
 

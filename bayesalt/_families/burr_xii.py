@@ -13,6 +13,10 @@ def hazards(xp: Namespace, t: Array, c: Array, k: Array, scale: Array) -> tuple[
     return xp.log(c * k) - log_t - xp.softplus(-z), k * xp.softplus(z)
 
 
+def log_age(xp: Namespace, h: Array, c: Array, k: Array) -> Array:
+    return xp.logexpm1(h / k) / c
+
+
 def mean(c: Array, k: Array, scale: Array) -> Array:
     return np.where(c * k > 1, scale * k * special.beta(np.abs(k - 1 / c), 1 + 1 / c), np.inf)
 
@@ -23,7 +27,8 @@ FAMILY = Family(
     hazards,
     formula="S(t) = (1 + (t / scale)^c)^-k",
     multiplier="k",
-    inverse=lambda h, c, k, scale: scale * np.exp(NUMPY.logexpm1(h / k) / c),
+    inverse=lambda h, c, k, scale: np.exp(np.log(scale) + log_age(NUMPY, h, c, k)),
     mean=mean,
     limits={"the plain Weibull": {"k": 1, "scale": 1}, "a Pareto law with a threshold": {"c": 1, "k": -1}},
+    _log_age=log_age,
 )

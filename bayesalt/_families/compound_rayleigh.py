@@ -3,14 +3,14 @@
 import numpy as np
 
 from .._numerics import special
-from .._numerics.arrays import Array, Namespace
+from .._numerics.arrays import NUMPY, Array, Namespace
 from .family import Family
 
 
 def hazards(xp: Namespace, t: Array, alpha: Array, beta: Array) -> tuple[Array, Array]:
-    square = t * t
-    log_base = xp.log1p(square / beta)
-    return xp.log(t) - log_base + xp.log(2 * alpha / beta), alpha * log_base
+    log_t = xp.log(t)
+    log_base = xp.unless_tiny(beta, lambda x: xp.log1p(t * t / x), lambda log_x: 2 * log_t - log_x)
+    return log_t - log_base + (xp.log(2 * alpha) - xp.log(beta)), alpha * log_base
 
 
 def mean(alpha: Array, beta: Array) -> Array:
@@ -23,7 +23,8 @@ FAMILY = Family(
     hazards,
     formula="S(t) = (1 + t^2 / beta)^-alpha",
     multiplier="alpha",
-    inverse=lambda h, alpha, beta: np.sqrt(beta * np.expm1(h / alpha)),
+    inverse=lambda h, alpha, beta: np.exp((np.log(beta) + NUMPY.logexpm1(h / alpha)) / 2),
     mean=mean,
     limits={"the plain Rayleigh": {"alpha": 1, "beta": 1}},
+    _log_age=lambda xp, h, alpha: xp.logexpm1(h / alpha) / 2,
 )

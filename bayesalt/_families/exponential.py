@@ -16,4 +16,5 @@ FAMILY = Family(
     multiplier="rate",
     inverse=lambda h, rate: h / rate,
     mean=lambda rate: 1 / rate,
+    _log_age=lambda xp, h: xp.log(h),
 )

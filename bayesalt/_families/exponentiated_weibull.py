@@ -17,10 +17,8 @@ def hazards(xp: Namespace, t: Array, alpha: Array, shape: Array, scale: Array) -
     return log_hazard - log_t + xp.log(shape), -xp.where(z < -40, left, log_survival)
 
 
-def inverse(h: Array, alpha: Array, shape: Array, scale: Array) -> Array:
-    left = NUMPY.log1mexp(-h) / alpha
-    z = np.where(left < -40, left, np.log(generalized_exponential.inverse(h, alpha, 1.0)))
-    return scale * np.exp(z / shape)
+def log_age(xp: Namespace, h: Array, alpha: Array, shape: Array) -> Array:
+    return generalized_exponential.log_age(xp, h, alpha) / shape
 
 
 FAMILY = Family(
@@ -28,9 +26,10 @@ FAMILY = Family(
     {"alpha": "shape", "shape": "shape", "scale": "scale"},
     hazards,
     formula="S(t) = 1 - (1 - exp(-(t / scale)^shape))^alpha",
-    inverse=inverse,
+    inverse=lambda h, alpha, shape, scale: np.exp(np.log(scale) + log_age(NUMPY, h, alpha, shape)),
     limits={
         "the inverse Weibull": {"alpha": 1, "shape": -1, "scale": -1},
         "a power law with an upper end": {"alpha": -1, "shape": 1},
     },
+    _log_age=log_age,
 )

@@ -75,6 +75,8 @@ class Family:
     limits: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     start: Callable[[Any], Params] | None = None
     unit_free: bool = True
+    _log_age: Callable[..., Array] | None = None
+    """``_log_age(xp, H, **shapes)``: about the log of the time, at unit scale, when H is reached."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -142,6 +144,12 @@ class Family:
     def _stretches(self) -> bool:
         return self.unit_free and any(TIME_POWER[role] for role in self.parameters.values())
 
+    @property
+    def _scale(self) -> str | None:
+        """The one parameter that sets the unit of time, if there is one."""
+        timed = [name for name, role in self.parameters.items() if TIME_POWER[role]]
+        return timed[0] if self.unit_free and len(timed) == 1 else None
+
     def _age_at(self, cumulative_hazard: Array, params: Params) -> np.ndarray:
         if self.inverse is not None:
             return self.inverse(cumulative_hazard, **self._own(params))
@@ -151,4 +159,5 @@ class Family:
                 guess = (
                     np.exp(params[name]) if role == "log_scale" else params[name] ** (1 / TIME_POWER[role])
                 )
+        guess = np.clip(guess, 1e-300, 1e300)
         return solve_increasing(lambda t: self._hazards(NUMPY, t, params), cumulative_hazard, guess)

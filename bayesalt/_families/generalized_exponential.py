@@ -7,19 +7,26 @@ from .._numerics.arrays import NUMPY, Array, Namespace
 from .family import Family
 
 
+def log_exponential_cdf(xp: Namespace, t: Array, rate: Array, power: int = 1) -> Array:
+    """log(1 - exp(-(rate t) ** power))."""
+    return xp.unless_tiny(
+        rate, lambda x: xp.log1mexp(t**power * -(x**power)), lambda log_x: power * (log_x + xp.log(t))
+    )
+
+
 def hazards(xp: Namespace, t: Array, alpha: Array, lam: Array) -> tuple[Array, Array]:
-    log_hazard, log_survival = xp.exponentiated(lam * t, alpha)
+    log_hazard, log_survival = xp.exponentiated(lam * t, alpha, log_exponential_cdf(xp, t, lam))
     return log_hazard + xp.log(lam), -log_survival
 
 
-def inverse(h: Array, alpha: Array, lam: Array) -> Array:
-    near = -NUMPY.log1mexp(NUMPY.log1mexp(-h) / alpha)
-    return np.where(h > 500, h + np.log(alpha), near) / lam
+def log_age(xp: Namespace, h: Array, alpha: Array) -> Array:
+    log_base = xp.log1mexp(-xp.minimum(h, 500.0)) / alpha
+    age = -xp.log1mexp(xp.maximum(log_base, -41.0)) + xp.maximum(h - 500, 0.0)
+    return xp.where(log_base < -40, log_base, xp.log(age))
 
 
 def log_density(xp: Namespace, t: Array, alpha: Array, lam: Array) -> Array:
-    minus_u = t * -lam
-    return (alpha - 1) * xp.log1mexp(minus_u) + minus_u + xp.log(alpha * lam)
+    return (alpha - 1) * log_exponential_cdf(xp, t, lam) - lam * t + (xp.log(alpha) + xp.log(lam))
 
 
 FAMILY = Family(
@@ -28,6 +35,7 @@ FAMILY = Family(
     hazards,
     formula="S(t) = 1 - (1 - exp(-lam t))^alpha",
     log_density=log_density,
-    inverse=inverse,
+    inverse=lambda h, alpha, lam: np.exp(log_age(NUMPY, h, alpha) - np.log(lam)),
     mean=lambda alpha, lam: (special.digamma(alpha + 1) + np.euler_gamma) / lam,
+    _log_age=log_age,
 )

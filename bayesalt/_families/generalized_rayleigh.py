@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from .._numerics.arrays import Array, Namespace
-from . import generalized_exponential
+from .._numerics.arrays import NUMPY, Array, Namespace
 from .family import Family
+from .generalized_exponential import log_age, log_exponential_cdf
 
 
 def hazards(xp: Namespace, t: Array, alpha: Array, lam: Array) -> tuple[Array, Array]:
-    log_hazard, log_survival = xp.exponentiated(t * t * lam**2, alpha)
+    log_hazard, log_survival = xp.exponentiated(t * t * lam**2, alpha, log_exponential_cdf(xp, t, lam, 2))
     return log_hazard + xp.log(t) + (2 * xp.log(lam) + math.log(2)), -log_survival
 
 
 def log_density(xp: Namespace, t: Array, alpha: Array, lam: Array) -> Array:
-    minus_u = t * t * -(lam**2)
-    return (alpha - 1) * xp.log1mexp(minus_u) + minus_u + xp.log(t) + xp.log(2 * alpha * lam**2)
+    log_base = log_exponential_cdf(xp, t, lam, 2)
+    return (alpha - 1) * log_base - t * t * lam**2 + xp.log(t) + (xp.log(2 * alpha) + 2 * xp.log(lam))
 
 
 FAMILY = Family(
@@ -25,5 +25,6 @@ FAMILY = Family(
     hazards,
     formula="S(t) = 1 - (1 - exp(-(lam t)^2))^alpha",
     log_density=log_density,
-    inverse=lambda h, alpha, lam: np.sqrt(generalized_exponential.inverse(h, alpha, 1.0)) / lam,
+    inverse=lambda h, alpha, lam: np.exp(log_age(NUMPY, h, alpha) / 2 - np.log(lam)),
+    _log_age=lambda xp, h, alpha: log_age(xp, h, alpha) / 2,
 )

@@ -18,7 +18,7 @@ def hazards(xp: Namespace, t: Array, shape: Array, scale: Array) -> tuple[Array,
 
 
 def inverse(h: Array, shape: Array, scale: Array) -> Array:
-    return scale * np.exp(np.where(h > 40, h, -np.log(-NUMPY.log1mexp(-h))) / shape)
+    return np.exp(np.log(scale) + np.where(h > 40, h, -np.log(-NUMPY.log1mexp(-h))) / shape)
 
 
 def mean(shape: Array, scale: Array) -> Array:
@@ -32,4 +32,5 @@ FAMILY = Family(
     formula="S(t) = 1 - exp(-(scale / t)^shape)",
     inverse=inverse,
     mean=mean,
+    _log_age=lambda xp, h, shape: -xp.log(-xp.log1mexp(-h)) / shape,
 )

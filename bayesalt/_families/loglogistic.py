@@ -13,6 +13,10 @@ def hazards(xp: Namespace, t: Array, shape: Array, scale: Array) -> tuple[Array,
     return (z - cumulative) - log_t + xp.log(shape), cumulative
 
 
+def log_age(xp: Namespace, h: Array, shape: Array) -> Array:
+    return xp.logexpm1(h) / shape
+
+
 def mean(shape: Array, scale: Array) -> Array:
     return np.where(shape > 1, scale / np.sinc(1 / shape), np.inf)
 
@@ -22,6 +26,7 @@ FAMILY = Family(
     {"shape": "shape", "scale": "scale"},
     hazards,
     formula="S(t) = 1 / (1 + (t / scale)^shape)",
-    inverse=lambda h, shape, scale: scale * np.exp(NUMPY.logexpm1(h) / shape),
+    inverse=lambda h, shape, scale: np.exp(np.log(scale) + log_age(NUMPY, h, shape)),
     mean=mean,
+    _log_age=log_age,
 )

@@ -1,14 +1,16 @@
 """The Weibull law."""
 
+import numpy as np
+
 from .._numerics import special
 from .._numerics.arrays import Array, Namespace
 from .family import Family
 
 
 def hazards(xp: Namespace, t: Array, shape: Array, scale: Array) -> tuple[Array, Array]:
-    log_ratio = xp.log(t) - xp.log(scale)
-    log_cumulative = shape * log_ratio
-    return log_cumulative - log_ratio + xp.log(shape / scale), xp.exp(log_cumulative)
+    log_t = xp.log(t)
+    log_cumulative = shape * (log_t - xp.log(scale))
+    return log_cumulative - log_t + xp.log(shape), xp.exp(log_cumulative)
 
 
 FAMILY = Family(
@@ -17,6 +19,7 @@ FAMILY = Family(
     hazards,
     formula="S(t) = exp(-(t / scale)^shape)",
     multiplier=("scale", lambda params: -params["shape"]),
-    inverse=lambda h, shape, scale: scale * h ** (1 / shape),
-    mean=lambda shape, scale: scale * special.gamma(1 + 1 / shape),
+    inverse=lambda h, shape, scale: np.exp(np.log(scale) + np.log(h) / shape),
+    mean=lambda shape, scale: np.exp(np.log(scale) + special.gammaln(1 + 1 / shape)),
+    _log_age=lambda xp, h, shape: xp.log(h) / shape,
 )

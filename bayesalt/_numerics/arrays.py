@@ -7,11 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from . import special
+from .wide import wide_exp
 
 Array: TypeAlias = Any
 """A NumPy array, a PyTensor variable or a plain number."""
 
 _SHAPE_GRID = 2e-5
+_TINY = 1e-100
 _NEGLIGIBLE = -40.0  # exp of this vanishes beside 1 in double precision
 
 
@@ -24,9 +26,25 @@ class Namespace:
 
     def __init__(self, base: Any, functions: Any) -> None:
         self._base, self._functions = base, functions
-        self.exp, self.expm1, self.log, self.log1p = base.exp, base.expm1, base.log, base.log1p
+        self.exp, self.expm1, self.log1p = base.exp, base.expm1, base.log1p
         self.sqrt, self.abs, self.where = base.sqrt, base.abs, base.where
         self.minimum, self.maximum = base.minimum, base.maximum
+
+    def log(self, x: Array) -> Array:
+        """log x. That of a `wide_exp` is exact, even where the exponential itself overflows."""
+        node = getattr(x, "owner", None)
+        return node.inputs[0] if node is not None and node.op == self._base.exp else self._base.log(x)
+
+    def wide_exp(self, x: Array) -> Array:
+        """exp(x), for a parameter whose logarithm the formulas will ask for."""
+        return self.exp(x)
+
+    def unless_tiny(
+        self, x: Array, plain: Callable[[Array], Array], limit: Callable[[Array], Array]
+    ) -> Array:
+        """plain(x); but limit(log x) where the parameter x is so small that it may have underflowed."""
+        tiny = limit(self.minimum(self.log(x), math.log(_TINY)))
+        return self.where(x < _TINY, tiny, plain(self.maximum(x, _TINY)))
 
     def gammaln(self, x: Array) -> Array:
         """log Gamma(x)."""
@@ -49,6 +67,11 @@ class Namespace:
         left, right = self.where(z < -1, z, -1.0), self.where(z < -1, -1.0, z)
         tail = self.log(self._functions.erfcx(-left / math.sqrt(2)) / 2) - left**2 / 2
         return self.where(z < -1, tail, self.log1p(-self._functions.erfc(right / math.sqrt(2)) / 2))
+
+    def rough_normal_score(self, h: Array) -> Array:
+        """About the z at which the standard normal's cumulative hazard is h (Hastings, 1955)."""
+        t = self.sqrt(-2 * self.log1mexp(-h))
+        return (2.30753 + 0.27061 * t) / (1 + t * (0.99229 + 0.04481 * t)) - t
 
     def log_gammaincc(self, a: Array, x: Array) -> Array:
         """The log of the regularised upper incomplete gamma function."""
@@ -75,14 +98,18 @@ class Namespace:
             fraction = i * (i - a) / (x - a + (2 * i + 1) - fraction)
         return a * self.log(x) - x - self.gammaln(a) - self.log(x - a + 1 - fraction)
 
-    def exponentiated(self, u: Array, power: Array) -> tuple[Array, Array]:
-        """For F = (1 - exp(-u)) ** power: the log hazard with respect to u, and log S."""
+    def exponentiated(self, u: Array, power: Array, log_base: Array = None) -> tuple[Array, Array]:
+        """For F = (1 - exp(-u)) ** power: the log hazard with respect to u, and log S.
+
+        `log_base` is log(1 - exp(-u)), from a caller whose u may have underflowed.
+        """
         far = (u > -_NEGLIGIBLE) & (self.log(power) - u < _NEGLIGIBLE)
-        log_hazard, log_survival = self._exponentiated(self.where(far, 1.0, u), power)
+        near = self.where(far, 1.0, u)
+        log_base = self.log1mexp(-near) if log_base is None else self.where(far, -1.0, log_base)
+        log_hazard, log_survival = self._exponentiated(near, power, log_base)
         return self.where(far, 0.0, log_hazard), self.where(far, self.log(power) - u, log_survival)
 
-    def _exponentiated(self, u: Array, power: Array) -> tuple[Array, Array]:
-        log_base = self.log1mexp(-u)
+    def _exponentiated(self, u: Array, power: Array, log_base: Array) -> tuple[Array, Array]:
         log_cdf = power * log_base
         log_survival = self.log1mexp(log_cdf)
         return self.log(power) + (log_cdf - log_base - u - log_survival), log_survival
@@ -106,6 +133,16 @@ class Namespace:
 
 class _NumPy(Namespace):
     """The same values, without computing the branches that no element takes."""
+
+    log: Any = np.log
+
+    def wide_exp(self, x: Array) -> Array:
+        return wide_exp(x)
+
+    def unless_tiny(
+        self, x: Array, plain: Callable[[Array], Array], limit: Callable[[Array], Array]
+    ) -> Array:
+        return super().unless_tiny(x, plain, limit) if np.less(x, _TINY).any() else plain(x)
 
     def softplus(self, x: Array) -> Array:
         return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
@@ -134,10 +171,10 @@ class _NumPy(Namespace):
         result[far] = self._log_gamma_tail(a[far], x[far])
         return result
 
-    def exponentiated(self, u: Array, power: Array) -> tuple[Array, Array]:
+    def exponentiated(self, u: Array, power: Array, log_base: Array = None) -> tuple[Array, Array]:
         if np.max(u, initial=0) < 500:
-            return self._exponentiated(u, power)
-        return super().exponentiated(u, power)
+            return self._exponentiated(u, power, self.log1mexp(-u) if log_base is None else log_base)
+        return super().exponentiated(u, power, log_base)
 
     def sum_over_nodes(self, term: Callable[..., Array], *stacks: Array) -> Array:
         return sum(term(*node) for node in zip(*stacks))
