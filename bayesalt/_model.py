@@ -74,9 +74,8 @@ class Model(Specification):
         """
         nuts, seed = NutsOptions.checked(nuts_sampler, tune, target_accept), _checks.seed(random_seed)
         chains, draws = _checks.whole("chains", chains), _checks.whole("draws", draws, least=8)
-        posterior = Posterior(
-            self, sample(self._problem, method, chains, draws, seed, progressbar, nuts), seed
-        )
+        run, tuning = sample(self._problem, method, chains, draws, seed, progressbar, nuts)
+        posterior = Posterior(self, run, seed, tuning=tuning)
         for doubt in posterior.warnings:
             warn(doubt)
         return posterior

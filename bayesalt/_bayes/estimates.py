@@ -1,4 +1,4 @@
-"""Bayes estimates and intervals from draws, with the checks that say when to distrust them."""
+"""Bayes estimates and intervals from draws."""
 
 import math
 from typing import NamedTuple
@@ -8,8 +8,7 @@ import numpy as np
 from .._losses import GE, SEL, Loss
 from .._stack import arviz_arrays, quiet
 
-_MOST_PARETO_K = 0.7  # above this an average converges too slowly to be of use (Vehtari et al., 2024)
-_FEWEST_TERMS = 100
+FEWEST_TERMS = 100
 
 
 class Estimate(NamedTuple):
@@ -19,7 +18,7 @@ class Estimate(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def _terms(loss: Loss, values: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, float]:
+def scaled_terms(loss: Loss, values: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, float]:
     """The terms to average, scaled so that the largest is 1, and the estimate."""
     log_terms = -loss.q * logs if isinstance(loss, GE) else loss._log_term(values)
     peak = log_terms.max()
@@ -30,18 +29,20 @@ def _terms(loss: Loss, values: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray
     )
 
 
-def _effective_terms(terms: np.ndarray) -> float:
+def rests_on_few(terms: np.ndarray) -> bool:
     sizes = np.abs(terms) / max(np.abs(terms).max(), 1e-300)
-    return sizes.sum() ** 2 / (sizes**2).sum()
+    return bool(sizes.sum() ** 2 / (sizes**2).sum() < min(FEWEST_TERMS, terms.size / 20))
 
 
 @np.errstate(all="ignore")
 def quick_estimate(loss: Loss, values: np.ndarray) -> tuple[float, bool]:
-    """The estimate, and whether it rests on too few draws: the cheaper of the two checks."""
+    """The estimate, and whether it rests on too few draws: a study's cheap check."""
     terms, value = (
-        (values, float(values.mean())) if isinstance(loss, SEL) else _terms(loss, values, np.log(values))
+        (values, float(values.mean()))
+        if isinstance(loss, SEL)
+        else scaled_terms(loss, values, np.log(values))
     )
-    return value, bool(_effective_terms(terms) < min(_FEWEST_TERMS, terms.size / 20))
+    return value, rests_on_few(terms)
 
 
 def _least_tail(size: int) -> int:
@@ -66,35 +67,28 @@ def pareto_k(values: np.ndarray) -> float:
 def mean_error(values: np.ndarray) -> float:
     spread = values.std()
     with quiet():
-        return (
-            float(spread * arviz_arrays().mcse(values / spread, method="mean"))
-            if 0 < spread < np.inf
-            else 0.0
-        )
+        if 0 < spread < np.inf:
+            return float(spread * arviz_arrays().mcse(values / spread, method="mean"))
+    return float(spread)
 
 
 @np.errstate(all="ignore")
-def checked_estimate(loss: Loss, values: np.ndarray, logs: np.ndarray) -> Estimate:
-    """The estimate from (chains, draws), its Monte Carlo error, and a note if it cannot be trusted."""
+def estimate_of(loss: Loss, values: np.ndarray, logs: np.ndarray, with_error: bool) -> Estimate:
+    """The estimate from (chains, draws) and its Monte Carlo error, or the reason why the draws give none."""
     if np.isnan(values).any():
         return Estimate(math.nan, note="it is undefined for some draws")
     if isinstance(loss, GE) and (values < 0).any():
         return Estimate(math.nan, note="GE needs a positive quantity")
-    terms, value = (values, float(values.mean())) if isinstance(loss, SEL) else _terms(loss, values, logs)
+    terms, value = (
+        (values, float(values.mean())) if isinstance(loss, SEL) else scaled_terms(loss, values, logs)
+    )
     if not np.isfinite(terms).all():
         infinite = np.isinf(values).mean()
         why = f"{100 * infinite:.2g}% of the draws are infinite" if infinite else "some draws are 0"
         return Estimate(value if math.isinf(value) else math.nan, note=f"{loss!r} does not exist: {why}")
-    error = mean_error(terms)
+    error = mean_error(terms) if with_error else math.nan
     if not isinstance(loss, SEL):
         error *= abs(value / loss.q if isinstance(loss, GE) else float(loss._estimate(1.0))) / terms.mean()
-    effective, shape = _effective_terms(terms), pareto_k(terms)
-    if effective < min(_FEWEST_TERMS, terms.size / 20):
-        return Estimate(
-            value, error, f"{loss!r} is unreliable: its effective number of draws is {effective:.0f}"
-        )
-    if shape > _MOST_PARETO_K:
-        return Estimate(value, error, f"{loss!r} is unreliable and may not exist (Pareto k {shape:.2f})")
     return Estimate(value, error)
 
 

@@ -7,14 +7,22 @@ import numpy as np
 
 from .._core.spread import Spread
 from .._stack import versions
+from .float_range import range_doubts
 from .run import Run
+from .tuning import Tuning
 
 
 class Fitted:
     def __init__(
-        self, model: Any, run: Run, random_seed: int, made_with: dict[str, str] | None = None
+        self,
+        model: Any,
+        run: Run,
+        random_seed: int,
+        made_with: dict[str, str] | None = None,
+        tuning: Tuning | None = None,
     ) -> None:
         self.model, self.random_seed, self._run, self._made_with = model, random_seed, run, made_with
+        self._tuning = tuning
 
     @property
     def _versions(self) -> dict[str, str]:
@@ -25,6 +33,15 @@ class Fitted:
         """Every parameter's draws, the chains one after another."""
         fixed = {name: np.full(self._run.size, value) for name, value in self.model._problem.fixed.items()}
         return {**fixed, **{name: values.ravel() for name, values in self._run.draws.items()}}
+
+    @functools.cached_property
+    def _range_doubts(self) -> list[str]:
+        return range_doubts(self.model._problem, self._run.draws)
+
+    @property
+    def _doubts(self) -> list[str]:
+        """Every reason to distrust the draws."""
+        return [*self._run.mixing_doubts, *filter(None, [self._run.reach_doubt]), *self._range_doubts]
 
     def _spaced(self, size: int) -> dict[str, np.ndarray]:
         """`size` evenly spaced draws; they repeat if there are fewer."""

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.threads import single_threaded
 from .._progress import Progress
 from .mixture import Mixture
 from .proposal import Proposals, Tuner, propose, select
-from .run import INDEPENDENT, LEAST_ESS, UNKNOWN, Mixing, Run
+from .run import INDEPENDENT, SAFE_ESS, UNKNOWN, Mixing, Run
 from .target import State, Target
+from .tuning import Tuning
 
 _BURN_IN = 30
 _WALK_TUNING = 300
@@ -32,39 +32,49 @@ class _Moves(NamedTuple):
 
 
 def sample_gibbs(
-    target: Target, chains: int, draws: int, rng: np.random.Generator, show: bool | None, effort: int = 1
+    target: Target,
+    tuning: Tuning | None,
+    shape: tuple[int, int],
+    rng: np.random.Generator,
+    progress: Progress,
+    effort: int = 1,
 ) -> Run:
-    """`effort` multiplies the steps taken for each draw that is kept."""
-    size, steps = chains * draws, []
-    if target.coordinates:
-        with single_threaded(), Progress(size * effort, "Sampling", show) as progress:
-            state, kind, thinning, mixing = _metropolis(target, chains, draws, effort, rng, progress)
-        steps.append(f"{kind} for {', '.join(target.coordinates.names)}")
+    """A run of `shape` (chains, draws). `effort` multiplies the steps taken for each draw that is kept.
+
+    There is no `tuning` if every parameter is conjugate.
+    """
+    size, steps = shape[0] * shape[1], []
+    if tuning:
+        target = tuning.target
+        state, kind, thinning, mixing = _metropolis(tuning, *shape, effort, rng, progress)
+        steps.append(f"{kind} for {', '.join(target.names)}")
         steps[0] += f" ({thinning} for each draw)" * (thinning > 1)
     else:
         state, mixing = target.evaluate(np.empty((0, 1)))[1], INDEPENDENT
     if conjugate := dict.fromkeys(target.integrated + target.conjugate_factors):
         steps.append(f"exact draws of {', '.join(conjugate)}")
-    return Run.from_flat("gibbs", "; ".join(steps), target.complete(state, size, rng), chains, mixing)
+    draws = target.complete(state, lambda law: law.draw(size, rng))
+    return Run.from_flat("gibbs", "; ".join(steps), draws, shape[0], mixing, tuning.doubt if tuning else "")
 
 
 def _metropolis(
-    target: Target, chains: int, draws: int, effort: int, rng: np.random.Generator, progress: Progress
+    tuning: Tuning, chains: int, draws: int, effort: int, rng: np.random.Generator, progress: Progress
 ) -> _Moves:
     """A run that sticks becomes warm-up: the proposal learns from it, and the next is thinned more."""
-    tuner = Tuner(target, rng, progress, chains * draws)
+    target, tuner, mixture = tuning.target, Tuner(tuning.body, rng), tuning.mixture
     # A longer run follows a failed one, so it aims to pass the diagnostics even in the worst case.
-    aim = min(1.25 * LEAST_ESS / (chains * draws), 0.3) if effort > 1 else 0.0
+    aim = min(SAFE_ESS / (chains * draws), 0.3) if effort > 1 else 0.0
     for thinning in (effort * factor for factor in _THINNING):
-        proposals = propose(target, tuner.mixture, chains * (_BURN_IN + draws * thinning), rng, progress)
+        proposals = propose(target, mixture, chains * (_BURN_IN + draws * thinning), rng, progress)
         held = _independence_chains(proposals, chains, rng)
         kept = held[:, _BURN_IN + thinning - 1 :: thinning].ravel()
         mixing = _mixing(kept)
         if mixing.tail > max(aim, _LEAST_TAIL_EFFICIENCY) and np.isfinite(proposals.log_weights[kept]).all():
             return _Moves(select(proposals.state, kept), "Metropolis steps", thinning, mixing)
         tuner.learn(proposals, 12)
+        mixture = tuning.mixture.blended(tuner.mixture, 0.6)
     starts = proposals.points[:, held[:, -1]]
-    points = _walking_chains(target, tuner.mixture, starts, draws, effort, rng, progress)
+    points = _walking_chains(target, mixture, starts, draws, effort, rng, progress)
     return _Moves(target.evaluate(points)[1], "Metropolis and random-walk steps", effort, UNKNOWN)
 
 

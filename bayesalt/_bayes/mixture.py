@@ -33,14 +33,35 @@ class Mixture:
         self._log_peak = log_heights.max()
         self._heights = np.exp(log_heights - self._log_peak)
 
-    def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
-        """Independent draws, grouped by component: shuffle them before using their order."""
+    def _components(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self._shares[:-1], self._means[:-1, :, 0], self.roots[:-1]
+
+    def widened(self, factor: float) -> "Mixture":
+        shares, means, roots = self._components()
+        return Mixture(shares, means, factor * roots)
+
+    def blended(self, other: "Mixture", share: float) -> "Mixture":
+        """With `share` of its draws from the other mixture."""
+        (own, *own_laws), (theirs, *their_laws) = self._components(), other._components()
+        laws = map(np.concatenate, zip(own_laws, their_laws))
+        return Mixture(np.r_[own * (1 - share), theirs * share], *laws)
+
+    def nearest_roots(self, points: np.ndarray) -> np.ndarray:
+        """The shape of the component that each point is nearest to."""
+        white = self._inverses[:-1] @ (points - self._means[:-1])
+        return self.roots[(white**2).sum(axis=1).argmin(axis=0)]
+
+    def draw(self, size: int, rng: np.random.Generator, reach: float = 1.0) -> np.ndarray:
+        """Independent draws, grouped by component: shuffle them before using their order.
+
+        A `reach` above 1 takes them that much farther out than `log_density` says.
+        """
         parts = []
         for count, mean, root, df in zip(
             rng.multinomial(size, self._shares), self._means, self.roots, self._degrees
         ):
             normal = rng.standard_normal((len(mean), count))
-            parts.append(mean + root @ (normal * np.sqrt(df / 2 / rng.standard_gamma(df / 2, count))))
+            parts.append(mean + reach * root @ (normal * np.sqrt(df / 2 / rng.standard_gamma(df / 2, count))))
         return np.concatenate(parts, axis=1)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:

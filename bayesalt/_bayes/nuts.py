@@ -7,30 +7,45 @@ them. The coordinates are standardised at the mode, which also makes the unit of
 import contextlib
 import functools
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _checks
-from .._core.coordinates import Axis, Coordinates
+from .._core.anchor import Anchor
+from .._core.chart import Chart, Line
+from .._core.coordinates import Axis
 from .._core.problem import Problem
-from .._core.terms import interval_rows, interval_terms, intervals_of, point_rows, point_terms, points_of
+from .._core.terms import (
+    as_points,
+    interval_rows,
+    interval_terms,
+    intervals_of,
+    point_rows,
+    point_terms,
+    points_of,
+)
 from .._errors import EstimationError
 from .._families.family import Family
 from .._numerics.arrays import map_arrays, pytensor_namespace
+from .._numerics.threads import single_threaded
 from .._priors import ForeignPrior
 from .._progress import Progress
 from .._stack import nutpie, pymc, quiet
-from .proposal import Tuner
+from .mixture import Mixture
+from .ridge import Straightening, line_of
 from .run import Run
 from .target import Target
+from .tuning import tune
 
 
 class NutsOptions(NamedTuple):
     sampler: str = "nutpie"
     tune: int = 1000
     target_accept: float = 0.9
+    most_depth: int = 10
 
     @classmethod
     def checked(cls, sampler: Any, tune: Any, target_accept: Any) -> "NutsOptions":
@@ -49,31 +64,45 @@ class _Structure:
     inputs: dict[str, Any] = field(compare=False)
 
 
-def _inputs(target: Target, rng: np.random.Generator) -> dict[str, Any]:
+def _numbers(entries: Iterable[Any]) -> list[np.ndarray | None]:
+    return [None if x is None else np.array(x, dtype=float).reshape(()) for x in entries]
+
+
+def _rows(tree: Any) -> Any:
+    return map_arrays(lambda array: array[..., 0], tree)
+
+
+def _inputs(target: Target, mixture: Mixture) -> dict[str, Any]:
     """Every number that the graph reads, as nested arrays."""
-    problem, records = target.problem, target.problem.records
-    mixture = Tuner(target, rng, Progress(0, "", False)).mixture
-    constants: dict[str, Any] = {"centre": mixture.mean, "root": mixture.root}
-    inputs = {"constants": constants}
-    for name, rows, terms in (("points", point_rows, points_of), ("intervals", interval_rows, intervals_of)):
-        if rows(records).any():
-            inputs[name] = map_arrays(
-                lambda array: array[..., 0], terms(problem.law, records.rows(rows(records)))
-            )
-    scalars = {
-        "axes": {name: tuple(axis) for name, axis in target.coordinates.axes.items()},
+    problem, chart = target.problem, target.chart
+    scalars: dict[str, Mapping[str, Iterable[Any]]] = {
+        "axes": chart.axes,
+        "lines": chart.lines,
         "priors": {name: problem.priors[name]._constants for name in problem.free},
         "fixed": {name: (value,) for name, value in problem.fixed.items()},
     }
+    constants: dict[str, Any] = {"centre": mixture.mean, "root": mixture.root}
     for group, entries in scalars.items():
-        constants[group] = {
-            name: [None if x is None else np.array(x, dtype=float) for x in xs]
-            for name, xs in entries.items()
-        }
-    if problem.multiplier and problem.priors[problem.multiplier].support == (0, math.inf):
-        typical = target.evaluate(mixture.mean[:, None])[1].params
-        constants["reference"] = np.array(problem.likelihood.reference(typical), dtype=float).reshape(())
-        constants["straightened"] = np.array(float(target.straightened is not None))
+        constants[group] = {name: _numbers(each) for name, each in entries.items()}
+    inputs = {"constants": constants}
+    kinds = [("points", point_rows, points_of, problem.records)]
+    kinds += [("intervals", interval_rows, intervals_of, problem.records)]
+    if target.straightened and problem.likelihood.has_intervals:
+        kinds += [("pointed", point_rows, points_of, as_points(problem.records))]
+    for name, rows, terms, records in kinds:
+        if rows(records).any():
+            inputs[name] = _rows(terms(problem.law, records.rows(rows(records))))
+    if anchor := chart.anchor:
+        inputs["anchor"] = _rows((anchor.history, anchor.shares))
+        centres = dict(zip(anchor.centres, _numbers(anchor.centres.values())))
+        constants["anchor"] = (*_numbers([anchor.cumulative_hazard]), centres)
+    # One graph serves a multiplier that is straightened and one that is not, so new priors need no compiling.
+    unbounded = problem.multiplier and problem.priors[problem.multiplier].support == (0, math.inf)
+    if target.straightened or (unbounded and target.way == Straightening(None)):
+        name, typical = str(problem.law.family._multiplier), target.evaluate(mixture.mean[:, None])[1].params
+        constants["axes"][name] = _numbers(Axis(None, None))
+        settings = [problem.likelihood.reference(typical), target.straightened is not None]
+        constants["multiplier"] = (_numbers(line_of(problem, name)), *_numbers(settings))
     return inputs
 
 
@@ -105,31 +134,38 @@ def _unpack(tree: Any, packed: Any) -> Any:
     return map_arrays(part, tree)
 
 
+def _chart(family: Family, inputs: dict[str, Any]) -> Chart:
+    constants = inputs["constants"]
+    return Chart(
+        family,
+        {name: Axis(*fields) for name, fields in constants["axes"].items()},
+        {name: value for name, (value,) in constants["fixed"].items()},
+        {name: Line(*fields) for name, fields in constants["lines"].items()},
+        Anchor(*inputs["anchor"], *constants["anchor"]) if "anchor" in inputs else None,
+        by_inverse=False,
+    )
+
+
 def _log_posterior(problem: Problem, inputs: dict[str, Any], white: Any) -> Any:
     """The graph of `Target.evaluate` with nothing integrated out."""
     xp, family, constants = pytensor_namespace(), problem.law.family, inputs["constants"]
-    coordinates = Coordinates({name: Axis(*fields) for name, fields in constants["axes"].items()})
     z = constants["centre"] + (constants["root"] * white).sum(axis=1)
-    params, density = coordinates.values(z, xp)
-    params |= {name: value for name, (value,) in constants["fixed"].items()}
-    name = problem.multiplier if "reference" in constants else None
-    if "points" in inputs:
-        terms = point_terms(
-            xp, family, inputs["points"], {**params, name: constants["reference"]} if name else params
-        )
-        rest, exposure = (term.sum() for term in terms)
-        if name:
-            failures, u = inputs["points"].failures.sum(), z[coordinates.names.index(name)]
-            power, log_reference = family._multiplier_power(params), xp.log(constants["reference"])
-            log_factor = xp.where(
-                constants["straightened"], u + xp.log(failures / exposure), power * (u - log_reference)
-            )
-            log_value = log_reference + log_factor / power
-            params[name], exposure = xp.exp(log_value), exposure * xp.exp(log_factor)
-            density += (
-                failures * log_factor + log_value - u - constants["straightened"] * xp.log(xp.abs(power))
-            )
-        density += rest - exposure
+    params, density = _chart(family, inputs).values(z, xp)
+    points = inputs.get("points")
+    if "multiplier" in constants:
+        name, (line, reference, straightened) = str(family._multiplier), constants["multiplier"]
+        u, power, probe = params[name], family._multiplier_power(params), inputs.get("pointed", points)
+        rest, exposure = (term.sum() for term in point_terms(xp, family, probe, {**params, name: reference}))
+        failures = probe.failures.sum()
+        y = xp.where(straightened, xp.log(reference) + (u + xp.log(failures / exposure)) / power, u)
+        params[name], log_slope = Line(*line).value(xp, y)
+        density += log_slope - straightened * xp.log(xp.abs(power))
+        if probe is points:
+            log_factor, points = power * (xp.log(params[name]) - xp.log(reference)), None
+            density += rest + failures * log_factor - exposure * xp.exp(log_factor)
+    if points is not None:
+        rest, exposure = point_terms(xp, family, points, params)
+        density += rest.sum() - exposure.sum()
     if "intervals" in inputs:
         density += interval_terms(xp, family, inputs["intervals"], params).sum()
     return density + sum(
@@ -138,22 +174,25 @@ def _log_posterior(problem: Problem, inputs: dict[str, Any], white: Any) -> Any:
 
 
 @functools.lru_cache(maxsize=32)
-def _compiled(structure: _Structure, sampler: str) -> Any:
+def _compiled(structure: _Structure, for_pymc: tuple[float, int] | None) -> Any:
+    """For nutpie; or for PyMC's own NUTS, whose step is built with its acceptance rate and depth."""
     pm = pymc()
     with pm.Model(model=None) as model:
         data = {name: pm.Data(name, array) for name, array in _pack(structure.inputs).items()}
         inputs = {name: _unpack(tree, data[name]) for name, tree in structure.inputs.items()}
         white = pm.Flat("white", shape=len(structure.problem.free))
         pm.Potential("log_posterior", _log_posterior(structure.problem, inputs, white))
-        return nutpie().compile_pymc_model(model) if sampler == "nutpie" else (model, pm.NUTS())
+        if for_pymc is None:
+            return nutpie().compile_pymc_model(model)
+        return model, pm.NUTS(target_accept=for_pymc[0], max_treedepth=for_pymc[1])
 
 
 def _run_nutpie(
     compiled: Any, data: dict[str, np.ndarray], options: NutsOptions, show: bool | None, **run: int
 ) -> Any:
-    settings = {"tune": options.tune, "target_accept": options.target_accept, "save_warmup": False}
+    settings = {"tune": options.tune, "target_accept": options.target_accept, "maxdepth": options.most_depth}
     sampler = nutpie().sample(
-        compiled.with_data(**data), progress_bar=False, blocking=False, **settings, **run
+        compiled.with_data(**data), progress_bar=False, blocking=False, save_warmup=False, **settings, **run
     )
     # nutpie's own bar cannot wait to see whether a run is long, so ours looks in on it.
     with Progress(run["chains"] * run["draws"], "NUTS", show) as progress:
@@ -181,7 +220,6 @@ def _run_pymc(
 ) -> Any:
     pm, (model, step) = pymc(), compiled
     pm.set_data(data, model=model)
-    step.target_accept = step.step_adapt._target = options.target_accept
     seed = run.pop("seed")
     with Progress(run["chains"] * (run["draws"] + options.tune), "NUTS", show) as progress:
         return pm.sample(
@@ -211,8 +249,9 @@ def sample_nuts(
     show: bool | None,
     options: NutsOptions,
 ) -> Run:
-    target = Target(problem, integrate=False)
-    inputs = _inputs(target, rng)
+    with single_threaded():
+        tuning = tune(Target(problem, integrate=False), Progress(0, "", False))
+    target, inputs = tuning.target, _inputs(tuning.target, tuning.body)
     constants = inputs["constants"]
     data, layout = _pack(inputs), map_arrays(lambda array: array.shape[:-1], inputs)
     priors = [problem.priors[name] for name in problem.free]
@@ -220,9 +259,10 @@ def sample_nuts(
     structure = _Structure(
         problem.law.family, repr([layout, [type(p) for p in priors]]), foreign, problem, inputs
     )
-    runner = _run_nutpie if options.sampler == "nutpie" else _run_pymc
+    for_pymc = (options.target_accept, options.most_depth) if options.sampler == "pymc" else None
+    runner = _run_pymc if for_pymc else _run_nutpie
     with quiet():
-        compiled = _compiled(structure, options.sampler)
+        compiled = _compiled(structure, for_pymc)
         try:
             trace = runner(
                 compiled, data, options, show, chains=chains, draws=draws, seed=int(rng.integers(1, 2**31))
@@ -233,7 +273,8 @@ def sample_nuts(
         constants["centre"][:, None]
         + constants["root"] @ trace["posterior"]["white"].values.reshape(chains * draws, -1).T
     )
-    params = target.evaluate(z)[1].params if target.straightened else target.coordinates.values(z)[0]
+    params = target.evaluate(z)[1].params if target.straightened else target.chart.values(z)[0]
     values = {name: params[name].reshape(chains, draws) for name in problem.free}
     details = "through nutpie" if options.sampler == "nutpie" else "PyMC's own"
-    return Run("nuts", details, values, diverging=trace["sample_stats"]["diverging"].values.astype(bool))
+    diverging = trace["sample_stats"]["diverging"].values.astype(bool)
+    return Run("nuts", details, values, diverging=diverging, reach_doubt=tuning.doubt)

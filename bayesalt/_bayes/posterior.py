@@ -1,6 +1,7 @@
 """`Posterior`: the result of every sampler."""
 
 import functools
+import math
 import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
@@ -9,17 +10,28 @@ import numpy as np
 import pandas as pd
 
 from .. import _checks
-from .._core.quantities import Parameter, Quantities, Quantity, as_quantities, as_quantity, evaluate
+from .._core.quantities import (
+    MeanLife,
+    Parameter,
+    Quantities,
+    Quantity,
+    Reliability,
+    as_quantities,
+    as_quantity,
+    evaluate,
+)
 from .._display import Shown, from_rows, join_notes, percent
 from .._errors import ModelError
 from .._losses import Loss, as_losses
 from .._stack import inference_data
 from .exact import Conjugate, is_exact
+from .existence import Tails, TailsOfDraws
 from .inference_data import groups_of
 from .prediction import Predictions
 from .run import convergence
 from .storage import write_fit
 from .summary import convergence_note, exact_row, sampled_row
+from .survey import Survey, survey_of
 from .target import Target
 
 if TYPE_CHECKING:
@@ -47,11 +59,14 @@ class Posterior(Predictions, Shown):
     @property
     def warnings(self) -> list[str]:
         """The reasons to distrust the draws, each with advice. Empty if the diagnostics pass."""
-        return self._run.mixing_doubts + self._range_doubts
+        return self._doubts
 
-    @property
-    def _range_doubts(self) -> list[str]:
-        return self._run.range_doubts(filter(self.model._law.is_positive, self._run.draws))
+    @functools.cached_property
+    def _survey(self) -> Survey | None:
+        try:
+            return survey_of(self.model._problem, self._tuning)
+        except ModelError:  # a prior from PyMC, whose code a saved fit does not hold
+            return None
 
     @functools.cached_property
     def _conjugate(self) -> Conjugate | None:
@@ -105,8 +120,17 @@ class Posterior(Predictions, Shown):
             if exact and self.method == "exact":
                 row, note = exact_row(exact, *options)
             else:
-                row, note = sampled_row(values, self._values(quantity._log), exact, *options)
-                note = join_notes(note, convergence_note(diagnostics), self._run_note)
+                logs = self._values(quantity._log)
+                tails, misses = self._tails(quantity, values, logs, diagnostics)
+                row, note = sampled_row(values, logs, tails, exact, *options)
+                overflowed = math.isinf(row["upper"]) and not isinstance(quantity, MeanLife)
+                note = join_notes(
+                    note,
+                    "inf stands for a number too large for floating point" * overflowed,
+                    convergence_note(diagnostics),
+                    "the draws miss part of the posterior: sample again" * misses,
+                    self._run_note,
+                )
             rows[quantity.label] = {
                 **row,
                 "ess_bulk": diagnostics["ess_bulk"],
@@ -119,11 +143,27 @@ class Posterior(Predictions, Shown):
             f"Posterior by {self.method}, with {percent(prob)} {INTERVALS[interval]} credible intervals",
         )
 
+    def _tails(
+        self, quantity: Quantity, values: np.ndarray, logs: np.ndarray, diagnostics: dict[str, float]
+    ) -> tuple[Tails | TailsOfDraws, bool]:
+        """The quantity's tails, and whether its draws disagree with them."""
+        if (survey := self._survey) is None:
+            return TailsOfDraws(values, logs), False
+        own, own_logs = (
+            evaluate(f, self.model._law, survey.params) for f in (quantity._value, quantity._log)
+        )
+        if np.isnan(own).all():
+            return TailsOfDraws(values, logs), False
+        kind = {"bounded": isinstance(quantity, Reliability), "infinite": isinstance(quantity, MeanLife)}
+        ess = min(diagnostics["ess_bulk"], diagnostics["ess_tail"])
+        misses = not self._run.reach_doubt and survey.disagrees(own, values, ess)
+        return Tails(own, own_logs, survey.weights, **kind), misses
+
     @property
     def _run_note(self) -> str:
-        diverged = self._run.diverging is not None and bool(self._run.diverging.any())
         return join_notes(
-            "NUTS diverged" * diverged,
+            "NUTS diverged" * self._run.diverged,
+            "part of the posterior is out of the draws' reach" * bool(self._run.reach_doubt),
             "draws beyond floating-point range" * bool(self._range_doubts),
         )
 

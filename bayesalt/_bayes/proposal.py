@@ -1,17 +1,16 @@
-"""Tunes the proposal to the posterior by importance sampling, before any draw is kept."""
+"""Points from a mixture, weighed against the posterior, and a mixture fitted to them in turn."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._numerics.arrays import map_arrays
+from .._numerics.newton import Maximum
 from .._progress import Progress
 from .mixture import Mixture
 from .target import State, Target
 
-_GOOD_EFFICIENCY = 0.6
-_LATER_ROUNDS = ((1500, 4), (2000, 5), (2000, 6), (3000, 8), (3000, 8), (4000, 10), (4000, 12))
-"""Points drawn, and the most components fitted, in each round."""
 _WIDEST_START = 30.0
 _WORK_PER_TICK = 20_000_000  # likelihood terms between updates of the progress bar
 
@@ -22,11 +21,28 @@ class Proposals(NamedTuple):
     points: np.ndarray
     log_weights: np.ndarray
     state: State
+    log_density: np.ndarray = np.empty(0)
 
     @property
     def weights(self) -> np.ndarray:
         peak = self.log_weights.max()
         return np.exp(self.log_weights - peak) if np.isfinite(peak) else np.zeros(len(self.log_weights))
+
+    @property
+    def efficiency(self) -> float:
+        return effective_size(self.weights) / len(self.log_weights)
+
+    @property
+    def log_integral(self) -> float:
+        """The log of the target's integral."""
+        with np.errstate(divide="ignore"):
+            return float(self.log_weights.max() + np.log(self.weights.mean()))
+
+    def towards(self, reshape: Callable[[np.ndarray], np.ndarray]) -> "Proposals":
+        """The same points, weighed against a function of the log density."""
+        with np.errstate(invalid="ignore"):
+            log_weights = self.log_weights + (reshape(self.log_density) - self.log_density)
+        return self._replace(log_weights=np.where(np.isnan(log_weights), -np.inf, log_weights))
 
 
 def effective_size(weights: np.ndarray) -> float:
@@ -38,14 +54,14 @@ def propose(
 ) -> Proposals:
     points = mixture.draw(size, rng)
     densities, states = [], []
-    for part in np.array_split(
-        points, 1 + size * len(target.problem.records.lower) // _WORK_PER_TICK, axis=1
-    ):
+    parts = 1 + size * len(target.problem.records.lower) // _WORK_PER_TICK
+    for part in np.array_split(points, parts, axis=1):
         density, state = target.evaluate(part)
         densities.append(density)
         states.append(state)
         progress.advance(len(density))
-    return Proposals(points, np.concatenate(densities) - mixture.log_density(points), _joined(states))
+    log_density = np.concatenate(densities)
+    return Proposals(points, log_density - mixture.log_density(points), _joined(states), log_density)
 
 
 def _joined(states: list[State]) -> State:
@@ -65,8 +81,8 @@ def select(state: State, index: np.ndarray) -> State:
     return map_arrays(lambda array: array[index] if array.size > 1 else array, state)
 
 
-def _around_modes(target: Target) -> Mixture:
-    peaks = target.peaks
+def around_modes(peaks: Maximum) -> Mixture:
+    """A component for the first peak, and for each other one that is distinct and has some mass."""
     roots = peaks.root * np.minimum(
         1, _WIDEST_START / np.linalg.norm(peaks.root, axis=1, keepdims=True).clip(1e-300)
     )
@@ -81,20 +97,10 @@ def _around_modes(target: Target) -> Mixture:
 
 
 class Tuner:
-    """Holds the proposal, and the recent weighted points that it is fitted to."""
+    """Holds a mixture, and the recent weighted points that it is fitted to."""
 
-    def __init__(
-        self, target: Target, rng: np.random.Generator, progress: Progress, draws: int = 10_000
-    ) -> None:
-        """A run of few `draws` gets a shorter first round, since tuning would cost more than it saves."""
-        self.mixture = _around_modes(target)
-        self._rng, self._pool = rng, list[tuple[np.ndarray, np.ndarray]]()
-        first = min(max(draws // 4, 200 * len(target.coordinates), 400), 1200), 3
-        for size, components in (first, *_LATER_ROUNDS):
-            proposals = propose(target, self.mixture, size, rng, progress)
-            self.learn(proposals, components)
-            if effective_size(proposals.weights) > _GOOD_EFFICIENCY * size:
-                break
+    def __init__(self, mixture: Mixture, rng: np.random.Generator) -> None:
+        self.mixture, self._rng, self._pool = mixture, rng, list[tuple[np.ndarray, np.ndarray]]()
 
     def learn(self, proposals: Proposals, components: int) -> None:
         weights, dimensions = proposals.weights, len(proposals.points)

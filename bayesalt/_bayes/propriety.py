@@ -31,7 +31,7 @@ def require_proper(target: Target) -> None:
     if improper:
         _check_stress_levels(problem, improper)
         _check_family(problem, improper)
-        _check_tails(target, [name for name in improper if name in target.coordinates.names])
+        _check_tails(target.unbent, [name for name in improper if name in target.unbent.names])
 
 
 def _refuse(problem: Problem, names: list[str], reason: str) -> NoReturn:
@@ -83,7 +83,7 @@ def _check_tails(target: Target, names: list[str]) -> None:
     if not names:
         return
     problem, mode = target.problem, target.peaks.position[:, 0]
-    loose = [target.coordinates.names.index(name) for name in names]
+    loose = [target.names.index(name) for name in names]
 
     def holding(held: np.ndarray, moving: np.ndarray) -> Function:
         """The target over the `moving` coordinates of each member; `held` gives its other ones."""

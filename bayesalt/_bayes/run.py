@@ -1,21 +1,23 @@
 """`Run`: what any sampler returns, and the checks of it."""
 
 import functools
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._numerics.wide import orderable
 from .._stack import arviz_arrays, quiet
 
 LEAST_ESS = 400
+SAFE_ESS = 1.25 * LEAST_ESS  # with a margin for the error of estimating it
 MOST_R_HAT = 1.01
-_EDGE_OF_FLOATS = 1e250
 
 
 def convergence(values: np.ndarray) -> dict[str, float]:
     """ArviZ's bulk and tail ESS and rank-normalised R-hat, for (chains, draws)."""
+    values = orderable(values)
     if np.isnan(values).any() or values.min() == values.max():
         return dict.fromkeys(("ess_bulk", "ess_tail", "r_hat"), np.nan)
     # All three depend on ranks alone, but ArviZ refuses infinities and takes a tiny range for a constant.
@@ -53,12 +55,27 @@ class Run:
     draws: Mapping[str, np.ndarray]
     mixing: Mixing = UNKNOWN
     diverging: np.ndarray | None = None
+    reach_doubt: str = ""
+    """Why the draws may miss part of the posterior, which their own diagnostics cannot show."""
 
     @classmethod
     def from_flat(
-        cls, method: str, details: str, draws: Mapping[str, np.ndarray], chains: int, mixing: Mixing
+        cls,
+        method: str,
+        details: str,
+        draws: Mapping[str, np.ndarray],
+        chains: int,
+        mixing: Mixing,
+        reach_doubt: str = "",
     ) -> "Run":
-        return cls(method, details, {name: x.reshape(chains, -1) for name, x in draws.items()}, mixing)
+        by_chain = {name: x.reshape(chains, -1) for name, x in draws.items()}
+        return cls(method, details, by_chain, mixing, reach_doubt=reach_doubt)
+
+    def joined(self, other: "Run") -> "Run":
+        """With the other's chains too."""
+        draws = {name: np.concatenate([values, other.draws[name]]) for name, values in self.draws.items()}
+        diverging = None if self.diverging is None else np.r_[self.diverging, other.diverging]
+        return replace(self, draws=draws, mixing=min(self.mixing, other.mixing), diverging=diverging)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -67,6 +84,10 @@ class Run:
     @property
     def size(self) -> int:
         return self.shape[0] * self.shape[1]
+
+    @property
+    def diverged(self) -> bool:
+        return self.diverging is not None and bool(self.diverging.any())
 
     @functools.cached_property
     def diagnostics(self) -> dict[str, dict[str, float]]:
@@ -82,10 +103,10 @@ class Run:
     def mixing_doubts(self) -> list[str]:
         """Reasons to distrust the chains, each with advice."""
         # ArviZ takes longer than the sampler, so it is spared where even the worst case passes.
-        if self.method == "exact" or self.mixing.tail * self.size > 1.25 * LEAST_ESS:
+        if self.method == "exact" or self.mixing.tail * self.size > SAFE_ESS:
             return []
         doubts = []
-        if self.diverging is not None and self.diverging.any():
+        if self.diverging is not None and self.diverged:
             doubts.append(
                 f"{self.diverging.sum()} of {self.size} NUTS transitions diverged, so the draws may be "
                 "biased. "
@@ -107,17 +128,3 @@ class Run:
                 "needed for dependable intervals. Take more `draws`, or give more informative priors."
             )
         return doubts
-
-    def range_doubts(self, positive: Iterable[str]) -> list[str]:
-        """A doubt if draws of the `positive` parameters are more than floats can hold."""
-        ends = {name: (self.draws[name].min(), self.draws[name].max()) for name in positive}
-        lost = [
-            name
-            for name, (low, high) in ends.items()
-            if not 1 / _EDGE_OF_FLOATS < low <= high < _EDGE_OF_FLOATS
-        ]
-        beyond = (
-            f"The posterior of {', '.join(lost)} reaches beyond the range of floating point: the data say "
-            "almost nothing about it, and its estimates cannot be trusted. Give a more informative prior."
-        )
-        return [beyond] if lost else []

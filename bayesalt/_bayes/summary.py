@@ -7,11 +7,10 @@ import numpy as np
 
 from .._display import join_notes
 from .._losses import Loss
-from .estimates import Estimate, checked_estimate, interval, pareto_k, quantiles
+from .estimates import Estimate, estimate_of, interval, quantiles
 from .exact import ExactQuantity
+from .existence import Tails, TailsOfDraws
 from .run import LEAST_ESS, MOST_R_HAT
-
-_INFINITE_VARIANCE = 0.5
 
 
 def _exact_estimate(exact: ExactQuantity, loss: Loss) -> Estimate:
@@ -49,26 +48,25 @@ def exact_row(
 def sampled_row(
     values: np.ndarray,
     logs: np.ndarray,
+    tails: Tails | TailsOfDraws,
     exact: ExactQuantity | None,
     losses: list[Loss],
     prob: float,
     kind: str,
     mcse: bool,
 ) -> tuple[dict[str, Any], str]:
-    """The columns from draws, and the note. `exact` only says which estimates do not exist."""
-    estimates = {loss: checked_estimate(loss, values, logs) for loss in losses}
-    sd, remark = math.inf if np.isinf(values).any() else float(values.std(ddof=1)), ""
+    """The columns from draws, and the note. `tails` and `exact` only say which estimates do not exist."""
+    estimates = {
+        loss: tails.judged(loss, estimate_of(loss, values, logs, mcse), values.size) for loss in losses
+    }
+    sd, remark = tails.judged_sd(math.inf if np.isinf(values).any() else float(values.std(ddof=1)))
+    if estimates[losses[0]].note:
+        remark = ""  # a doubt of the mean covers the sd
     if exact is not None:
         known = {loss: _exact_estimate(exact, loss) for loss in losses}
         estimates |= {loss: estimate for loss, estimate in known.items() if estimate.note}
         if math.isinf(exact.sd):
             sd, remark = math.inf, "the sd does not exist"
-    elif (
-        math.isfinite(sd)
-        and (shape := pareto_k(values)) > _INFINITE_VARIANCE
-        and not estimates[losses[0]].note
-    ):
-        remark = f"a heavy tail makes the sd unreliable (Pareto k {shape:.2f})"
     lower, upper = interval(values, prob, kind)
     row = {
         **_columns(estimates, mcse),

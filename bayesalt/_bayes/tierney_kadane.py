@@ -12,6 +12,7 @@ from .._losses import GE, LINEX, SEL, Loss
 from .._numerics.differences import precise_derivatives, settled_shape
 from .._numerics.newton import maximise
 from .estimates import Estimate
+from .ridge import in_logs
 from .target import Target
 
 _FARTHEST_TILT = 3.0  # in posterior standard deviations
@@ -22,7 +23,8 @@ class TierneyKadane:
     breakdown = ""
 
     def __init__(self, problem: Problem) -> None:
-        self._target = Target(problem, integrate=False)
+        # An expansion depends on its coordinates, so they must not change with the size of the data.
+        self._target = Target(problem, False, in_logs(problem, False))
         self._mode = self._target.peaks.position[:, :1]
         self._log_integral, self._mode = self._laplace(lambda params: 0.0)
         if math.isnan(self._log_integral):

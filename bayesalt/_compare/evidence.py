@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
-from .._bayes.proposal import Tuner, effective_size, propose
+from .._bayes.proposal import effective_size, propose
 from .._bayes.target import Target
+from .._bayes.tuning import tune
 from .._errors import ModelError, warn
 from .._model import as_model
 from .._progress import Progress
@@ -35,15 +36,17 @@ def marginal_likelihood(model: Any, random_seed: _checks.Seed = None) -> Evidenc
             f"A marginal likelihood needs proper priors, but that of {', '.join(improper)} is improper."
         )
     target, rng = Target(problem), np.random.default_rng(_checks.seed(random_seed))
-    if not target.coordinates:
+    if not target.names:
         return Evidence(float(target(np.empty((0, 1)))[0]), 0.0)
     with Progress(_DRAWS, "Marginal likelihood", None) as progress:
-        proposals = propose(target, Tuner(target, rng, progress).mixture, _DRAWS, rng, progress)
+        tuning = tune(target, progress)
+        proposals = propose(tuning.target, tuning.mixture, _DRAWS, rng, progress)
+    if tuning.doubt:
+        warn("The marginal likelihood is too low: part of the posterior is out of the sampler's reach.")
     weights = proposals.weights
     if effective_size(weights) < _FEWEST_EFFECTIVE:
         warn(
             f"The marginal likelihood rests on only {effective_size(weights):.0f} effective draws, so it "
             "cannot be trusted."
         )
-    log_mean = proposals.log_weights.max() + np.log(weights.mean())
-    return Evidence(float(log_mean), float(weights.std() / weights.mean() / math.sqrt(_DRAWS)))
+    return Evidence(proposals.log_integral, float(weights.std() / weights.mean() / math.sqrt(_DRAWS)))

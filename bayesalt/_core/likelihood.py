@@ -86,7 +86,7 @@ class Likelihood:
         power = TIME_POWER[family.parameters[str(family._multiplier)]] * family.unit_free
         if not power:
             return 1.0
-        lifted = {name: _with_row_axis(value) for name, value in params.items()}
+        lifted = {name: NUMPY.across_rows(value) for name, value in params.items()}
         ages = ageing(NUMPY, self._oldest, lifted)
         return np.max(ages, axis=-2) ** power if np.ndim(ages) > 1 else ages**power
 
@@ -167,10 +167,6 @@ def _on_grid(value: Array, shape: tuple[int, ...], grid: tuple[int, int]) -> Arr
     if np.size(value) == 1 and not isinstance(value, WideArray):
         return np.float64(np.ravel(value)[0])
     return (value if value.shape == shape else np.broadcast_to(value, shape)).reshape(grid[0], 1, grid[1])
-
-
-def _with_row_axis(value: Array) -> Array:
-    return value[..., None, :] if np.ndim(value) else value
 
 
 def _without_row_axis(value: Array) -> Array:

@@ -41,6 +41,11 @@ def interval_rows(records: Records) -> np.ndarray:
     return np.asarray(((records.upper > records.lower) & (records.failed > 0)).any(axis=1))
 
 
+def as_points(records: Records) -> Records:
+    """The records with each failure in an interval put at its end."""
+    return records._replace(lower=records.upper)
+
+
 def points_of(law: Law, records: Records) -> Points:
     lived = records.lower > records.entry
     start = records.entry if records.entry.any() else 0.0

@@ -9,7 +9,9 @@ from .family import Family
 
 def hazards(xp: Namespace, t: Array, alpha: Array, beta: Array) -> tuple[Array, Array]:
     log_t = xp.log(t)
-    log_base = xp.unless_tiny(beta, lambda x: xp.log1p(t * t / x), lambda log_x: 2 * log_t - log_x)
+    log_base = xp.unless_tiny(
+        beta, lambda x: xp.log1p(t * t / x), lambda log_x: xp.softplus(2 * log_t - log_x)
+    )
     return log_t - log_base + (xp.log(2 * alpha) - xp.log(beta)), alpha * log_base
 
 

@@ -9,9 +9,12 @@ from .family import Family
 
 def log_exponential_cdf(xp: Namespace, t: Array, rate: Array, power: int = 1) -> Array:
     """log(1 - exp(-(rate t) ** power))."""
-    return xp.unless_tiny(
-        rate, lambda x: xp.log1mexp(t**power * -(x**power)), lambda log_x: power * (log_x + xp.log(t))
-    )
+
+    def from_logs(log_rate: Array) -> Array:
+        z = power * (log_rate + xp.log(t))
+        return xp.where(z < -40, z, xp.log1mexp(-xp.exp(xp.maximum(z, -41.0))))
+
+    return xp.unless_tiny(rate, lambda x: xp.log1mexp(t**power * -(x**power)), from_logs)
 
 
 def hazards(xp: Namespace, t: Array, alpha: Array, lam: Array) -> tuple[Array, Array]:

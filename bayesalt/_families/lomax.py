@@ -7,7 +7,7 @@ from .family import Family
 
 
 def hazards(xp: Namespace, t: Array, alpha: Array, scale: Array) -> tuple[Array, Array]:
-    log_base = xp.unless_tiny(scale, lambda x: xp.log1p(t / x), lambda log_x: xp.log(t) - log_x)
+    log_base = xp.unless_tiny(scale, lambda x: xp.log1p(t / x), lambda log_x: xp.softplus(xp.log(t) - log_x))
     return (xp.log(alpha) - xp.log(scale)) - log_base, alpha * log_base
 
 

@@ -114,6 +114,13 @@ class Namespace:
         log_survival = self.log1mexp(log_cdf)
         return self.log(power) + (log_cdf - log_base - u - log_survival), log_survival
 
+    def across_rows(self, parameter: Array) -> Array:
+        """The parameter, shaped to broadcast against the rows of the data."""
+        return parameter
+
+    def sum_rows(self, values: Array) -> Array:
+        return values.sum()
+
     def sum_over_nodes(self, term: Callable[..., Array], *stacks: Array) -> Array:
         """The sum of `term` over the leading axis of the stacks."""
         return term(*stacks).sum(axis=0)
@@ -175,6 +182,12 @@ class _NumPy(Namespace):
         if np.max(u, initial=0) < 500:
             return self._exponentiated(u, power, self.log1mexp(-u) if log_base is None else log_base)
         return super().exponentiated(u, power, log_base)
+
+    def across_rows(self, parameter: Array) -> Array:
+        return parameter[..., None, :] if np.ndim(parameter) else parameter
+
+    def sum_rows(self, values: Array) -> Array:
+        return values.sum(axis=-2)
 
     def sum_over_nodes(self, term: Callable[..., Array], *stacks: Array) -> Array:
         return sum(term(*node) for node in zip(*stacks))

@@ -84,7 +84,10 @@ def local_shape(
     hessian = bend[:, :dimensions, None] * np.eye(dimensions)
     mixed = (bend[:, dimensions:] - bend[:, first] - bend[:, second]) / 2
     hessian[:, first, second] = hessian[:, second, first] = mixed
-    curvatures, turn = _eigen(hessian / (frame.steps[:, :, None] * frame.steps[:, None, :]))
+    hessian /= frame.steps[:, :, None] * frame.steps[:, None, :]
+    usable &= np.abs(hessian).max(axis=(1, 2)) < 1e300
+    hessian[~usable] = 0
+    curvatures, turn = _eigen(hessian)
     slopes = np.einsum("bi,bij->bj", (forward - backward)[:, :dimensions] / (2 * frame.steps), turn)
     scale = np.maximum(np.abs(value), size)[:, None]
     steps = np.minimum(_LONGEST_STEP, _RELATIVE_STEP * np.sqrt(scale / np.abs(curvatures)))

@@ -66,3 +66,8 @@ def wide_exp(logs: Any) -> Any:
         wide = np.asarray(np.exp(logs)).view(WideArray)
     wide._logs = np.asarray(logs)
     return wide
+
+
+def orderable(values: np.ndarray) -> np.ndarray:
+    """A plain array in the same order as the values, with no ties from overflow."""
+    return np.log(values) if isinstance(values, WideArray) else values
