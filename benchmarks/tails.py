@@ -55,7 +55,7 @@ def vague_priors(family):
 
 
 def tail_errors(posteriors, truth):
-    """For each tail of each quantity, over the pooled runs: its true mass, and how many errors that is off."""
+    """For each tail of each quantity in the pooled runs: its true mass, and the errors by which it is off."""
     for name in [*posteriors[0].model.parameters, "B10"]:
         draws = np.concatenate([post.draws(name).values for post in posteriors])
         for p in (TAIL, 1 - TAIL):
@@ -99,10 +99,8 @@ def main():
         "worst error": by_family["size"].max(),
     }
     print(ba.export(pd.DataFrame(summary), format="markdown", digits=3))
-    wrong = table[table["size"] > most_errors(len(table))]
-    print(
-        f"{len(cases)} cases; {len(wrong)} of {len(table)} tails are over {most_errors(len(table)):.2f} errors off"
-    )
+    wrong = table[table["size"] > (limit := most_errors(len(table)))]
+    print(f"{len(cases)} cases; {len(wrong)} of {len(table)} tails are over {limit:.2f} errors off")
     if len(wrong):
         print(wrong.to_string())
     sys.exit(bool(len(wrong)))

@@ -85,7 +85,7 @@ def _inputs(target: Target, mixture: Mixture) -> dict[str, Any]:
     for group, entries in scalars.items():
         constants[group] = {name: _numbers(each) for name, each in entries.items()}
     inputs = {"constants": constants}
-    kinds = [("points", point_rows, points_of, problem.records)]
+    kinds: list[Any] = [("points", point_rows, points_of, problem.records)]
     kinds += [("intervals", interval_rows, intervals_of, problem.records)]
     if target.straightened and problem.likelihood.has_intervals:
         kinds += [("pointed", point_rows, points_of, as_points(problem.records))]
@@ -151,7 +151,7 @@ def _log_posterior(problem: Problem, inputs: dict[str, Any], white: Any) -> Any:
     xp, family, constants = pytensor_namespace(), problem.law.family, inputs["constants"]
     z = constants["centre"] + (constants["root"] * white).sum(axis=1)
     params, density = _chart(family, inputs).values(z, xp)
-    points = inputs.get("points")
+    points: Any = inputs.get("points")
     if "multiplier" in constants:
         name, (line, reference, straightened) = str(family._multiplier), constants["multiplier"]
         u, power, probe = params[name], family._multiplier_power(params), inputs.get("pointed", points)

@@ -3,12 +3,12 @@
 It does not depend on the draws or their seed, so neither does what is judged from it.
 """
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.problem import Problem
+from .._families.family import Params
 from .._numerics import special
 from .._numerics.threads import single_threaded
 from .._numerics.truncated_gamma import TruncatedGamma
@@ -75,7 +75,7 @@ def survey_of(problem: Problem, tuning: Tuning | None = None) -> Survey:
     return _without_empty_points({**problem.fixed, **free}, weights / weights.sum())
 
 
-def _without_empty_points(params: Mapping[str, np.ndarray], weights: np.ndarray) -> Survey:
+def _without_empty_points(params: Params, weights: np.ndarray) -> Survey:
     kept = np.flatnonzero(weights > 1e-20)
     return Survey(
         {name: np.broadcast_to(x, weights.shape)[kept] for name, x in params.items()}, weights[kept]

@@ -35,7 +35,8 @@ class Line(NamedTuple):
     def like(cls, axis: Axis, positive: bool) -> "Line":
         ends = (axis.low or None, axis.high) if positive else axis[:2]
         line = cls(None, None, None if positive else axis.unit)
-        return cls(*(end if end is None else float(line.position(end)) for end in ends), line.unit)
+        low, high = (end if end is None else float(line.position(end)) for end in ends)
+        return cls(low, high, line.unit)
 
     def within(self, xp: Namespace, y: Array) -> tuple[Array, Array]:
         """The point within the bounds, and the log of its slope."""

@@ -30,5 +30,4 @@ FAMILY = Family(
     inverse=lambda h, c, k, scale: np.exp(np.log(scale) + log_age(NUMPY, h, c, k)),
     mean=mean,
     limits={"the plain Weibull": {"k": 1, "scale": 1}, "a Pareto law with a threshold": {"c": 1, "k": -1}},
-    _log_age=log_age,
-)
+)._with_log_age(log_age)

@@ -28,5 +28,4 @@ FAMILY = Family(
     inverse=lambda h, alpha, beta: np.exp((np.log(beta) + NUMPY.logexpm1(h / alpha)) / 2),
     mean=mean,
     limits={"the plain Rayleigh": {"alpha": 1, "beta": 1}},
-    _log_age=lambda xp, h, alpha: xp.logexpm1(h / alpha) / 2,
-)
+)._with_log_age(lambda xp, h, alpha: xp.logexpm1(h / alpha) / 2)

@@ -16,5 +16,4 @@ FAMILY = Family(
     multiplier="rate",
     inverse=lambda h, rate: h / rate,
     mean=lambda rate: 1 / rate,
-    _log_age=lambda xp, h: xp.log(h),
-)
+)._with_log_age(lambda xp, h: xp.log(h))

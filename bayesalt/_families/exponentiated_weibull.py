@@ -31,5 +31,4 @@ FAMILY = Family(
         "the inverse Weibull": {"alpha": 1, "shape": -1, "scale": -1},
         "a power law with an upper end": {"alpha": -1, "shape": 1},
     },
-    _log_age=log_age,
-)
+)._with_log_age(log_age)

@@ -75,8 +75,7 @@ class Family:
     limits: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     start: Callable[[Any], Params] | None = None
     unit_free: bool = True
-    _log_age: Callable[..., Array] | None = None
-    """``_log_age(xp, H, **shapes)``: about the log of the time, at unit scale, when H is reached."""
+    _log_age: Callable[..., Array] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -95,6 +94,15 @@ class Family:
         except TypeError as error:
             wanted = ", ".join(["xp", "t", *self.parameters])
             raise ModelError(f"`hazards` must be a function of ({wanted}): {error}.") from None
+
+    def _with_log_age(self, log_age: Callable[..., Array]) -> "Family":
+        """For a built-in family, whose formulas work from the logarithm of its scale.
+
+        ``log_age(xp, H, **shapes)`` is the log of the time, at unit scale, when H is reached. It only shapes
+        the samplers' coordinates, so it may be rough unless the family has a multiplier besides its scale.
+        """
+        object.__setattr__(self, "_log_age", log_age)
+        return self
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         from . import BUILT_IN, as_family

@@ -33,5 +33,4 @@ FAMILY = Family(
     formula="f(t) = rate^shape t^(shape - 1) exp(-rate t) / Gamma(shape)",
     log_density=log_density,
     mean=lambda shape, rate: shape / rate,
-    _log_age=rough_log_age,
-)
+)._with_log_age(rough_log_age)

@@ -40,5 +40,4 @@ FAMILY = Family(
     log_density=log_density,
     inverse=lambda h, alpha, lam: np.exp(log_age(NUMPY, h, alpha) - np.log(lam)),
     mean=lambda alpha, lam: (special.digamma(alpha + 1) + np.euler_gamma) / lam,
-    _log_age=log_age,
-)
+)._with_log_age(log_age)

@@ -26,5 +26,4 @@ FAMILY = Family(
     formula="S(t) = 1 - (1 - exp(-(lam t)^2))^alpha",
     log_density=log_density,
     inverse=lambda h, alpha, lam: np.exp(log_age(NUMPY, h, alpha) / 2 - np.log(lam)),
-    _log_age=lambda xp, h, alpha: log_age(xp, h, alpha) / 2,
-)
+)._with_log_age(lambda xp, h, alpha: log_age(xp, h, alpha) / 2)

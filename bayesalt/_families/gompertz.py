@@ -19,5 +19,4 @@ FAMILY = Family(
     multiplier="alpha",
     inverse=lambda h, alpha, rate: np.log1p(h / alpha) / rate,
     limits={"the exponential": {"alpha": 1, "rate": -1}},
-    _log_age=lambda xp, h, alpha: xp.log(xp.log1p(h / alpha)),
-)
+)._with_log_age(lambda xp, h, alpha: xp.log(xp.log1p(h / alpha)))

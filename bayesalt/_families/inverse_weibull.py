@@ -32,5 +32,4 @@ FAMILY = Family(
     formula="S(t) = 1 - exp(-(scale / t)^shape)",
     inverse=inverse,
     mean=mean,
-    _log_age=lambda xp, h, shape: -xp.log(-xp.log1mexp(-h)) / shape,
-)
+)._with_log_age(lambda xp, h, shape: -xp.log(-xp.log1mexp(-h)) / shape)

@@ -28,5 +28,4 @@ FAMILY = Family(
     formula="S(t) = 1 / (1 + (t / scale)^shape)",
     inverse=lambda h, shape, scale: np.exp(np.log(scale) + log_age(NUMPY, h, shape)),
     mean=mean,
-    _log_age=log_age,
-)
+)._with_log_age(log_age)

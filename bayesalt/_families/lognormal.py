@@ -29,5 +29,4 @@ FAMILY = Family(
     log_density=log_density,
     inverse=lambda h, mu, sigma: np.exp(mu - sigma * special.ndtri_exp(-h)),
     mean=lambda mu, sigma: np.exp(mu + sigma**2 / 2),
-    _log_age=lambda xp, h, sigma: sigma * xp.rough_normal_score(h),
-)
+)._with_log_age(lambda xp, h, sigma: sigma * xp.rough_normal_score(h))

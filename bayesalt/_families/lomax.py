@@ -20,5 +20,4 @@ FAMILY = Family(
     inverse=lambda h, alpha, scale: np.exp(np.log(scale) + NUMPY.logexpm1(h / alpha)),
     mean=lambda alpha, scale: np.where(alpha > 1, scale / np.abs(alpha - 1), np.inf),
     limits={"the exponential": {"alpha": 1, "scale": 1}},
-    _log_age=lambda xp, h, alpha: xp.logexpm1(h / alpha),
-)
+)._with_log_age(lambda xp, h, alpha: xp.logexpm1(h / alpha))

@@ -18,5 +18,4 @@ FAMILY = Family(
     multiplier=("lam", -1),
     inverse=lambda h, lam: np.sqrt(lam * h),
     mean=lambda lam: np.sqrt(np.pi * lam) / 2,
-    _log_age=lambda xp, h: xp.log(h) / 2,
-)
+)._with_log_age(lambda xp, h: xp.log(h) / 2)

@@ -21,5 +21,4 @@ FAMILY = Family(
     multiplier=("scale", lambda params: -params["shape"]),
     inverse=lambda h, shape, scale: np.exp(np.log(scale) + np.log(h) / shape),
     mean=lambda shape, scale: np.exp(np.log(scale) + special.gammaln(1 + 1 / shape)),
-    _log_age=lambda xp, h, shape: xp.log(h) / shape,
-)
+)._with_log_age(lambda xp, h, shape: xp.log(h) / shape)

@@ -26,5 +26,4 @@ FAMILY = Family(
     multiplier="alpha",
     inverse=lambda h, alpha, gamma, beta: np.exp(log_age(NUMPY, h, alpha, beta) - np.log(gamma)),
     limits={"the plain Weibull": {"alpha": 1, "gamma": -1}},
-    _log_age=log_age,
-)
+)._with_log_age(log_age)
