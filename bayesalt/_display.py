@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ._export import inert
+from ._frames import Frame
 
 
 def _digits(value: float) -> str:
@@ -45,7 +45,7 @@ def table_html(table: pd.DataFrame, max_rows: int | None = None) -> str:
     return f"<p>{caption}</p>{body}" + "".join(f"<p><small>{html.escape(note)}</small></p>" for note in notes)
 
 
-class Table(pd.DataFrame):
+class Table(Frame):
     """A DataFrame that prints with its caption, and its notes in full. The numbers are not rounded."""
 
     def __repr__(self) -> str:
@@ -53,15 +53,6 @@ class Table(pd.DataFrame):
 
     def _repr_html_(self) -> str:
         return table_html(self, max_rows=200)
-
-    def to_csv(self, *arguments: Any, **options: Any) -> Any:
-        """As for any DataFrame, except that no text can become a spreadsheet formula."""
-        safe = pd.DataFrame(self).map(inert).rename(index=inert, columns=inert)
-        return safe.to_csv(*arguments, **options)
-
-    def to_latex(self, *arguments: Any, **options: Any) -> Any:
-        """As for any DataFrame, except that text is escaped by default."""
-        return pd.DataFrame(self).to_latex(*arguments, **{"escape": True, **options})
 
 
 def captioned(table: pd.DataFrame, caption: str) -> pd.DataFrame:
@@ -86,6 +77,11 @@ def shortened(text: str) -> str:
 
 def join_notes(*notes: str) -> str:
     return "; ".join(dict.fromkeys(filter(None, notes)))
+
+
+def in_unit(time_unit: str | None) -> str:
+    """The end of a caption."""
+    return f"; times in {time_unit}" if time_unit else ""
 
 
 def percent(prob: float) -> str:

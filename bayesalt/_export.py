@@ -103,13 +103,17 @@ def _numeric_columns(names: list[str], rows: list[list[Any]]) -> list[bool]:
     return [all(_is_number(row[i]) for row in rows) for i in range(len(names))]
 
 
+def markdown_text(text: str) -> str:
+    return re.sub(r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", " ".join(text.split()))
+
+
+def latex_text(text: str) -> str:
+    return "".join(_LATEX.get(mark, mark) for mark in " ".join(text.split()))
+
+
 def _markdown(names: list[str], rows: list[list[Any]], digits: int) -> str:
     def line(cells: list[Any]) -> str:
-        texts = (
-            re.sub(r"[\\`*\[\]<>|&$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", _rounded(cell, digits))
-            for cell in cells
-        )
-        return "| " + " | ".join(texts) + " |\n"
+        return "| " + " | ".join(markdown_text(_rounded(cell, digits)) for cell in cells) + " |\n"
 
     rule = "|" + "".join("---:|" if numeric else "---|" for numeric in _numeric_columns(names, rows)) + "\n"
     return line(names) + rule + "".join(map(line, rows))
@@ -122,7 +126,7 @@ def _latex(names: list[str], rows: list[list[Any]], digits: int) -> str:
             return (
                 "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text).replace("inf", r"\infty") + "$"
             )
-        return "".join(_LATEX.get(mark, mark) for mark in text)
+        return latex_text(text)
 
     head, *body = (" & ".join(map(cell_text, row)) + r" \\" for row in (names, *rows))
     alignment = "".join("r" if numeric else "l" for numeric in _numeric_columns(names, rows))

@@ -10,17 +10,27 @@ from typing import Any
 
 from . import _checks, datasets
 from ._data.life_data import LifeData
-from ._data.read import read
+from ._data.meaning.options import Options
+from ._data.read import read_with
 from ._data.tables.names import ROLES
 from ._data.tables.text import decode
 from ._errors import DataError, ModelError, unknown
 from ._plans.plan import Plan
 from ._schemes import Scheme
-from ._stress import Stress
+from ._stress import Stress, as_stress
 from ._values import code, parse
 
 FORMAT_VERSION = 1
-READ_OPTIONS = (*ROLES, "failed_values", "sheet", "header", "delimiter", "decimal", "encoding")
+READ_OPTIONS: tuple[str, ...] = (
+    *ROLES,
+    "failed_values",
+    "sheet",
+    "header",
+    "delimiter",
+    "decimal",
+    "encoding",
+)
+READ_OPTIONS += ("ignore", "kinds", "layout", "as_of", "day_first", "time_unit")
 STUDY_OPTIONS = (
     "replicates",
     "methods",
@@ -121,11 +131,11 @@ class Recipe:
             raise DataError(
                 f"`{next(iter(options))}` is for reading a file, and {name!r} is a bundled data set."
             )
-        data = (
-            datasets.load(str(name))
-            if file is None
-            else read(self.folder / Path(str(file)).expanduser(), **options)
-        )
+        if file is None:
+            data = datasets.load(str(name))
+        else:
+            reading = Options.of(**options, stress_columns=as_stress(self.stress)._columns)
+            data = read_with(self.folder / Path(str(file)).expanduser(), reading)
         return data if scheme is None else data.with_scheme(parse(scheme, Scheme))
 
     def study_arguments(self, quick: bool) -> dict[str, Any]:

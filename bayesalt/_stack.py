@@ -42,6 +42,11 @@ def pymc() -> Any:
     return _imported("pymc")
 
 
+def double_precision() -> Any:
+    """A context in which PyTensor builds graphs in float64, whatever the user's `floatX`."""
+    return _imported("pytensor").config.change_flags(floatX="float64")
+
+
 def nutpie() -> Any:
     return _imported("nutpie")
 

@@ -24,7 +24,7 @@ def test_the_methods_agree_and_every_result_is_finite(name):
         (post.summary("R(0.7)"), "SEL"),
         (model.lindley().summary("R(0.7)"), "SEL"),
         (model.tierney_kadane().summary("R(0.7)"), "SEL"),
-        (fit.bootstrap(25, random_seed=1).summary("R(0.7)", bias=True), "mean"),
+        (fit.bootstrap(50, random_seed=1).summary("R(0.7)", bias=True), "mean"),
     ]:
         assert table[column].iloc[0] == pytest.approx(estimate["MLE"], abs=estimate["se"])
     profile = fit.summary("R(0.7)", interval="profile").iloc[0]

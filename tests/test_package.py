@@ -16,7 +16,7 @@ from bayesalt._display import Shown
 from tests.reference import ROOT
 
 FLOORS = [
-    "_checks _data _display _errors _export _families _files _losses _numerics _priors _progress "
+    "_checks _data _display _errors _export _families _files _frames _losses _numerics _priors _progress "
     "_schemes _stack _stress _values _version datasets",
     "_core",
     "_bayes _classical",
@@ -58,6 +58,7 @@ def test_every_imported_library_is_declared():
         re.match(r"[\w-]+", line)[0].replace("-", "_")
         for line in project["dependencies"] + project["optional-dependencies"]["dask"]
     }
+    declared |= {"odf"} if "odfpy" in declared else set()
     used = {name[0] for source in SOURCES for name in imports(source)}
     assert used - sys.stdlib_module_names - {"bayesalt"} <= declared
 

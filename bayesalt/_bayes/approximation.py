@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import pandas as pd
 
 from .._core.quantities import Quantities, Quantity, as_quantities
-from .._display import Shown, from_rows, join_notes
+from .._display import Shown, from_rows, in_unit, join_notes
 from .._errors import warn
 from .._losses import Loss, as_losses
 from .estimates import Estimate
@@ -57,7 +57,7 @@ class Approximation(Shown):
                 **{repr(loss): e.value for loss, e in zip(wanted, estimates)},
                 "note": note,
             }
-        return from_rows(rows, "quantity", self._expansion.name)
+        return from_rows(rows, "quantity", self._expansion.name + in_unit(self.model.data.time_unit))
 
     def _facts(self) -> dict[str, str]:
         return {**self.model._facts(), "method": self._expansion.name}

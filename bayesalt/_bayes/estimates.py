@@ -45,19 +45,21 @@ def quick_estimate(loss: Loss, values: np.ndarray) -> tuple[float, bool]:
     return value, rests_on_few(terms)
 
 
-def _least_tail(size: int) -> int:
-    """No more draws than ArviZ fits its tail to."""
-    return int(min(size / 5, 3 * math.sqrt(size))) - 1
+def is_saturated(values: np.ndarray) -> bool:
+    """Whether the largest values are all the same, so that ArviZ has no tail to fit."""
+    tail = int(min(values.size / 5, 3 * math.sqrt(values.size))) - 1
+    return bool(np.count_nonzero(values >= values.max() - 1e-12 * np.ptp(values)) >= tail)
 
 
 def pareto_k(values: np.ndarray) -> float:
     """The shape of the upper tail; 0 if there is too little of it to fit."""
     flat = np.sort(values, axis=None)
     scale = flat[-1] - flat[len(flat) // 2]
-    if flat.size < 100 or not 0 < scale < np.inf:
+    # A tail that stays this close to the median cannot upset a mean, whatever its shape.
+    if flat.size < 100 or not abs(flat[len(flat) // 2]) / 2 < scale < np.inf:
         return 0.0
     excess = (flat - flat[len(flat) // 2]) / scale
-    if excess[-_least_tail(flat.size)] == excess[-1]:  # saturated: nothing lies beyond
+    if is_saturated(excess):
         return 0.0
     with quiet():
         shape = arviz_arrays().pareto_khat(excess[None], r_eff=1.0, tail="right")

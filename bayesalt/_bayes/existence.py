@@ -11,13 +11,19 @@ import numpy as np
 from .._losses import GE, SEL, Loss
 from .estimates import FEWEST_TERMS, Estimate, pareto_k, rests_on_few, scaled_terms
 
-_REACHES = np.array([1e-4, 3e-6, 1e-7])  # the tail probabilities at which the quantity is cut off
+FARTHEST_REACH = 1e-7
+_REACHES = np.array([1e-4, 3e-6, FARTHEST_REACH])  # the tail probabilities at which the quantity is cut off
 _NOTICEABLE = 0.1  # of the posterior's spread, or of a positive estimate
 _NOTICEABLE_IN_SD = 1.25
 _INVISIBLE = 1e-6  # of the estimate
 _MOST_PARETO_K = 0.7  # above this an average converges too slowly to be of use (Vehtari et al., 2024)
 _INFINITE_VARIANCE = 0.5
 _HEAVY_SD = "a heavy tail makes the sd unreliable"
+
+
+def rises_without_limit(loss: Loss) -> bool:
+    """Whether an infinite value makes the loss's expectation infinite."""
+    return bool(loss._log_term(np.float64(math.inf)) > 0)
 
 
 class Tails:
@@ -48,7 +54,7 @@ class Tails:
         """The estimate from `draws` draws, with the note that the tails call for."""
         if isinstance(loss, GE) and self._values[-1, 0] < 0:
             return Estimate(math.nan, note="GE needs a positive quantity")
-        if self._infinite > _REACHES[-1] and self._rises_without_limit(loss):
+        if self._infinite > FARTHEST_REACH and rises_without_limit(loss):
             why = f"it is infinite, or beyond floating point, with probability {self._infinite:.2g}"
             return Estimate(math.inf, note=f"{loss!r} does not exist: {why}")
         averages, estimates, terms = self._averages(loss)
@@ -69,22 +75,18 @@ class Tails:
 
     @np.errstate(all="ignore")
     def judged_sd(self, sd: float) -> tuple[float, str]:
-        if self._infinite > _REACHES[-1]:
+        if self._infinite > FARTHEST_REACH:
             return math.inf, "the sd does not exist"
         means = self._values @ self._weights
         near, _, far = np.sqrt((self._values - means[:, None]) ** 2 @ self._weights)
         steady = far <= _NOTICEABLE_IN_SD * near + _INVISIBLE * abs(means[0]) and far < math.inf
         return sd, "" if steady else _HEAVY_SD
 
-    @staticmethod
-    def _rises_without_limit(loss: Loss) -> bool:
-        return bool(loss._log_term(np.float64(math.inf)) > 0)
-
     def _has_bounded_terms(self, loss: Loss) -> bool:
         """Then the estimate exists, however hard it is to find."""
         if isinstance(loss, GE):
             return self._bounded and loss.q < 0
-        return self._bounded or (self._values[-1, 0] >= 0 and not self._rises_without_limit(loss))
+        return self._bounded or (self._values[-1, 0] >= 0 and not rises_without_limit(loss))
 
     def _averages(self, loss: Loss) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """At each reach, the average (or its log) and the estimate; and the terms' sizes at the first."""

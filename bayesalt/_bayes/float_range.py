@@ -23,6 +23,9 @@ def range_doubts(problem: Problem, draws: Mapping[str, np.ndarray]) -> list[str]
             values = values * (abs(middle) + width / 2)
         elif not law.is_positive(name) or (name == family._scale and family._log_age is not None):
             edge = FARTHEST_LOG / 10  # the built-in families work from the logarithm of their scale
+        ends = np.array([values.min(), values.max()])
+        if (np.abs(np.log(ends) if law.is_positive(name) else ends) < edge).all():
+            return False
         sizes = np.abs(np.log(values) if law.is_positive(name) else values)
         return bool(np.mean(sizes > edge) > _NOTICEABLE or not np.isfinite(sizes).all())
 

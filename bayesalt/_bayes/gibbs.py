@@ -14,7 +14,7 @@ from .mixture import Mixture
 from .proposal import Proposals, Tuner, propose, select
 from .run import INDEPENDENT, SAFE_ESS, UNKNOWN, Mixing, Run
 from .target import State, Target
-from .tuning import Tuning
+from .tuning import Tuning, rescouted
 
 _BURN_IN = 30
 _WALK_TUNING = 300
@@ -29,6 +29,7 @@ class _Moves(NamedTuple):
     kind: str
     thinning: int
     mixing: Mixing
+    doubt: str
 
 
 def sample_gibbs(
@@ -46,15 +47,15 @@ def sample_gibbs(
     size, steps = shape[0] * shape[1], []
     if tuning:
         target = tuning.target
-        state, kind, thinning, mixing = _metropolis(tuning, *shape, effort, rng, progress)
+        state, kind, thinning, mixing, doubt = _metropolis(tuning, *shape, effort, rng, progress)
         steps.append(f"{kind} for {', '.join(target.names)}")
         steps[0] += f" ({thinning} for each draw)" * (thinning > 1)
     else:
-        state, mixing = target.evaluate(np.empty((0, 1)))[1], INDEPENDENT
+        state, mixing, doubt = target.evaluate(np.empty((0, 1)))[1], INDEPENDENT, ""
     if conjugate := dict.fromkeys(target.integrated + target.conjugate_factors):
         steps.append(f"exact draws of {', '.join(conjugate)}")
     draws = target.complete(state, lambda law: law.draw(size, rng))
-    return Run.from_flat("gibbs", "; ".join(steps), draws, shape[0], mixing, tuning.doubt if tuning else "")
+    return Run.from_flat("gibbs", "; ".join(steps), draws, shape[0], mixing, doubt)
 
 
 def _metropolis(
@@ -66,16 +67,20 @@ def _metropolis(
     aim = min(SAFE_ESS / (chains * draws), 0.3) if effort > 1 else 0.0
     for thinning in (effort * factor for factor in _THINNING):
         proposals = propose(target, mixture, chains * (_BURN_IN + draws * thinning), rng, progress)
+        if (mended := rescouted(tuning, proposals, rng, progress)) is not tuning:
+            return _metropolis(mended, chains, draws, effort, rng, progress)
         held = _independence_chains(proposals, chains, rng)
         kept = held[:, _BURN_IN + thinning - 1 :: thinning].ravel()
         mixing = _mixing(kept)
         if mixing.tail > max(aim, _LEAST_TAIL_EFFICIENCY) and np.isfinite(proposals.log_weights[kept]).all():
-            return _Moves(select(proposals.state, kept), "Metropolis steps", thinning, mixing)
+            return _Moves(select(proposals.state, kept), "Metropolis steps", thinning, mixing, tuning.doubt)
         tuner.learn(proposals, 12)
         mixture = tuning.mixture.blended(tuner.mixture, 0.6)
     starts = proposals.points[:, held[:, -1]]
     points = _walking_chains(target, mixture, starts, draws, effort, rng, progress)
-    return _Moves(target.evaluate(points)[1], "Metropolis and random-walk steps", effort, UNKNOWN)
+    return _Moves(
+        target.evaluate(points)[1], "Metropolis and random-walk steps", effort, UNKNOWN, tuning.doubt
+    )
 
 
 def _mixing(kept: np.ndarray) -> Mixing:

@@ -22,7 +22,7 @@ def groups_of(fit: Fitted, most_pointwise: int) -> dict[str, Any]:
     diverging = np.zeros(run.shape, dtype=bool) if run.diverging is None else run.diverging
     groups = {
         "posterior": xr.Dataset(
-            {name: (dims, values.copy()) for name, values in run.draws.items()}, coords, attrs
+            {name: (dims, np.array(values)) for name, values in run.draws.items()}, coords, attrs
         ),
         "sample_stats": xr.Dataset({"diverging": (dims, diverging.copy())}, coords),
     }

@@ -33,7 +33,7 @@ from .._numerics.arrays import map_arrays, pytensor_namespace
 from .._numerics.threads import single_threaded
 from .._priors import ForeignPrior
 from .._progress import Progress
-from .._stack import nutpie, pymc, quiet
+from .._stack import double_precision, nutpie, pymc, quiet
 from .mixture import Mixture
 from .ridge import Straightening, line_of
 from .run import Run
@@ -261,7 +261,7 @@ def sample_nuts(
     )
     for_pymc = (options.target_accept, options.most_depth) if options.sampler == "pymc" else None
     runner = _run_pymc if for_pymc else _run_nutpie
-    with quiet():
+    with quiet(), double_precision():
         compiled = _compiled(structure, for_pymc)
         try:
             trace = runner(

@@ -15,12 +15,11 @@ from .._core.quantities import (
     Parameter,
     Quantities,
     Quantity,
-    Reliability,
     as_quantities,
     as_quantity,
     evaluate,
 )
-from .._display import Shown, from_rows, join_notes, percent
+from .._display import Shown, from_rows, in_unit, join_notes, percent
 from .._errors import ModelError
 from .._losses import Loss, as_losses
 from .._stack import inference_data
@@ -63,10 +62,8 @@ class Posterior(Predictions, Shown):
 
     @functools.cached_property
     def _survey(self) -> Survey | None:
-        try:
-            return survey_of(self.model._problem, self._tuning)
-        except ModelError:  # a prior from PyMC, whose code a saved fit does not hold
-            return None
+        known = all(prior._has_density for prior in self.model.priors.values())
+        return survey_of(self.model._problem, self._tuning) if known else None
 
     @functools.cached_property
     def _conjugate(self) -> Conjugate | None:
@@ -140,7 +137,8 @@ class Posterior(Predictions, Shown):
         return from_rows(
             rows,
             "quantity",
-            f"Posterior by {self.method}, with {percent(prob)} {INTERVALS[interval]} credible intervals",
+            f"Posterior by {self.method}, with {percent(prob)} {INTERVALS[interval]} credible intervals"
+            + in_unit(self.model.data.time_unit),
         )
 
     def _tails(
@@ -154,7 +152,7 @@ class Posterior(Predictions, Shown):
         )
         if np.isnan(own).all():
             return TailsOfDraws(values, logs), False
-        kind = {"bounded": isinstance(quantity, Reliability), "infinite": isinstance(quantity, MeanLife)}
+        kind = {"bounded": quantity._saturates, "infinite": isinstance(quantity, MeanLife)}
         ess = min(diagnostics["ess_bulk"], diagnostics["ess_tail"])
         misses = not self._run.reach_doubt and survey.disagrees(own, values, ess)
         return Tails(own, own_logs, survey.weights, **kind), misses

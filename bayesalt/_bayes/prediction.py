@@ -10,7 +10,8 @@ from .. import _checks
 from .._core.law import Lifetime
 from .._core.quantities import stress_label
 from .._core.records import Records
-from .._display import from_rows, percent
+from .._core.running import still_running
+from .._display import from_rows, in_unit, join_notes, percent
 from .._errors import ModelError
 from .._numerics.roots import solve_increasing
 from .fitted import Fitted
@@ -42,7 +43,9 @@ def _further_life(
 
     guess = np.nanmedian(life.time_at(before + 0.7, params) - age)
     found = solve_increasing(
-        average, np.array(list(levels.values())), np.full(len(levels), np.clip(guess, 1e-300, 1e300))
+        average,
+        np.array(list(levels.values())),
+        np.full(len(levels), np.clip(np.nan_to_num(guess, nan=1.0), 1e-300, 1e300)),
     )
     return dict(zip(levels, found.tolist()))
 
@@ -62,10 +65,12 @@ class Predictions(Fitted):
     """The predictions of a `Posterior`. `at` is a stress, as for `Reliability`."""
 
     def _prediction_table(
-        self, rows: dict[Any, dict[str, Any]], index: str, what: str, prob: float
+        self, rows: dict[Any, dict[str, Any]], index: str, what: str, prob: float, assumed: str = ""
     ) -> pd.DataFrame:
-        note = "the chains mixed poorly" if self._run.mixing_doubts else ""
-        caption = f"{what}, with {percent(prob)} equal-tailed prediction intervals"
+        note = join_notes(assumed, "the draws cannot be trusted: see the fit's warnings" * bool(self._doubts))
+        caption = f"{what}, with {percent(prob)} equal-tailed prediction intervals" + in_unit(
+            self.model.data.time_unit
+        )
         return from_rows({key: {**row, "note": note} for key, row in rows.items()}, index, caption)
 
     def predict_life(self, at: Any = None, prob: float = 0.95) -> pd.DataFrame:
@@ -102,25 +107,29 @@ class Predictions(Fitted):
         return self._prediction_table(rows, "row", f"Remaining life of one unit {_where(at)}", prob)
 
     def predict_next_failures(
-        self, count: int = 1, prob: float = 0.95, random_seed: int | None = None
+        self, count: int = 1, prob: float = 0.95, random_seed: int | None = None, running: str | None = None
     ) -> pd.DataFrame:
         """The next `count` failures, had the test gone on with the units that were still running.
 
-        Those are the survivors, and the units withdrawn at the last time under each stress. `median`,
-        `lower` and `upper` are times on test; the `wait_` columns count from where the data end.
+        `running` is "last" for the units that lasted until the end under each stress, the earlier ones
+        having been withdrawn; or "all" for every survivor, as in field data. By default the stated scheme
+        decides, or else the table, and the note says what was assumed. `median`, `lower` and `upper` are
+        times on test; the `wait_` columns count from where the data end.
         """
         count, levels, rng = _checks.whole("count", count), _levels(prob), self._rng(random_seed)
-        kinds = _pooled(self.model._observations, self._running())
-        if (running := sum(kind[3] for kind in kinds)) < count:
+        counts, assumed = still_running(self.model, running)
+        if (units := counts.sum()) < count:
             raise ModelError(
-                f"`count` is {count}, but only {running:.0f} were still running when the test ended."
+                f"`count` is {count}, but only {units:.0f} were still running when the test ended."
+                + f" This {assumed}." * bool(assumed)
             )
+        kinds = _pooled(self.model._observations, counts)
         size = max(min(_SIMULATIONS, 10 * _WORK // (len(kinds) * count)), 1000)
         params, waits, ages = self._spaced(size), np.empty((0, size)), np.empty((0, size))
         for age, k, covariates, groups, _ in kinds:
             life, left = self.model._law.along(covariates), groups - np.arange(min(count, groups))[:, None]
             gained = np.cumsum(rng.standard_exponential((len(left), size)) / (k * left), axis=0)
-            times = life.time_at(life.cumulative_hazard(age, params) + gained, params)
+            times = np.maximum(life.time_at(life.cumulative_hazard(age, params) + gained, params), age)
             waits, ages = np.vstack([waits, times - age]), np.vstack([ages, times])
             soonest = np.argsort(waits, axis=0)[:count]
             waits, ages = np.take_along_axis(waits, soonest, 0), np.take_along_axis(ages, soonest, 0)
@@ -133,20 +142,8 @@ class Predictions(Fitted):
             for i in range(count)
         }
         return self._prediction_table(
-            rows, "failure", f"Next failures among the {running:.0f} still running", prob
+            rows, "failure", f"Next failures among the {units:.0f} still running", prob, assumed
         )
-
-    def _running(self) -> np.ndarray:
-        records, values, source = self.model._observations, self.model.data._values, self.model._source_rows
-        stress = records.by_stress(records.group_size)[2]
-        last = np.zeros(stress.max() + 1)
-        np.maximum.at(last, stress, records.upper[:, 0])
-        survivor_row = (
-            np.isinf(values["upper"])[source]
-            & np.r_[True, np.diff(source) > 0]
-            & (values["count"][source] > 0)
-        )
-        return records.withdrawn * (survivor_row | (records.upper[:, 0] == last[stress]))[:, None]
 
     def predict_fleet(
         self,

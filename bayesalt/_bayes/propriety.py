@@ -54,12 +54,11 @@ def _check_stress_levels(problem: Problem, improper: list[str]) -> None:
     law, records = problem.law, problem.records
     if not set(improper) & set(law.free_factors):
         return
-    level = law.window(0.0, records.upper, records.covariates).level
+    window = law.window(0.0, records.upper, records.covariates)
     for name in (name for name in improper if name in law.free_factors):
-        if not (level[name] * records.failed).any() and _is_open(problem, name, -1):
+        if not (window.level[name] * records.failed).any() and _is_open(problem, name, -1):
             _refuse(problem, [name], "no unit failed under that stress, so nothing keeps the factor from 0")
-        pieces = law.window(0.0, records.upper, records.covariates).during
-        if not any(np.any(piece.duration) for piece in pieces if name in piece.level):
+        if not any(np.any(piece.duration) for piece in window.during if name in piece.level):
             _refuse(problem, [name], "no unit ran under that stress")
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _checks
 from .._core.law import Law
 from .._core.records import Records, observations
 from .._core.specification import Specification, as_life_data
@@ -14,6 +15,7 @@ from .._errors import ModelError, warn
 from .._families.family import Family
 from .._numerics.arrays import map_arrays, pytensor_namespace
 from .._stack import pymc
+from .._stress.units import in_units_of
 from .propriety import require_proper
 from .target import Target
 
@@ -21,7 +23,12 @@ _MOST_EXTRA_UNITS = 100_000
 
 
 def likelihood(
-    name: str, data: LifeData, family: str | Family, params: Mapping[str, Any], stress: Any = None
+    name: str,
+    data: LifeData,
+    family: str | Family,
+    params: Mapping[str, Any],
+    stress: Any = None,
+    dims: str | None = None,
 ) -> Any:
     """Add the life test's likelihood to the enclosing ``with pm.Model():`` as an observed variable.
 
@@ -39,10 +46,14 @@ def likelihood(
     params
         A PyMC variable or a number for every parameter. Each is a scalar, or has one entry for each
         row of the data, such as ``scale[batch]`` in a hierarchical model.
+    dims
+        The name of the variable's dimension, which is added to the model if it is new. `Posterior.idata`
+        calls it "unit".
     """
     import pytensor.tensor as pt
 
-    pm, data, law = pymc(), as_life_data(data), Law.of(family, stress)
+    pm, data = pymc(), as_life_data(data, stress)
+    law = Law.of(family, in_units_of(data, stress))
     if pm.Model.get_context(error_if_none=False) is None:
         raise ModelError("`likelihood` adds a variable to a PyMC model. Call it inside `with pm.Model():`.")
     law.check_names(params, "params")
@@ -57,7 +68,7 @@ def likelihood(
     def logp(value: Any, *tensors: Any) -> Any:
         # PyMC pads scalars to the variable's dimensions.
         named = {key: x if many else x.sum() for key, x, many in zip(law.parameters, tensors, per_unit)}
-        density = pt.switch(pt.eq(value, times), _unit_terms(law, records, named), np.nan)
+        density = pt.switch(pt.eq(value, times.astype(value.dtype)), _unit_terms(law, records, named), np.nan)
         inside = [pt.all(x > 0) for key, x in named.items() if law.is_positive(key)]
         return pm.distributions.dist_math.check_parameters(density, *inside, msg="positive parameters > 0")
 
@@ -69,7 +80,24 @@ def likelihood(
         entered = lifetime.cumulative_hazard(records.entry[:, 0], named)
         return lifetime.time_at(entered + rng.standard_exponential(size) / records.group_size[:, 0], named)
 
-    return pm.CustomDist(name, *values, logp=logp, random=random, observed=times)
+    dimension = _dimension(pm.modelcontext(None), dims, len(times))
+    return pm.CustomDist(name, *values, logp=logp, random=random, observed=times, dims=dimension)
+
+
+def _dimension(model: Any, dims: Any, units: int) -> str | None:
+    if dims is None:
+        return None
+    name, *others = _checks.listed(dims) or [None]
+    if others or not isinstance(name, str):
+        raise ModelError(f'`dims` must be one name, such as "unit", not {dims!r}.')
+    if name not in model.coords:
+        model.add_coord(name, np.arange(units))
+    elif (length := int(model.dim_lengths[name].eval())) != units:
+        raise ModelError(
+            f"The model's dimension {name!r} has {length} entries, but the data hold {units} units. The "
+            "variable has an entry for each unit, not each row: give `dims` a new name."
+        )
+    return name
 
 
 def _by_unit(records: Records, source: np.ndarray, name: str) -> tuple[Records, np.ndarray]:
@@ -88,6 +116,9 @@ def _by_unit(records: Records, source: np.ndarray, name: str) -> tuple[Records, 
 
 
 def _for_units(name: str, value: Any, source: np.ndarray, rows: int) -> Any:
+    import pytensor.tensor as pt
+    from pytensor.raise_op import CheckAndRaise
+
     if value.ndim == 0:
         return value
     shape = value.type.shape if None not in value.type.shape else tuple(value.shape.eval(mode="FAST_COMPILE"))
@@ -96,6 +127,9 @@ def _for_units(name: str, value: Any, source: np.ndarray, rows: int) -> Any:
             f"`{name}` has shape {tuple(map(int, shape))}, but the data have {rows} rows. Give a scalar, "
             f"or one entry for each row, as in {name}[batch]."
         )
+    if None in value.type.shape:
+        message = f"`{name}` no longer has one entry for each of the data's {rows} rows. Build a new model."
+        value = CheckAndRaise(ModelError, message)(value, pt.eq(value.shape[0], shape[0]))
     return value[0] if shape == (1,) else value[source]
 
 
@@ -125,11 +159,11 @@ def build_pymc_model(model: Specification) -> Any:
     """The priors and the likelihood as a new `pm.Model`."""
     problem = model._problem
     require_proper(Target(problem))
-    target = Target(problem, integrate=False)
+    target = Target(problem, integrate=False).unbent
     mode = target.evaluate(target.peaks.position[:, :1])[1].params
     with pymc().Model(model=None) as built:
         variables = {
             name: prior._pymc(name, float(np.ravel(mode[name])[0])) for name, prior in problem.priors.items()
         }
-        likelihood("life", model.data, model.family, variables, model.stress)
+        likelihood("life", model.data, model.family, variables, model.stress, dims="unit")
     return built

@@ -12,6 +12,7 @@ from .._core.problem import Problem
 from .._numerics.arrays import Array
 
 _MANY_FAILURES = 25
+_VAGUE_SHAPE_PRIOR = 6.0  # the default's width is 4
 _WIDE_STRESS_PRIOR = 4.0  # in the log of the acceleration across the test
 
 
@@ -65,6 +66,13 @@ def _is_sparse(problem: Problem) -> bool:
     return bool(problem.likelihood.has_intervals or failures < _MANY_FAILURES or survivors > 5 * failures)
 
 
+def may_branch(problem: Problem) -> bool:
+    """With two shapes and a vague prior, a thin ridge towards a simpler law can branch off the body."""
+    roles = problem.law.family.parameters
+    shapes = [name for name in problem.free if roles.get(name) in ("shape", "real")]
+    return len(shapes) > 1 and any(_prior_width(problem, name) > _VAGUE_SHAPE_PRIOR for name in shapes)
+
+
 def straightenings(problem: Problem, integrate: bool) -> list[Straightening]:
     """Those that apply, the most promising first. The last is to leave the ridge as it is."""
     family, multiplier = problem.law.family, problem.law.family._multiplier
@@ -81,8 +89,11 @@ def straightenings(problem: Problem, integrate: bool) -> list[Straightening]:
     if has_shapes and is_loose(problem, family._scale) and not (exact and multiplier == family._scale):
         by_scale = [Straightening("scale", stress) for stress in stress_choices]
     plain = [] if exact else [Straightening(None)]
-    # Without intervals, a scale that multiplies the hazard has the better coordinate of the two.
-    if sparse and not exact and not (problem.multiplier and multiplier == family._scale):
+    # A scale that multiplies the hazard has the better coordinate of the two. Beside two shapes, a
+    # multiplier leaves the ridge between the scale and the other shape bent.
+    if multiplier != family._scale and (
+        (sparse and not exact) or (multiplier and len(family.parameters) > 2)
+    ):
         return by_scale + by_multiplier + plain
     return by_multiplier + (by_scale + plain if sparse else plain + by_scale)
 
@@ -90,10 +101,10 @@ def straightenings(problem: Problem, integrate: bool) -> list[Straightening]:
 def in_logs(problem: Problem, integrate: bool) -> Straightening:
     """The way that straightens no more than a multiplier which separates from the likelihood."""
     name = problem.multiplier
+    if name and integrate and is_conjugate(problem, name):
+        return Straightening("multiplier")
     loose = name and problem.priors[name].support == (0, math.inf) and is_loose(problem, name)
-    return Straightening(
-        "multiplier" if loose or (name and integrate and is_conjugate(problem, name)) else None
-    )
+    return Straightening("multiplier" if loose else None)
 
 
 def _loose_stress(problem: Problem) -> list[str]:

@@ -109,8 +109,7 @@ class Run:
         if self.diverging is not None and self.diverged:
             doubts.append(
                 f"{self.diverging.sum()} of {self.size} NUTS transitions diverged, so the draws may be "
-                "biased. "
-                'Raise `target_accept`, try method="gibbs", or give more informative priors.'
+                'biased. Raise `target_accept`, try method="gibbs", or give more informative priors.'
             )
         apart = [
             f"{name} ({row['r_hat']:.3f})"

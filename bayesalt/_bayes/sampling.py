@@ -8,7 +8,7 @@ import numpy as np
 from .. import _checks
 from .._core.problem import Problem
 from .._errors import EstimationError, ModelError
-from .._numerics.ess import least_ess
+from .._numerics.ess import bulk_ess, tail_ess
 from .._numerics.threads import single_threaded
 from .._numerics.wide import orderable
 from .._progress import Progress
@@ -26,6 +26,7 @@ METHODS = ("auto", "exact", "gibbs", "nuts")
 _LONGER = 4
 _ENOUGH_DRAWS = 2000  # with fewer, poor diagnostics are the length's fault, and no sampler would mend them
 _HANDED_OVER_DEPTH = 7  # a second opinion that nobody asked for must not take minutes
+_CAREFUL = 0.99
 _MOST_CHAINS = 16
 
 
@@ -62,7 +63,10 @@ def sample(
 
     def checked_nuts(options: NutsOptions) -> Run:
         found = sample_nuts(problem, chains, draws, rng, show, options)
-        doubt = (tuning.doubt if tuning else "") or survey_of(problem, tuning).doubt(found)
+        if found.diverged and options.sampler == "nutpie" and options.target_accept < _CAREFUL:
+            careful = sample_nuts(problem, chains, draws, rng, show, options._replace(target_accept=_CAREFUL))
+            found = _relabelled(careful, f"target_accept raised to {_CAREFUL} after divergences")
+        doubt = (tuning.doubt if tuning else "") or survey_of(problem, tuning, show).doubt(found)
         return dataclasses.replace(found, reach_doubt=doubt)
 
     if run is None:
@@ -96,7 +100,7 @@ def sample_to_precision(target: Target, ess: int, rng: np.random.Generator) -> R
     run = more(2)
     if run.reach_doubt or range_doubts(target.problem, run.draws):
         raise EstimationError("Part of the posterior is out of the sampler's reach")
-    while (reached := least_ess(np.array([orderable(x) for x in run.draws.values()]))) < ess:
+    while (reached := _least_ess(run, ess)) < ess:
         chains = run.shape[0]
         if chains >= _MOST_CHAINS:
             raise EstimationError("The sampler did not converge")
@@ -105,6 +109,13 @@ def sample_to_precision(target: Target, ess: int, rng: np.random.Generator) -> R
     if run.diverged:
         raise EstimationError("NUTS diverged")
     return run
+
+
+def _least_ess(run: Run, wanted: int) -> float:
+    draws = np.array([orderable(values) for values in run.draws.values()])
+    # The bulk's is the dearer to compute, and the count of repeats nearly always settles it.
+    bulk = run.mixing.bulk * run.size
+    return min(tail_ess(draws).min(), bulk if bulk > 1.35 * wanted else bulk_ess(draws).min())
 
 
 def _relabelled(run: Run, remark: str) -> Run:

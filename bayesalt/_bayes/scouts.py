@@ -16,11 +16,12 @@ from .proposal import Proposals
 from .target import Target
 
 _REACH = 2.5  # how many times as far out as the proposal's draws the scouts start
-_RAY = 2.0 ** np.arange(-1, 5.1, 0.5)
+_RAY = 2.0 ** np.arange(-0.5, 4.6, 0.625)
 _SUSPICIOUS = math.log(8)  # of the posterior over the proposal density
+_SUSPICIOUS_OUTSIDE = math.log(2)
 _DEEPEST = 18.0  # a fall in log density beyond which no scout is followed
-_OUTSIDE = 6.0  # a fall in the proposal's log density beyond which it seldom goes
-_LEADERS, _FOLLOWERS, _CLIMBS = 6, 240, 4
+_OUTSIDE = 5.0  # a fall in log density beyond which draws seldom go
+_LEADERS, _FOLLOWERS, _CLIMBS = 6, 240, 6
 _LEAST_MODE = math.log(1e-6)
 
 
@@ -39,7 +40,8 @@ class Scouts:
     ) -> None:
         self._target, self._mixture, self._tuned, self._rng = target, mixture, tuned, rng
         self._log_total, self._most_ratio = tuned.log_integral, most_ratio
-        self._floor = tuned.log_density.max() - _DEEPEST - len(target.names) / 2
+        self._top = tuned.log_density.max()
+        self._floor = self._top - _DEEPEST - len(target.names) / 2
 
     @np.errstate(all="ignore")
     def search(self, size: int) -> Findings:
@@ -62,8 +64,12 @@ class Scouts:
         """A ray on which the density rises again may pass near another mode."""
         rises = density[:, 1:] > density[:, :-1] + 0.01
         crests = rises & ~np.c_[rises[:, 1:], np.zeros(len(rises), dtype=bool)]
+        # The more failures, the sharper a mode is, and the farther below it a ray that just misses passes.
+        crests &= density[:, 1:] > self._floor - self._target.problem.size[0] / 2
+        if not crests.any():
+            return Findings(0.0)
         starts = rays[:, :, 1:][:, crests]
-        outside = self._tuned.log_density.max() - self._log_total - _OUTSIDE
+        outside = self._top - self._log_total - _OUTSIDE
         starts = starts[:, self._mixture.log_density(starts) < outside]
         if not starts.size:
             return Findings(0.0)
@@ -84,8 +90,10 @@ class Scouts:
         """Each round is an importance sample about the last one's leaders, and so measures what is there."""
         best, ratios = Findings(0.0), self._log_ratios(points, density)
         for _ in range(_CLIMBS):
-            leaders = np.argsort(-ratios)[:_LEADERS]
-            leaders = leaders[ratios[leaders] > _SUSPICIOUS]
+            # Far out the proposal should be the heavier of the two, so less is suspicious there.
+            alarm = ratios - np.where(density < self._top - _OUTSIDE, _SUSPICIOUS_OUTSIDE, _SUSPICIOUS)
+            leaders = np.argsort(-alarm)[:_LEADERS]
+            leaders = leaders[alarm[leaders] > 0]
             if not len(leaders):
                 break
             local = self._around(points[:, leaders])
@@ -96,9 +104,10 @@ class Scouts:
             missing = masses[found > math.log(self._most_ratio)].sum()
             if missing / (1 + missing) > best.missing:
                 best = Findings(missing / (1 + missing), local)
-            if found.max() < min(ratios.max() + 0.3, math.log(self._most_ratio)):
+            if found.max() < min(ratios[leaders].max() + 0.3, math.log(self._most_ratio)):
                 break
             points, ratios = np.hstack([points[:, leaders], followers]), np.r_[ratios[leaders], found]
+            density = np.r_[density[leaders], heights]
         return best
 
     def _around(self, centres: np.ndarray) -> Mixture:

@@ -1,6 +1,7 @@
 """The saved fit: one netCDF file, with no pickle. docs/storage.md describes the format."""
 
 import hashlib
+import io
 import json
 import os
 from collections.abc import Callable, Mapping
@@ -10,17 +11,19 @@ from typing import Any
 import numpy as np
 
 from .._data.life_data import LifeData
+from .._data.provenance import Provenance
 from .._errors import BayesaltError, DataError, ModelError
 from .._families import BUILT_IN
 from .._families.family import Family
-from .._files import replacing
+from .._files import write_bytes
+from .._numerics.wide import WideArray, wide_exp
 from .._stack import quiet
 from .._values import code, parse
 from .fitted import Fitted
 from .inference_data import groups_of
 from .run import Mixing, Run
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _VERSION_KEY, _DESCRIPTION_KEY, _CHECKSUM_KEY = "bayesalt_format", "bayesalt_fit", "bayesalt_sha256"
 
 
@@ -53,27 +56,32 @@ def write_fit(fit: Fitted, path: str | os.PathLike) -> None:
         "scheme": code(data.scheme),
         "columns": {name: _plain_values(values) for name, values in data._others.items()},
         "status_assumed": data._status_assumed,
+        "provenance": data._provenance,
         "source": data._source,
         "method": run.method,
         "details": run.details,
         "mixing": run.mixing,
+        "reach_doubt": run.reach_doubt,
         "random_seed": fit.random_seed,
         "versions": fit._versions,
         "first_loglik": _fingerprint(fit),
     }
     text, groups = json.dumps(description), groups_of(fit, most_pointwise=5_000_000)
     groups["constant_data"] = xr.Dataset({name: ("row", values) for name, values in data._values.items()})
-    checksum = _checksum(
-        text, run.draws, data._values, {"diverging": groups["sample_stats"]["diverging"].values}
-    )
+    logs = {name: np.log(values) for name, values in run.draws.items() if isinstance(values, WideArray)}
+    if logs:
+        groups["log_posterior_draws"] = xr.Dataset({name: (("chain", "draw"), x) for name, x in logs.items()})
+    diverging = {"diverging": groups["sample_stats"]["diverging"].values}
+    checksum = _checksum(text, run.draws, data._values, diverging, logs)
     root = xr.Dataset(attrs={_VERSION_KEY: FORMAT_VERSION, _DESCRIPTION_KEY: text, _CHECKSUM_KEY: checksum})
     encoding = (
         {"/log_likelihood": {"life": {"zlib": True, "complevel": 1}}} if "log_likelihood" in groups else {}
     )
-    with replacing(path) as temporary, quiet():
-        xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(
-            temporary, engine="h5netcdf", encoding=encoding
-        )
+    # HDF5 can crash the process when a write fails, so it only ever writes to memory.
+    contents = io.BytesIO()
+    with quiet():
+        xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(contents, engine="h5netcdf", encoding=encoding)
+    write_bytes(path, contents.getvalue())
 
 
 def _plain_values(values: np.ndarray) -> list[Any]:
@@ -107,7 +115,9 @@ def _read_parts(path: Path) -> tuple[dict[str, Any], list[dict[str, np.ndarray]]
                     for name, values in file[group].variables.items()
                     if name not in ("chain", "draw")
                 }
-                for group in ("posterior", "constant_data", "sample_stats")
+                if group in file.groups
+                else {}
+                for group in ("posterior", "constant_data", "sample_stats", "log_posterior_draws")
             ]
     except BayesaltError:
         raise
@@ -119,7 +129,8 @@ def _read_parts(path: Path) -> tuple[dict[str, Any], list[dict[str, np.ndarray]]
 
 
 def read_fit(path: str | os.PathLike, family: Family | None, make_model: Callable[..., Any]) -> Fitted:
-    saved, (draws, columns, stats) = _read_parts(Path(path).expanduser())
+    saved, (draws, columns, stats, logs) = _read_parts(Path(path).expanduser())
+    draws |= {name: wide_exp(values) for name, values in logs.items()}
     if family is None and not saved["built_in"]:
         raise ModelError(
             f"{path} was fitted with your own family {saved['family']!r}, and a saved fit holds no code. "
@@ -131,6 +142,7 @@ def read_fit(path: str | os.PathLike, family: Family | None, make_model: Callabl
     }
     data = LifeData._from_columns(columns, others).with_scheme(parse(saved["scheme"]))
     data._status_assumed, data._source = saved["status_assumed"], saved["source"]
+    data._provenance = Provenance(*saved.get("provenance", ()))
     different = ModelError(f"{family!r} is not the family {saved['family']!r} that {path} was fitted with.")
     if (
         family is not None
@@ -149,6 +161,7 @@ def read_fit(path: str | os.PathLike, family: Family | None, make_model: Callabl
         {name: draws[name] for name in model._problem.free},
         Mixing(*saved["mixing"]),
         diverging,
+        saved.get("reach_doubt", ""),
     )
     fit = Fitted(model, run, saved["random_seed"], saved["versions"])
     if family is not None and not np.isclose(_fingerprint(fit), saved["first_loglik"], rtol=1e-8):

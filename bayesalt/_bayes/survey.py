@@ -53,11 +53,11 @@ class Survey(NamedTuple):
         ) * bool(names)
 
 
-def survey_of(problem: Problem, tuning: Tuning | None = None) -> Survey:
+def survey_of(problem: Problem, tuning: Tuning | None = None, show: bool | None = None) -> Survey:
     """`tuning` is the gibbs sampler's, if that is at hand."""
     rng, target = np.random.default_rng(_SEED), tuning.target if tuning else Target(problem)
     if target.names:
-        with single_threaded(), Progress(_SIZE, "Surveying the tails", None) as progress:
+        with single_threaded(), Progress(_SIZE, "Surveying the tails", show) as progress:
             tuning = tuning or tune(target, progress)
             target, start = tuning.target, tuning.outskirts or tuning.body.widened(1.9)
             proposals = follow_outwards(tuning, start, rng, progress, _ROUNDS)[1]

@@ -73,8 +73,9 @@ class Target:
         return (Target(self.problem, self._integrate, way) for way in ways if way != self.way)
 
     @functools.cached_property
-    def _in_logs(self) -> "Target":
-        return Target(self.problem, self._integrate, in_logs(self.problem, self._integrate))
+    def _in_logs(self) -> "Target | None":
+        way = in_logs(self.problem, self._integrate)
+        return None if way == self.way else Target(self.problem, self._integrate, way)
 
     @property
     def unbent(self) -> "Target":
@@ -82,7 +83,7 @@ class Target:
 
         In a bent one, a tail that never falls can overflow before that shows.
         """
-        return self if self.way == in_logs(self.problem, self._integrate) else self._in_logs
+        return self._in_logs or self
 
     def _events(self, name: str) -> Array:
         return events(self.likelihood, name)
@@ -215,8 +216,10 @@ class Target:
         searches, anchor = self._searches() if self.names else None, self.chart.anchor
         will_judge = self.unbent is not self and not all(p.proper for p in self.problem.priors.values())
         unbent = self.unbent._searches() if will_judge else None
+        # One test with no failures would deny all the others their pivot.
+        way = self.way if self.likelihood.failures.all() else None
         for i in range(self.likelihood.tests):
-            one = Target(self.problem.member(i), self._integrate, None, anchor and anchor.take(np.array([i])))
+            one = Target(self.problem.member(i), self._integrate, way, anchor and anchor.take(np.array([i])))
             for own, whole, found in ((one, self, searches), (one.unbent, self.unbent, unbent)):
                 if found and (own.way, own.chart.axes) == (whole.way, whole.chart.axes):
                     own._searched = found[0].take(np.flatnonzero(found[1] == i))

@@ -12,6 +12,7 @@ from .._errors import EstimationError
 from .._progress import Progress
 from .mixture import Mixture
 from .proposal import Proposals, Tuner, around_modes, propose
+from .ridge import may_branch
 from .scouts import Findings, Scouts
 from .target import Target
 
@@ -78,13 +79,25 @@ def _tuned(target: Target, progress: Progress, first_round: int) -> Tuning:
             break
     mixture, scouts = body.mixture, first_round // 4
     found = Scouts(target, mixture, last, _SELDOM, rng).search(scouts)
-    if found.cover and _WORTH_MENDING < found.missing < _PATCH_SHARE / 10:
+    if found.cover and _WORTH_MENDING < found.missing < _PATCH_SHARE / 3:
         mixture = mixture.blended(found.cover, _PATCH_SHARE)
         found = Scouts(target, mixture, last, _SELDOM, rng).search(scouts)
     tuning = Tuning(target, mixture, None, last.efficiency, found.missing)
-    if found.missing < _WORTH_MENDING and last.efficiency > _GOOD_EFFICIENCY:
+    if (
+        found.missing < _WORTH_MENDING
+        and last.efficiency > _GOOD_EFFICIENCY
+        and not may_branch(target.problem)
+    ):
         return tuning
     return _mended(tuning, found, rng, progress)
+
+
+def rescouted(tuning: Tuning, proposals: Proposals, rng: np.random.Generator, progress: Progress) -> Tuning:
+    """The tuning, mended if a run's own many proposals stumbled on mass that the scouts had missed."""
+    if tuning.outskirts or proposals.log_weights.max() - proposals.log_integral < math.log(_SELDOM):
+        return tuning
+    found = Scouts(tuning.target, tuning.body, proposals, _SELDOM, rng).search(300)
+    return tuning if found.missing < _WORTH_A_WARNING else _mended(tuning, found, rng, progress)
 
 
 def _mended(tuning: Tuning, found: Findings, rng: np.random.Generator, progress: Progress) -> Tuning:

@@ -152,7 +152,9 @@ class BatchFit:
             # With no failure at all, only a closed form's limit (a rate of 0) means anything.
             empty = (self.problem.likelihood.failures == 0) & bool(self._profile.coordinates)
             limit[~np.isfinite(self.loglik) | empty] = np.nan
-        return Linked(value, limit)
+        return Linked(
+            value, np.where(quantity._saturates & np.isinf(value) & (value == reference), value, limit)
+        )
 
     def _moves_on_the_level(self, function: Callable[[Params], np.ndarray], tests: np.ndarray) -> np.ndarray:
         """Whether a quantity still changes in the directions in which the likelihood no longer does."""
@@ -183,7 +185,7 @@ class BatchFit:
             )
             for side in (1, -1)
         )
-        return (above - below) / (2 * step)
+        return np.where(quantity._saturates & (above == below), 0.0, (above - below) / (2 * step))
 
     def linked_error(self, quantity: Quantity) -> np.ndarray:
         """The standard error on the linked scale, by the delta method."""

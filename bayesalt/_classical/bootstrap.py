@@ -9,7 +9,7 @@ import pandas as pd
 from .. import _checks
 from .._core.quantities import Quantities, Quantity, as_quantity
 from .._core.replay import replay_of
-from .._display import Shown, from_rows, join_notes, percent
+from .._display import Shown, from_rows, in_unit, join_notes, percent
 from .._errors import warn
 from .._progress import Progress
 from .intervals import range_note
@@ -92,6 +92,7 @@ class Bootstrap(Shown):
                 * (math.isinf(upper) or math.isinf(lower) or (quantity._positive and lower == 0)),
                 range_note(quantity, lower, upper),
                 few,
+                self._replay.caveat,
             )
             moments = {"mean": mean, "bias": mean - estimate} if bias else {}
             rows[quantity.label] = {
@@ -103,7 +104,8 @@ class Bootstrap(Shown):
                 "note": note,
             }
         kind = f"{'shortest' if shortest else 'equal-tailed'} {KINDS[interval]}"
-        return from_rows(rows, "quantity", f"Parametric bootstrap, with {percent(prob)} {kind} intervals")
+        caption = f"Parametric bootstrap, with {percent(prob)} {kind} intervals"
+        return from_rows(rows, "quantity", caption + in_unit(self.fit.model.data.time_unit))
 
     def _facts(self) -> dict[str, str]:
         counts = f"{self.replicates} replicates, {self.failed} with no finite MLE"

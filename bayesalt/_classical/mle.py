@@ -10,11 +10,10 @@ import pandas as pd
 from .. import _checks
 from .._core.quantities import Quantities, Quantity, as_quantities, evaluate
 from .._core.spread import Spread
-from .._display import Shown, from_rows, join_notes, percent
+from .._display import Shown, from_rows, in_unit, join_notes, percent
 from .._errors import collected_warnings, warn
 from .bootstrap import Bootstrap
 from .intervals import normal_interval, profile_end, range_note
-from .replicates import Replicates
 from .verified import find_peak
 
 INTERVALS = {
@@ -80,12 +79,14 @@ class MLEFit(Shown):
 
     def _spread(self, size: int) -> Spread:
         """A small parametric bootstrap, which unlike a normal law can follow a curved ridge."""
-        return self._point._replace(draws=self._replicates_for_bands.estimates, kind="bootstrap")
+        bootstrap = self._bootstrap_for_bands
+        kind = "approximate bootstrap" if bootstrap._replay.caveat else "bootstrap"
+        return self._point._replace(draws=bootstrap._replicates.estimates, kind=kind)
 
     @functools.cached_property
-    def _replicates_for_bands(self) -> Replicates:
+    def _bootstrap_for_bands(self) -> Bootstrap:
         with collected_warnings():
-            return self.bootstrap(400, random_seed=0)._replicates
+            return self.bootstrap(400, random_seed=0)
 
     def _quantities(self, quantities: Quantities) -> list[Quantity]:
         return as_quantities(quantities, self.model._law, self.model._problem.free)
@@ -129,7 +130,8 @@ class MLEFit(Shown):
                 "upper": float(upper),
                 "note": note,
             }
-        return from_rows(rows, "quantity", f"Maximum likelihood, with {percent(prob)} {INTERVALS[interval]}")
+        caption = f"Maximum likelihood, with {percent(prob)} {INTERVALS[interval]}"
+        return from_rows(rows, "quantity", caption + in_unit(self.model.data.time_unit))
 
     def bootstrap(
         self, replicates: int = 1000, random_seed: _checks.Seed = None, progressbar: bool | None = None

@@ -59,7 +59,9 @@ def bca_interval(
     """Efron's (1987) interval. `scores` are the replicates' scores in the least favourable direction."""
     below = np.mean(values < estimate) + np.mean((values == estimate) | np.isnan(values)) / 2
     bias = special.ndtri(np.clip(below, 0.5 / len(values), 1 - 0.5 / len(values)))
-    centred = scores[np.isfinite(scores)] - scores[np.isfinite(scores)].mean()
+    finite = scores[np.isfinite(scores)]
+    centred = finite - finite.mean() if len(finite) else finite
+    centred = centred / np.abs(centred).max(initial=1e-300)
     acceleration = np.mean(centred**3) / np.mean(centred**2) ** 1.5 / 6 if centred.any() else 0.0
 
     def adjust(p: np.ndarray) -> np.ndarray:

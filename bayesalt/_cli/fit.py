@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sys
 from typing import Any
 
 from .. import _checks, datasets
@@ -9,6 +10,7 @@ from .._bayes.posterior import INTERVALS as CREDIBLE
 from .._bayes.sampling import METHODS
 from .._classical.mle import INTERVALS as CONFIDENCE
 from .._core.quantities import as_quantities
+from .._data.meaning.options import KINDS, LAYOUTS
 from .._data.tables.names import ROLES
 from .._display import table_text
 from .._errors import ModelError
@@ -24,7 +26,8 @@ FORMATS = ("table", "csv", "json", "markdown", "latex")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "source", help="a data file (CSV, TSV, text, xlsx), a .toml recipe, or a bundled data set's name"
+        "source",
+        help="a data file (CSV, TSV, text, xlsx, xls, ods), a .toml recipe, or a bundled data set's name",
     )
     add = parser.add_argument_group("model (each overrides the recipe)").add_argument
     add("--family", help="such as weibull, lognormal or compound_rayleigh")
@@ -80,6 +83,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             help=f"the `{role}` column's heading, or False for none",
         )
     add("--failed-values", action="append", metavar="VALUE", help="a status that means a failure; repeatable")
+    add(
+        "--kinds",
+        action="append",
+        metavar="VALUE=KIND",
+        help=f"what a status means: {', '.join(KINDS)}; repeatable",
+    )
+    add("--ignore", action="append", metavar="COLUMN", help="a column that plays no role; repeatable")
+    add("--layout", choices=LAYOUTS, help="where the headings do not show it")
+    add("--as-of", metavar="DATE", help="until when the units with no date of failure are known to work")
+    add("--day-first", choices=("true", "false"), type=str.lower, help="whether 01/02/2024 is in February")
+    add("--time-unit", metavar="UNIT", help="such as h; dates are counted in it (default: days)")
     add("--sheet", help="a workbook's sheet")
     add("--header", help="the header's row number, or the column names (time,status) if the file has none")
     add("--delimiter", help='one character, "tab" or "space"')
@@ -112,6 +126,8 @@ def _recipe(options: argparse.Namespace) -> Recipe:
     reading = {name: getattr(options, name) for name in (*READ_OPTIONS, "scheme")}
     reading |= {role: False for role in ROLES if str(reading[role]).lower() == "false"}
     reading |= {"header": int(options.header)} if str(options.header).isdecimal() else {}
+    reading |= {"day_first": options.day_first == "true"} if options.day_first else {}
+    reading |= {"kinds": dict(text.rpartition("=")[::2] for text in options.kinds)} if options.kinds else {}
     priors: dict[str, str] = {}
     for text in options.prior:
         name, _, prior = (part.strip() for part in text.partition("="))
@@ -145,7 +161,15 @@ def _check_outputs(options: argparse.Namespace, method: str, inputs: list[Any]) 
         taken.add(os.path.realpath(path))
 
 
-def run(options: argparse.Namespace) -> None:
+def _is_self_evident(model: Model) -> bool:
+    """Whether every column was used, in the role that is its own heading."""
+    read_as = model.data._provenance.read_as
+    plain = all(heading == role for heading, role in read_as)
+    return not read_as or (plain and "not used" not in model._facts()["columns"])
+
+
+def run(options: argparse.Namespace) -> str:
+    """The text for standard output."""
     recipe = _recipe(options)
     settings = recipe.sections["fit"]
     method = _checks.choice("method", settings.get("method", "auto"), (*METHODS, "mle", "lindley"))
@@ -188,9 +212,8 @@ def run(options: argparse.Namespace) -> None:
             **shown,
             title=recipe.title or f"Life test report: {os.path.basename(options.source)}",
         )
-    print(
-        f"{fit._heading()}\n\n{table_text(table)}\n"
-        if options.format == "table"
-        else export(table, format=options.format),
-        end="",
-    )
+    if options.format == "table":
+        return f"{fit._heading()}\n\n{table_text(table)}\n"
+    if not _is_self_evident(model):
+        print(model._facts()["columns"], file=sys.stderr)
+    return export(table, format=options.format)

@@ -1,6 +1,7 @@
 """The `bayesalt` command. Tables go to standard output, and all else to standard error."""
 
 import argparse
+import contextlib
 import io
 import os
 import sys
@@ -8,7 +9,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .._errors import BayesaltError, BayesaltWarning
+from .._errors import BayesaltError, BayesaltWarning, DataError
+from .._files import cannot_write
 from .._version import __version__
 from . import fit, study
 
@@ -34,7 +36,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status: 0, or 2 for bad input."""
     options, shown = _parser().parse_args(arguments), set[str]()
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # Formats for other programs are UTF-8 on every system; a table is for this terminal.
+        encoding = sys.stdout.encoding if options.format == "table" else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
 
     def show(message: Any, *where: Any, **more: Any) -> None:
         if str(message) not in shown:
@@ -45,15 +49,27 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", BayesaltWarning)
             warnings.showwarning = show  # type: ignore[assignment]
-            options.run(options)
-        sys.stdout.flush()
+            return _printed(options.run(options))
     except BayesaltError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+
+
+def _printed(text: str) -> int:
+    """The exit status of writing to standard output."""
+    if sys.stdout is None:
+        raise DataError("Cannot write to standard output: it is closed.")
+    try:
+        sys.stdout.write(text)
+        sys.stdout.flush()
+    except OSError as error:
+        # Python would try again as it exits, and print a traceback.
+        with contextlib.suppress(OSError):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return 141
+        raise cannot_write("to standard output", error) from None
     return 0

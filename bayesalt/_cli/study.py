@@ -10,6 +10,7 @@ from typing import Any
 from .._display import table_text
 from .._errors import DataError, ModelError
 from .._export import export
+from .._files import require_writable
 from .._recipes import Recipe
 from .._studies.grid import study
 from .fit import FORMATS
@@ -46,11 +47,15 @@ def _client(address: str | None) -> Iterator[Any]:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ModelError(f"Cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
+    try:
         yield client
+    finally:
+        with contextlib.suppress(OSError):  # the scheduler may have gone
+            client.close(timeout=10)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> str:
+    """The text for standard output."""
     arguments = Recipe.load(options.recipe).study_arguments(options.quick)
     arguments |= {
         name: value
@@ -62,6 +67,7 @@ def run(options: argparse.Namespace) -> None:
             Path(options.output).mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise DataError(f"Cannot make the folder {options.output}: {error.strerror}.") from None
+        require_writable(Path(options.output) / "estimates.csv")
     with _client(options.scheduler) as client:
         result = study(**arguments, executor=client, workers=options.workers, checkpoint=options.checkpoint)
     tables = {"estimates": result.summary(), "intervals": result.intervals()}
@@ -69,11 +75,7 @@ def run(options: argparse.Namespace) -> None:
         for suffix in ("csv", "tex"):
             export(table, Path(options.output) / f"{name}.{suffix}")
     if options.format == "table":
-        print(
-            result._heading(),
-            *(table_text(table) for name, table in tables.items() if options.table in (None, name)),
-            sep="\n\n",
-        )
-    else:
-        print(result._heading(), file=sys.stderr)
-        print(export(tables[options.table or "estimates"], format=options.format), end="")
+        shown = (table_text(table) for name, table in tables.items() if options.table in (None, name))
+        return "\n\n".join([result._heading(), *shown]) + "\n"
+    print(result._heading(), file=sys.stderr)
+    return export(tables[options.table or "estimates"], format=options.format)

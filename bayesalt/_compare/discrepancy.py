@@ -25,24 +25,30 @@ def _on_hazard_scale(law: Law, records: Records, params: Params) -> list[np.ndar
     ]
 
 
-def bin_edges(law: Law, records: Records, centre: Params) -> np.ndarray:
-    """Edges that share out the observed failures, with finer bins in both tails."""
-    _, lower, upper = _on_hazard_scale(law, records, centre)
-    middle, weights = ((lower + upper) / 2)[:, 0], records.failed[:, 0]
-    order, total = np.argsort(middle), weights.sum()
-    shares = _QUANTILES[np.minimum(_QUANTILES, 1 - _QUANTILES) * total >= min(2, total / 2)]
-    inner = np.interp(
-        shares * total,
-        (np.cumsum(weights[order]) - weights[order] / 2)[weights[order] > 0],
-        middle[order][weights[order] > 0],
-    )
-    return np.unique(np.r_[0, inner, np.inf])
+def bin_shares(failures: float) -> np.ndarray:
+    """The shares of the failures at which one stretch ends and the next begins; finer in both tails."""
+    return _QUANTILES[np.minimum(_QUANTILES, 1 - _QUANTILES) * failures >= min(2, failures / 2)]
+
+
+def _edges(middle: np.ndarray, failed: np.ndarray, shares: np.ndarray) -> list[Any]:
+    """Each test's own, halfway between two failures, so that the real test is judged as its replays are."""
+    order = np.argsort(middle, axis=0)
+    middle = np.take_along_axis(middle, order, axis=0)
+    so_far = np.cumsum(np.take_along_axis(failed + np.zeros(order.shape), order, axis=0), axis=0)
+
+    def failure(rank: np.ndarray) -> np.ndarray:
+        row = (so_far < np.clip(rank, 1, np.maximum(so_far[-1], 1))).sum(axis=0).clip(0, len(order) - 1)
+        return middle[row, np.arange(middle.shape[1])]
+
+    ranks = (np.floor(share * so_far[-1] + 0.5) for share in shares)
+    return [0.0, *((failure(rank) + failure(rank + 1)) / 2 for rank in ranks), np.inf]
 
 
 @np.errstate(all="ignore")
-def discrepancies(law: Law, records: Records, params: Params, edges: np.ndarray) -> dict[str, np.ndarray]:
-    """For each draw, the Poisson deviance over stretches of life, and over any stress levels."""
-    entry, lower, upper = _on_hazard_scale(law, records, params)
+def discrepancies(law: Law, records: Records, params: Params, shares: np.ndarray) -> dict[str, np.ndarray]:
+    """For each test, the Poisson deviance over stretches of life, and over any stress levels."""
+    entry, lower, upper = np.broadcast_arrays(*_on_hazard_scale(law, records, params))
+    edges = _edges((lower + upper) / 2, records.failed, shares)
     k, units = records.group_size, records.failed + records.withdrawn
     span, exact = k * (upper - lower), upper <= lower
     cells = []

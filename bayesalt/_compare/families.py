@@ -32,7 +32,7 @@ def rank_families(
     that of `compare`. `priors` are by family name. A family that fails comes last, with the reason in its
     note.
     """
-    data, seed = as_life_data(data), _checks.seed(random_seed)
+    data, seed = as_life_data(data, stress), _checks.seed(random_seed)
     _checks.choice("method", method, ("mle", "bayes"))
     listed = BUILT_IN if families is None else _checks.listed(families)
     chosen = {family.name: family for family in map(as_family, listed)}

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._bayes.estimates import is_saturated
 from .._bayes.fitted import Fitted
 from .._core.likelihood import pointwise
 from .._numerics import special
@@ -11,6 +12,8 @@ from .._progress import Progress
 from .._stack import arviz_arrays, quiet
 
 _CELLS = 2_000_000
+_EVEN = 1.0  # the log of the largest weight over the median
+_HARMLESS_K = 0.5
 
 
 class Loo(NamedTuple):
@@ -42,9 +45,11 @@ def _one(loglik: np.ndarray, efficiency: float) -> tuple[float, float, float]:
     if not np.isfinite(loglik).all():
         return -np.inf, fitted, np.inf
     log_weights, shape = -loglik, 0.0
-    # Weights this even have no tail to smooth.
-    if np.ptp(loglik) > 1e-6 and len(loglik) >= 100:
+    if np.ptp(loglik) > 1e-6 and len(loglik) >= 100 and not is_saturated(np.exp(loglik.min() - loglik)):
         log_weights, shape = arviz_arrays().psislw(loglik, r_eff=efficiency)
+    # Weights this even give a sound average, however the last few of them are spaced.
+    if np.median(loglik) - loglik.min() < _EVEN and not shape < _HARMLESS_K:
+        log_weights, shape = -loglik, 0.0
     return special.logsumexp(log_weights + loglik) - special.logsumexp(log_weights), fitted, float(shape)
 
 

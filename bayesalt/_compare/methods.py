@@ -9,7 +9,7 @@ import pandas as pd
 
 from .. import _checks
 from .._core.quantities import Quantities, as_quantities
-from .._display import from_rows, percent
+from .._display import from_rows, in_unit, percent
 from .._errors import BayesaltError, collected_warnings
 from .._losses import Loss, as_losses
 from .._model import Model, as_model
@@ -70,5 +70,8 @@ def compare_methods(
         for method, table in found.items()
     }
     return from_rows(
-        rows, ["quantity", "method"], f"Estimates and {percent(prob)} intervals by each method; seed {seed}"
+        rows,
+        ["quantity", "method"],
+        f"Estimates and {percent(prob)} intervals by each method; seed {seed}"
+        + in_unit(model.data.time_unit),
     )

@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from .._bayes.estimates import is_saturated
 from .._bayes.posterior import Posterior, as_posterior
 from .._core.problem import log_prior_of_logs
 from .._core.quantities import Quantities, as_quantities
 from .._display import from_rows
+from .._numerics import special
 from .._stack import arviz_arrays, quiet
 
 _THRESHOLD = 0.05
@@ -17,12 +19,15 @@ def _sensitivity(values: np.ndarray, log_density: np.ndarray) -> float:
     if np.ptp(log_density) < 1e-9 or np.ptp(values) == 0:
         return 0.0
     arviz = arviz_arrays()
+
+    def weights(power: float) -> np.ndarray:
+        logs = (power - 1) * log_density.ravel()
+        if logs.size >= 100 and not is_saturated(np.exp(logs - logs.max())):
+            logs = arviz.power_scale_lw(log_density.ravel(), alpha=power)
+        return special.softmax(logs).reshape(values.shape)
+
     with quiet():
-        log_weights = (
-            arviz.power_scale_lw(log_density.ravel(), alpha=power).reshape(values.shape) for power in _POWERS
-        )
-        weights = [np.exp(each - each.max()) for each in log_weights]
-        return float(arviz.power_scale_sense(values, *(w / w.sum() for w in weights), *_POWERS))
+        return float(arviz.power_scale_sense(values, *map(weights, _POWERS), *_POWERS))
 
 
 def _verdict(prior: float, likelihood: float) -> str:
@@ -52,6 +57,7 @@ def prior_sensitivity(posterior: Posterior, quantities: Quantities = None) -> pd
     rows = {}
     for quantity in as_quantities(quantities, problem.law, problem.free):
         values = posterior._values(quantity._linked)
+        values = np.zeros(values.shape) if np.isinf(values).all() and quantity._saturates else values
         usable = all(np.isfinite(part).all() for part in (values, *components.values()))
         pulls = {
             name: _sensitivity(values, density) if usable else np.nan for name, density in components.items()

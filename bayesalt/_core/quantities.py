@@ -28,6 +28,8 @@ class Quantity(Value, abstract=True):
     _kind = "quantity"
     _example = "R(0.8), h(0.8), B10 or mean_life"
     _positive: bool = True
+    _saturates = False
+    """Whether an infinite linked value is an end of the range that the quantity can simply have."""
     at: Any = None
 
     @property
@@ -81,9 +83,12 @@ class Reliability(Quantity):
     """R(t): the chance that a unit outlives `time`."""
 
     time: float
+    _saturates = True
 
     def __init__(self, time: float, at: Any = None) -> None:
-        self._set(time=_checks.positive("time", time), at=at)
+        if _checks.number("time", time) < 0:
+            raise ModelError(f"`time` cannot be negative, but it is {time:g}.")
+        self._set(time=abs(float(time)), at=at)
 
     @property
     def _name(self) -> str:

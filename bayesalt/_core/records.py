@@ -37,6 +37,15 @@ class Records(NamedTuple):
         kinds, first, index = np.unique(table, axis=0, return_index=True, return_inverse=True)
         return kinds, first, index.ravel()
 
+    def pooled(self) -> "Records":
+        """One test's observations in a form that does not depend on how its table was spelled or ordered."""
+        kinds, _, index = self.by_stress(self.upper, self.lower, self.failed > 0, self.group_size, self.entry)
+        upper, lower, _, group_size, entry, *covariates = kinds.T[:, :, None]
+        failed, withdrawn = (
+            np.bincount(index, counts[:, 0])[:, None] for counts in (self.failed, self.withdrawn)
+        )
+        return Records(lower, upper, failed, withdrawn, group_size, entry, covariates)
+
     def take(self, tests: np.ndarray) -> "Records":
         return map_arrays(lambda array: array if array.shape[1] == 1 else array[:, tests], self)
 
@@ -44,6 +53,14 @@ class Records(NamedTuple):
         """One test of a batch, without the padding."""
         one = self.take(np.array([index]))
         return one.rows((one.failed + one.withdrawn)[:, 0] > 0)
+
+
+def stacked(parts: list[Records]) -> Records:
+    """The rows of the parts, one after another."""
+    if len(parts) == 1:
+        return parts[0]
+    *arrays, covariates = zip(*parts)
+    return Records._make([*map(np.concatenate, arrays), list(map(np.concatenate, zip(*covariates)))])
 
 
 def observations(data: LifeData, law: Law) -> tuple[Records, np.ndarray]:

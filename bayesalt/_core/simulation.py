@@ -12,7 +12,7 @@ from .._numerics.arrays import Array
 from .._schemes import Scheme
 from .._values import code
 from .law import Law, Lifetime
-from .records import Records
+from .records import Records, stacked
 
 
 class Group(NamedTuple):
@@ -69,11 +69,7 @@ def simulate(
     law: Law, params: Params, groups: Sequence[Group], tests: int, rng: np.random.Generator
 ) -> Records:
     """A batch of tests. Each parameter is one value, or an array with a value for each test."""
-    parts = [_run(law, params, group, tests, rng) for group in groups]
-    if len(parts) == 1:
-        return parts[0]
-    *arrays, covariates = zip(*parts)
-    return Records._make([*map(np.concatenate, arrays), list(map(np.concatenate, zip(*covariates)))])
+    return stacked([_run(law, params, group, tests, rng) for group in groups])
 
 
 def simulate_data(law: Law, params: Params, groups: Sequence[Group], rng: np.random.Generator) -> LifeData:

@@ -9,24 +9,28 @@ import numpy as np
 import pandas as pd
 
 from .._data.life_data import LifeData
-from .._data.read import read
+from .._data.meaning.options import Options
+from .._data.read import read_with
+from .._data.tables.frames import is_table
 from .._display import Shown
 from .._errors import DataError
 from .._families.family import Family
 from .._priors import Prior
-from .._stress import Stress
+from .._stress import Stress, as_stress
 from .._stress.stress import NoStress
+from .._stress.units import in_units_of
 from .._values import code
 from .law import Law
 from .problem import Problem, complete_priors
 from .records import merged, observations
 
 
-def as_life_data(data: Any) -> LifeData:
+def as_life_data(data: Any, stress: Any = None) -> LifeData:
+    """A column that the `stress` reads is no cause for doubt."""
     if isinstance(data, LifeData):
         return data
-    if isinstance(data, pd.DataFrame | str | os.PathLike):
-        return read(data)
+    if isinstance(data, str | os.PathLike) or is_table(data):
+        return read_with(data, Options(stress_columns=as_stress(stress)._columns))
     raise DataError(
         f"`data` must be LifeData, a DataFrame or a path, not {type(data).__name__}. Try LifeData(times)."
     )
@@ -42,7 +46,8 @@ class Specification(Shown):
         stress: Stress | list[Stress] | None = None,
         priors: Mapping[str, Any] | None = None,
     ) -> None:
-        self._data, self._law = as_life_data(data), Law.of(family, stress)
+        self._data = as_life_data(data, stress)
+        self._law = Law.of(family, in_units_of(self._data, stress))
         complete = complete_priors(self._law, priors)
         self._given = {name: prior for name, prior in complete.items() if name in (priors or {})}
         if self._data.m == 0:
@@ -112,13 +117,16 @@ class Specification(Shown):
         return ", ".join(counts + [f"{spanning:.0f} in intervals that span a change"] * bool(spanning))
 
     def _facts(self, priors: bool = True) -> dict[str, str]:
-        family = self.family
+        family, account = self.family, self._data._account(self._law.stress._columns)
         facts = {
             "data": self._data._headline(),
+            **({"columns": "\n".join(account)} if account else {}),
             "family": ": ".join(filter(None, [family._title, family.formula])),
         }
         if self._data._status_assumed and self._data.n == self._data.m:
             facts["data"] += " (no status column: every row is a failure)"
+        if self._data.time_unit:
+            facts["data"] += f"; times in {self._data.time_unit}"
         if not family.unit_free:
             facts["family"] += "\n(this family has no scale: results depend on the unit of time)"
         if self.stress is not None:

@@ -1,5 +1,6 @@
 """Checks the standard columns of a life-test table and puts them in one form."""
 
+import datetime
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -10,6 +11,14 @@ from .._errors import DataError
 
 STANDARD = ("time", "status", "count", "removed", "group_size", "lower", "upper", "entry")
 _LARGEST_COUNT = 2**53  # beyond this a float no longer holds every whole number
+_DATES_AND_SPANS = (
+    datetime.date,
+    datetime.time,
+    datetime.timedelta,
+    np.datetime64,
+    np.timedelta64,
+    pd.Period,
+)
 
 Require = Callable[[np.ndarray, str, np.ndarray, str], None]
 
@@ -58,6 +67,11 @@ def _as_floats(given: Mapping[str, Any], require: Require) -> dict[str, np.ndarr
 
 
 def _numbers(name: str, values: Any, require: Require) -> np.ndarray:
+    if isinstance(values, pd.Series) and values.name in ("count", "proportion") and name in ("time", "lower"):
+        raise DataError(
+            f"`{name}` is the result of value_counts(), whose values are counts and not times. Pass it "
+            "to `read`."
+        )
     if isinstance(values, range | map) or hasattr(values, "__next__"):
         values = list(values)
     if np.ma.isMaskedArray(values):
@@ -73,6 +87,9 @@ def _numbers(name: str, values: Any, require: Require) -> np.ndarray:
     if array.dtype.kind in "biuf":
         return array.astype(float)
     cells = np.atleast_1d(array).astype(object)
+    timed = np.array([isinstance(cell, _DATES_AND_SPANS) and not pd.isna(cell) for cell in cells], dtype=bool)
+    require(~timed, name, cells, "Give plain numbers in one unit of time, or use `read` with `time_unit`.")
+    cells[pd.isna(cells)] = None  # pandas would turn a missing date into a huge negative number
     numbers = np.array(pd.to_numeric(pd.Series(cells), errors="coerce"), dtype=float)
     require(~np.isnan(numbers) | pd.isna(cells), name, cells, "It must be a number.")
     return numbers.reshape(array.shape)

@@ -11,10 +11,13 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._errors import DataError, unknown
+from .._frames import Frame
 from .._schemes import Progressive, Scheme, Schemes, TypeI, TypeII, checked_schemes
 from .._schemes.notation import expand_removals
 from .._values import code
 from .columns import STANDARD, checked_columns, of_length
+from .provenance import Provenance
+from .units import common_time_unit, unit_of
 
 _MOST_LEVELS_SHOWN = 12
 
@@ -43,6 +46,8 @@ class LifeData:
         Further columns, such as the stress. They can also be given as keywords.
     scheme
         The rule that ended the test, for bootstraps and checks to replay. See `with_scheme`.
+    time_unit
+        The unit of the times, such as "h", for captions and axes.
 
     Examples
     --------
@@ -50,6 +55,8 @@ class LifeData:
     >>> data.n, data.m
     (10, 2)
     """
+
+    _provenance: Provenance
 
     def __init__(
         self,
@@ -64,14 +71,18 @@ class LifeData:
         entry: ArrayLike | None = None,
         columns: Mapping[str, ArrayLike] | None = None,
         scheme: Schemes | None = None,
+        time_unit: str | None = None,
         **more_columns: ArrayLike,
     ) -> None:
         values = (time, status, count, removed, group_size, lower, upper, entry)
         given = {name: value for name, value in zip(STANDARD, values) if value is not None}
         for name in more_columns.keys() & {"censored", "censor", "event", "failed", "times", "counts"}:
             raise DataError(f"`{name}` is not an argument of LifeData. Use one of: {', '.join(STANDARD)}.")
+        if time_unit is not None and np.ndim(time_unit):  # a further column of that name
+            more_columns["time_unit"], time_unit = np.asarray(time_unit), None
         self._fill(given, {**(columns or {}), **more_columns}, None)
         self._scheme = self._checked_scheme(scheme)
+        self._provenance = self._provenance._replace(time_unit=common_time_unit({"time_unit": time_unit}))
 
     @classmethod
     def _from_columns(
@@ -95,6 +106,7 @@ class LifeData:
         self._status_assumed = "status" not in standard and "upper" not in standard
         self._scheme = None
         self._source = ""
+        self._provenance = Provenance(units={name: unit for name in self._others if (unit := unit_of(name))})
 
     @classmethod
     def progressive(
@@ -148,6 +160,11 @@ class LifeData:
         table = pd.concat(frames, ignore_index=True)
         others = {name: table[name] for name in table if name not in STANDARD}
         data = cls._from_columns({name: table[name] for name in table if name in STANDARD}, others)
+        time_unit = common_time_unit({f"group {code(key)}": group.time_unit for key, group in groups.items()})
+        units = {
+            name: unit for group in groups.values() for name, unit in (group._provenance.units or {}).items()
+        }
+        data._provenance = Provenance(time_unit, units={**(data._provenance.units or {}), **units})
         schemes = {key: group.scheme for key, group in groups.items() if isinstance(group.scheme, Scheme)}
         return data.with_scheme(schemes) if len(schemes) == len(groups) else data
 
@@ -182,6 +199,11 @@ class LifeData:
         return dict(self._scheme) if isinstance(self._scheme, dict) else self._scheme
 
     @property
+    def time_unit(self) -> str | None:
+        """The unit of the times, such as "h", from their heading or from `time_unit=`; None if unknown."""
+        return self._provenance.time_unit
+
+    @property
     def n(self) -> int:
         """Units on test; in a first-failure test, groups."""
         return int(self._values["count"].sum() + self._values["removed"].sum())
@@ -205,16 +227,33 @@ class LifeData:
     def _is_interval(self) -> np.ndarray:
         return np.isfinite(self._values["upper"]) & (self._values["upper"] > self._values["lower"])
 
+    def _title(self, name: str) -> str | None:
+        """A further column's heading, found whatever its letter case or unit: "kv" finds "KV (rms)"."""
+        found = [name] if name in self._others else [t for t in self._others if is_same_column(t, name)]
+        return found[0] if len(found) == 1 else None
+
     def _column(self, name: str) -> np.ndarray:
-        """A further column, found whatever its letter case or unit: "kv" finds "KV (rms)"."""
-        if name in self._others:
-            return self._others[name]
-        found = [title for title in self._others if _plain(title) == _plain(name)]
-        if len(found) == 1:
-            return self._others[found[0]]
+        if (title := self._title(name)) is not None:
+            return self._others[title]
         if not self._others:
             raise DataError(f"The stress needs a column {name!r}, and the data have no column for stress.")
         raise DataError(unknown("stress column", name, self._others))
+
+    def _unit_of(self, name: str) -> str | None:
+        return (self._provenance.units or {}).get(str(self._title(name)))
+
+    def _account(self, stress_columns: Sequence[str] | None = None) -> list[str]:
+        """How each column was read. Without a model, `stress_columns` are not known yet."""
+        read = [
+            *((name, role) for name, role in self._provenance.read_as),
+            *((self._title(name), "stress") for name in stress_columns or ()),
+        ]
+        unused = [name for name in self._others if name not in dict(read) and name != "cause"]
+        lines = [", ".join(f"{name!r} as {role}" for name, role in dict.fromkeys(read))] if read else []
+        label = "not used, unless as a stress" if stress_columns is None else "not used"
+        return [f"read {line}" for line in lines] + [f"{label}: {', '.join(map(repr, unused))}"] * bool(
+            unused
+        )
 
     def _row_name(self, index: int) -> Any:
         return index + 1 if self._row_names is None else self._row_names[index]
@@ -231,7 +270,7 @@ class LifeData:
         for name, default in (("count", 1), ("removed", 0), ("group_size", 1), ("entry", 0)):
             if every_column or (values[name] != default).any():
                 table[name] = values[name] if name == "entry" else values[name].astype(np.int64)
-        return pd.DataFrame({**table, **self._others})
+        return Frame({**table, **self._others})
 
     def __len__(self) -> int:
         """Rows in the table."""
@@ -241,7 +280,7 @@ class LifeData:
         what = "units" if self.k == 1 else "groups"
         return f"n = {self.n} {what}, m = {self.m} failures, k = {self.k}"
 
-    def __repr__(self) -> str:
+    def _details(self) -> list[str]:
         values, count = self._values, self._values["count"]
         kinds = {
             "failures at known times": self._failures[~self._is_interval].sum(),
@@ -252,22 +291,36 @@ class LifeData:
         }
         last = np.where(np.isfinite(values["upper"]), values["upper"], values["lower"])
         lines = [", ".join(f"{int(total)} {kind}" for kind, total in kinds.items() if total)]
-        lines.append(f"times from {last.min():g} to {last.max():g}")
+        lines.append(
+            f"times from {last.min():g} to {last.max():g}{f' {self.time_unit}' * bool(self.time_unit)}"
+        )
         if self._status_assumed:
             lines.append("no status column: every row is taken as a failure")
-        for name, column in self._others.items():
+        used = {name for name, _ in self._provenance.read_as} - {"cause"}
+        for name, column in (each for each in self._others.items() if each[0] not in used):
             failures = pd.Series(self._failures).groupby(column, dropna=False, sort=False).sum()
             if len(failures) <= _MOST_LEVELS_SHOWN:
-                levels = (f"{int(total)} at {code(level)}" for level, total in failures.items())
+                levels = (
+                    f"{int(total)} at {code(level)}"
+                    for level, total in failures.items()
+                    if total or name != "cause"
+                )
                 lines.append(f"failures by {name}: {', '.join(levels)}")
         if self._scheme is not None:
             lines.append(f"scheme: {code(self._scheme)}")
         if self._source:
             lines.append(f"source: {self._source}")
-        return "\n  ".join([f"LifeData: {self._headline()}", *lines])
+        return lines
+
+    def __repr__(self) -> str:
+        return "\n  ".join([f"LifeData: {self._headline()}", *self._details(), *self._account()])
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>{self.to_frame().to_html(max_rows=10)}"
+
+
+def is_same_column(title: str, name: str) -> bool:
+    return _plain(title) == _plain(name)
 
 
 def _plain(title: str) -> str:

@@ -1,26 +1,22 @@
 """`read`: life-test data from a file or a DataFrame."""
 
-import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from .._errors import DataError
 from .._schemes import Schemes
-from .columns import STANDARD
 from .life_data import LifeData
-from .tables.grid import MOST_BYTES, Grid, clean
-from .tables.header import RawTable, find_header, table_of
-from .tables.names import ROLES
-from .tables.numbers import Notation, find_notation, is_number, to_numbers
-from .tables.roles import assign_roles
-from .tables.status import combined_status
+from .meaning.interpret import interpret
+from .meaning.options import Options
+from .tables.frames import frame_table, is_table
+from .tables.grid import MOST_BYTES, Grid
+from .tables.header import find_header, table_of
 from .tables.text import ONE_COLUMN, decode, text_grid
-from .tables.workbook import workbook_grid
+from .tables.workbook import is_workbook, workbook_grid
 
 Column: TypeAlias = str | bool | None
 
@@ -44,16 +40,27 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
     scheme: Schemes | None = None,
+    cause: Column = None,
+    ignore: str | Sequence[str] | None = None,
+    kinds: Mapping[Any, str] | None = None,
+    layout: str | None = None,
+    tested: Column = None,
+    started: Column = None,
+    ended: Column = None,
+    as_of: Any = None,
+    day_first: bool | None = None,
+    time_unit: str | None = None,
 ) -> LifeData:
-    """Read a CSV, TSV, text or xlsx file, or a DataFrame. It never guesses, and never drops a row.
+    """Read a text file, a workbook or a table in memory. It never guesses, and never drops a row.
 
     Columns are found by their headings, whatever the letter case or unit. Whatever is ambiguous raises
-    `DataError`, naming the cell or column and the option that settles it. Other columns are kept for stress.
+    `DataError`, naming the cell or column and the option that settles it. Other columns are kept for stress;
+    one that may matter gives a warning. The printed data say how each column was read.
 
     Parameters
     ----------
     source
-        A path, an open file, or a DataFrame.
+        A path or an open file (CSV, TSV, text, xlsx, xls, ods), or a pandas, Polars or Arrow table.
     time, status, count, removed, group_size, lower, upper, entry
         The heading of the column with that role (see `LifeData`), or False if no column has it.
     censored
@@ -68,6 +75,22 @@ def read(
         For when the file itself does not settle them. `decimal` is "." or ",".
     scheme
         The rule that ended the test; see `LifeData.with_scheme`.
+    cause
+        The heading of a column of failure modes, which may also mark the survivors. It is kept as `cause`.
+    ignore
+        Headings of columns that play no role. They are kept for stress, and raise no doubt.
+    kinds
+        What values of the status (or cause) mean: "exact", "right" (a survivor), "left" or "interval".
+    layout, tested
+        "inspections", "one_shot", "side_by_side" or "warranty", where the headings do not show it; and the
+        heading of a one-shot table's units tested. `count` names the failures in the first two, and
+        `censored` the survivors' times in the third.
+    started, ended, as_of, day_first
+        The headings of the dates in service and of failure; the date until which the units with no date of
+        failure are known to work; and whether 01/02/2024 is in February, if no cell proves it.
+    time_unit
+        The unit of the times, if no heading gives it. Dates and timedeltas are counted in it; dates in days
+        by default.
 
     Examples
     --------
@@ -77,18 +100,17 @@ def read(
     0  1.50       1
     1  2.25       0
     """
-    if decimal not in (None, ".", ","):
-        raise DataError(f'`decimal` must be "." or ",", not {decimal!r}.')
-    chosen = dict(zip(ROLES, (time, status, censored, count, removed, group_size, lower, upper, entry)))
-    if isinstance(source, pd.DataFrame | pd.Series):
-        table = _frame_table(source.to_frame("time") if isinstance(source, pd.Series) else source)
-    else:
-        wanted = [name for name in (time, lower, upper) if isinstance(name, str)]
-        grid = _grid(_contents(source), wanted, sheet, delimiter, decimal, encoding)
-        table = table_of(grid, header, wanted)
-    return _life_data(
-        table, assign_roles(table, chosen, failed_values is not None), decimal, failed_values
-    ).with_scheme(scheme)
+    given = dict(locals())
+    del given["source"], given["scheme"]
+    return read_with(source, Options.of(**given)).with_scheme(scheme)
+
+
+def read_with(source: Any, options: Options) -> LifeData:
+    if is_table(source):
+        return interpret(frame_table(source), options)
+    return interpret(
+        table_of(_grid(_contents(source), options), options.header, options.time_headings), options
+    )
 
 
 def _contents(source: Any) -> bytes | str:
@@ -116,91 +138,19 @@ def _contents(source: Any) -> bytes | str:
     return contents
 
 
-def _grid(
-    contents: bytes | str,
-    wanted: list[str],
-    sheet: Any,
-    delimiter: str | None,
-    decimal: str | None,
-    encoding: str | None,
-) -> Grid:
+def _grid(contents: bytes | str, options: Options) -> Grid:
+    wanted = options.time_headings
     if isinstance(contents, bytes):
-        if contents.startswith(b"PK\x03\x04"):
-            return workbook_grid(contents, sheet, lambda grid: find_header(grid, wanted) is not None)
-        if contents.startswith(b"\xd0\xcf\x11\xe0"):
-            raise DataError(
-                "This is an old .xls or a password-protected workbook. Save it as plain xlsx or CSV."
-            )
-        contents = decode(contents, encoding, wanted)
-    if sheet is not None:
-        raise DataError("`sheet` is for xlsx workbooks, and this file is text.")
-    grid = text_grid(contents, delimiter)
-    if decimal == "," == grid.delimiter and delimiter is None and find_header(grid, wanted) is None:
+        if is_workbook(contents):
+            return workbook_grid(contents, options.sheet, lambda grid: find_header(grid, wanted) is not None)
+        contents = decode(contents, options.encoding, wanted)
+    if options.sheet is not None:
+        raise DataError("`sheet` is for workbooks, and this file is text.")
+    grid = text_grid(contents, options.delimiter)
+    if (
+        options.decimal == "," == grid.delimiter
+        and not options.delimiter
+        and find_header(grid, wanted) is None
+    ):
         return text_grid(contents, ONE_COLUMN)
     return grid
-
-
-class _FrameRows(Sequence[str]):
-    """Names a DataFrame's rows by position and by label, since either may be what the user looks for."""
-
-    def __init__(self, index: pd.Index, positions: np.ndarray) -> None:
-        self._index, self._positions = index, positions
-
-    def __len__(self) -> int:
-        return len(self._positions)
-
-    def __getitem__(self, i: Any) -> Any:
-        return f"{self._positions[i] + 1} (index {self._index[self._positions[i]]})"
-
-
-def _frame_table(frame: pd.DataFrame) -> RawTable:
-    if frame.empty:
-        raise DataError("The data have no rows.")
-    # With one column, an empty row is a missing time.
-    filled = np.flatnonzero(frame.notna().any(axis=1) | (frame.shape[1] == 1))
-    columns: list[Any] = []
-    for _, values in frame.iloc[filled].items():
-        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf" and not values.isna().any():
-            columns.append(values.to_numpy())
-        else:
-            cells = values.astype(object).where(values.notna(), None)
-            columns.append(
-                [clean(cell) if pd.api.types.is_scalar(cell) or cell is None else str(cell) for cell in cells]
-            )
-    names = [str(clean(str(name))) for name in frame.columns]
-    return RawTable(["time"] if names == ["0"] else names, columns, _FrameRows(frame.index, filled))
-
-
-def _life_data(table: RawTable, roles: dict[str, int], decimal: str | None, failed_values: Any) -> LifeData:
-    columns = {role: (table.names[i], table.columns[i]) for role, i in roles.items()}
-    numeric = {role: column for role, column in columns.items() if role not in ("status", "censored")}
-    notation = _notation(table, list(numeric.values()), decimal)
-    standard = {role: to_numbers(*column, table.rows, notation) for role, column in numeric.items()}
-    if (status := combined_status(columns, table.rows, failed_values)) is not None:
-        standard["status"] = status
-    others: dict[str, Any] = {}
-    for i, (name, cells) in enumerate(zip(table.names, table.columns)):
-        if i not in roles.values():
-            title = f"{name} ({i + 1})" if name in others or name in STANDARD else name
-            others[title] = _further_column(table, (name, cells), list(numeric.values()), decimal)
-    return LifeData._from_columns(standard, others, table.rows)
-
-
-def _notation(table: RawTable, columns: list[tuple[str, Any]], decimal: str | None) -> Notation:
-    written = (column for column in columns if not isinstance(column[1], np.ndarray))
-    return Notation(decimal, True) if decimal else find_notation(written, table.rows, table.delimiter)
-
-
-def _further_column(
-    table: RawTable, column: tuple[str, Any], numeric: list[tuple[str, Any]], decimal: str | None
-) -> np.ndarray:
-    """As numbers if it can be. An ambiguous column stays text, and is refused only if a stress needs it."""
-    cells = column[1]
-    if isinstance(cells, np.ndarray):
-        return cells
-    if all(cell is None or is_number(cell) for cell in set(cells)):
-        with contextlib.suppress(DataError):
-            values = to_numbers(*column, table.rows, _notation(table, [*numeric, column], decimal))
-            whole = (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
-            return values.astype(np.int64) if whole else values
-    return np.array(cells, dtype=object)

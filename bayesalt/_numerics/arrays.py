@@ -14,6 +14,7 @@ Array: TypeAlias = Any
 
 _SHAPE_GRID = 2e-5
 _TINY = 1e-100
+_WORTH_TRICKS = 1000  # elements
 _NEGLIGIBLE = -40.0  # exp of this vanishes beside 1 in double precision
 
 
@@ -26,7 +27,7 @@ class Namespace:
 
     def __init__(self, base: Any, functions: Any) -> None:
         self._base, self._functions = base, functions
-        self.exp, self.expm1, self.log1p = base.exp, base.expm1, base.log1p
+        self.exp, self.expm1 = base.exp, base.expm1
         self.sqrt, self.abs, self.where = base.sqrt, base.abs, base.where
         self.minimum, self.maximum = base.minimum, base.maximum
 
@@ -34,6 +35,10 @@ class Namespace:
         """log x. That of a `wide_exp` is exact, even where the exponential itself overflows."""
         node = getattr(x, "owner", None)
         return node.inputs[0] if node is not None and node.op == self._base.exp else self._base.log(x)
+
+    def log1p(self, x: Array) -> Array:
+        """log(1 + x)."""
+        return self._base.log1p(x)
 
     def wide_exp(self, x: Array) -> Array:
         """exp(x), for a parameter whose logarithm the formulas will ask for."""
@@ -152,7 +157,17 @@ class _NumPy(Namespace):
         return super().unless_tiny(x, plain, limit) if np.less(x, _TINY).any() else plain(x)
 
     def softplus(self, x: Array) -> Array:
-        return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+        return np.maximum(x, 0) + self.log1p(np.exp(-np.abs(x)))
+
+    def log1p(self, x: Array) -> Array:
+        if np.size(x) < _WORTH_TRICKS or not -1 < x.min() <= x.max() < np.inf:
+            return np.log1p(x)
+        # NumPy's log is over twice as fast as its log1p, and the digits lost in 1 + x can be put back.
+        rounded = 1 + x
+        lost = x - (rounded - 1)
+        lost /= rounded
+        lost += np.log(rounded, out=rounded)
+        return lost
 
     def log1mexp(self, x: Array) -> Array:
         x = np.asarray(x, dtype=float)
@@ -163,7 +178,7 @@ class _NumPy(Namespace):
         if near_one.any():
             result[near_one] = np.log(-np.expm1(x[near_one]))
         if near_zero.any():
-            result[near_zero] = np.log1p(-np.exp(x[near_zero]))
+            result[near_zero] = self.log1p(-np.exp(x[near_zero]))
         return result
 
     def log_ndtr(self, z: Array) -> Array:

@@ -3,35 +3,35 @@
 A study needs them for every replicate, where importing and calling ArviZ would cost more than the sampling.
 """
 
-import functools
-
 import numpy as np
 
 from . import special
 
 
-@functools.lru_cache(maxsize=8)
-def _scores(size: int) -> np.ndarray:
-    """By rank: the normal score, and whether a draw is within each of the 5% tails."""
-    rank = np.arange(size)
-    normal = special.ndtri((rank + 5 / 8) / (size + 1 / 4))
-    return np.array([normal, rank <= 0.05 * (size - 1), rank <= 0.95 * (size - 1)])
-
-
-def least_ess(draws: np.ndarray) -> float:
-    """The least bulk or tail ESS of (parameters, chains, draws)."""
+def _halves(draws: np.ndarray) -> np.ndarray:
     half = draws.shape[-1] // 2
-    flat = draws[..., : 2 * half].reshape(len(draws), -1)
-    scores = _scores(flat.shape[1])
-    ranks = np.empty(flat.shape, dtype=int)
-    for row, values in zip(ranks, flat):
-        order = values.argsort()
-        # A draw that was held for several steps has one rank, the lowest, as ArviZ's quantiles imply.
-        ordered = values[order]
-        firsts = np.where(np.r_[True, ordered[1:] != ordered[:-1]], np.arange(len(values)), 0)
-        row[order] = np.maximum.accumulate(firsts)
-    series = scores[:, ranks].reshape(3 * len(draws), -1, half)
-    return float(np.nan_to_num(_ess(series)).min())
+    return draws[..., : 2 * half].reshape(len(draws), -1, half)
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """From 1; ties share their average."""
+    _, index, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - (counts - 1) / 2)[index]
+
+
+def bulk_ess(draws: np.ndarray) -> np.ndarray:
+    """For each parameter of (parameters, chains, draws)."""
+    halves = _halves(draws)
+    ranks = np.array([_ranks(values.ravel()) for values in halves])
+    return _ess(special.ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(halves.shape))
+
+
+def tail_ess(draws: np.ndarray) -> np.ndarray:
+    """The lesser of the 5% and 95% points', for each parameter of (parameters, chains, draws)."""
+    ordered = np.sort(draws.reshape(len(draws), -1))
+    cuts = ordered[:, [int(p * (ordered.shape[1] - 1)) for p in (0.05, 0.95)]].T
+    below = _halves(draws) <= cuts[:, :, None, None]
+    return _ess(below.reshape(-1, *below.shape[2:]).astype(np.float32)).reshape(2, -1).min(axis=0)
 
 
 @np.errstate(all="ignore")
@@ -49,4 +49,4 @@ def _ess(series: np.ndarray) -> np.ndarray:
     kept = np.logical_and.accumulate(pairs > 0, axis=1)
     following = even[np.arange(len(even)), np.minimum(kept.sum(axis=1), even.shape[1] - 1)]
     time = 2 * (np.minimum.accumulate(pairs, axis=1) * kept).sum(axis=1) - 1 + np.maximum(following, 0)
-    return chains * length / np.maximum(time, 1 / np.log10(chains * length))
+    return np.nan_to_num(chains * length / np.maximum(time, 1 / np.log10(chains * length)))

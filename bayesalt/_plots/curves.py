@@ -13,7 +13,7 @@ from .._display import percent
 from .._errors import ModelError
 from .._model import as_model
 from .conditions import Condition, change_times, shown
-from .style import GREY, WIDE_RANGE, band, legend, log_axis, one_panel, styles
+from .style import GREY, LARGEST, WIDE_RANGE, band, legend, log_axis, one_panel, styles, with_unit
 
 _POINTS = 160
 
@@ -30,7 +30,7 @@ def _time_grid(
     records = model._observations
     seen, end = records.upper[records.failed > 0], records.upper.max()
     medians = np.array([condition.life.time_at(0.7, spread.centre) for condition in conditions]).clip(
-        1e-200, 1e200
+        1 / LARGEST, LARGEST
     )
     if spread.kind != "prior" and (
         medians.max() > 30 * medians.min() or (medians.min() > 100 * end and model.stress)
@@ -51,11 +51,11 @@ def _draw(
 
     def curve(condition: Condition, params: Any) -> np.ndarray:
         log_hazard, cumulative = condition.life.hazards(grid[:, None], params)
-        return np.exp(log_hazard.clip(None, 700) if hazard else -cumulative)
+        return np.exp(log_hazard.clip(None, np.log(LARGEST)) if hazard else -cumulative)
 
     for i, (condition, (colour, marker)) in enumerate(zip(conditions, styles())):
         low, middle, high = band(curve(condition, spread.draws), prob)
-        middles.append(curve(condition, spread.centre)[:, 0] if spread.kind == "bootstrap" else middle)
+        middles.append(curve(condition, spread.centre)[:, 0] if "bootstrap" in spread.kind else middle)
         # Before a change of stress the two bands coincide, and one is enough.
         own = ~np.isclose(middles[-1], middles[0], rtol=1e-12, atol=0) | (i == 0)
         own[:-1] |= own[1:]
@@ -92,8 +92,8 @@ def _draw(
     for time in change_times(spread.law, model._observations) if at is None else ():
         ax.axvline(time, color=GREY, linestyle=":", linewidth=1)
     ax.set(
-        xlabel="time",
-        ylabel="hazard h(t)" if hazard else "reliability R(t)",
+        xlabel=with_unit("time", model.data),
+        ylabel=with_unit("hazard h(t)", model.data, -1) if hazard else "reliability R(t)",
         xlim=(grid[0] if log_time else 0, grid[-1]),
     )
     if log_time:

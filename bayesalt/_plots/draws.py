@@ -6,7 +6,7 @@ import numpy as np
 
 from .._bayes.posterior import Posterior, as_posterior
 from .._core.quantities import Quantities, Quantity, as_quantities
-from .style import BLUE, log_axis, panels, plain, styles
+from .style import BLUE, LARGEST, log_axis, panels, plain, styles
 
 _SKEWED = 8.0
 _MOST_POINTS = 2500
@@ -14,16 +14,36 @@ _MOST_POINTS = 2500
 
 def _columns(posterior: Posterior, quantities: Quantities) -> dict[str, tuple[np.ndarray, bool]]:
     wanted = as_quantities(quantities, posterior.model._law, posterior._run.draws)
-    values = {quantity: posterior._values(quantity._value) for quantity in wanted}
-    return {
-        plain(quantity.label): (np.where(np.isfinite(x), x, np.nan), is_skewed(quantity, x))
-        for quantity, x in values.items()
-    }
+    columns = {}
+    for quantity in wanted:
+        label, values, log = plotted(quantity, [posterior])
+        columns[label] = values[0], log
+    return columns
 
 
-def is_skewed(quantity: Quantity, values: np.ndarray) -> bool:
-    low, high = np.nanquantile(values, [0.002, 0.998], method="nearest")
-    return bool(quantity._positive and low > 0 and high > _SKEWED * low)
+@np.errstate(all="ignore")
+def plotted(quantity: Quantity, posteriors: list[Posterior]) -> tuple[str, list[np.ndarray], bool]:
+    """The label, each posterior's draws (NaN where infinite), and whether they need a log scale.
+
+    Draws that no axis can hold are given by their logarithms.
+    """
+    label, values = plain(quantity.label), [post._values(quantity._value) for post in posteriors]
+    pooled = np.concatenate([x.ravel() for x in values])
+    low, high = np.quantile(np.nan_to_num(pooled, posinf=np.inf), [0.002, 0.998], method="nearest")
+    skewed = bool(quantity._positive and high > _SKEWED * low)
+    if skewed and not 1 / LARGEST < low < high < LARGEST:
+        label, skewed = f"log10 {label}", False
+        values = [post._values(quantity._log) / np.log(10) for post in posteriors]
+    least = 1 / LARGEST if skewed else -LARGEST
+    return label, [np.where((x > least) & (x < LARGEST), x, np.nan) for x in values], skewed
+
+
+def span(values: np.ndarray) -> tuple[float, float]:
+    """The range of all but the far outliers; never so narrow that it cannot be cut into bins."""
+    finite = values[np.isfinite(values)]
+    low, high = np.quantile(finite, [0.001, 0.999]) if finite.size else (0.0, 1.0)
+    margin = max(1e-9 * max(abs(low), abs(high)) - (high - low), 1 / LARGEST)
+    return float(low - margin), float(high + margin)
 
 
 def histogram(values: np.ndarray, log: bool, bins: int = 40) -> tuple[np.ndarray, np.ndarray]:
@@ -31,9 +51,7 @@ def histogram(values: np.ndarray, log: bool, bins: int = 40) -> tuple[np.ndarray
     with np.errstate(divide="ignore"):
         scaled = np.log(values) if log else values
     scaled = scaled[np.isfinite(scaled)]
-    counts, edges = np.histogram(
-        scaled, bins, tuple(np.quantile(scaled, [0.001, 0.999])) if scaled.size else None
-    )
+    counts, edges = np.histogram(scaled, bins, span(scaled))
     return counts / max(scaled.size, 1) / np.diff(edges), np.exp(edges) if log else edges
 
 

@@ -10,15 +10,15 @@ from .._bayes.posterior import Posterior
 from .._core.quantities import Quantity
 from .._errors import ModelError
 from .._priors import Fixed
-from .draws import histogram, is_skewed
-from .style import GREY, log_axis, panels, plain, styles
+from .draws import histogram, plotted, span
+from .style import GREY, LARGEST, log_axis, panels, plain, styles
 
 
 def plot_forest(summary: pd.DataFrame, ax: Any) -> np.ndarray:
     labels, priors = (summary.index.unique(level) for level in (0, 1))
     axes = panels(ax, 1, len(labels), (1.6 + 2.5 * len(labels), 1.3 + 0.4 * len(priors)))[0]
     for panel, label in zip(axes, labels):
-        rows = summary.xs(label)
+        rows = summary.xs(label)[["lower", "median", "upper"]].clip(-LARGEST, LARGEST)
         for i, ((_, row), (colour, marker)) in enumerate(zip(rows.iterrows(), styles())):
             panel.plot([row["lower"], row["upper"]], [i, i], color=colour, linewidth=2)
             panel.plot(row["median"], i, marker, color=colour)
@@ -32,7 +32,7 @@ def plot_forest(summary: pd.DataFrame, ax: Any) -> np.ndarray:
                     va="center",
                     transform=panel.get_yaxis_transform(),
                 )
-        if 0 < 30 * rows["lower"].min() < rows["upper"].max():
+        if 1 / LARGEST < 30 * rows["lower"].min() < rows["upper"].max():
             log_axis(panel, "x")
         panel.set_yticks(range(len(priors)), [plain(name) if panel is axes[0] else "" for name in priors])
         panel.set(xlabel=plain(label), ylim=(len(priors) - 0.5, -0.5))
@@ -58,12 +58,11 @@ def plot_densities(
         )
     axes = panels(ax, 1, len(parameters), (1.6 + 3 * len(parameters), 3.2))[0]
     for panel, parameter in zip(axes, parameters):
-        values = {name: posterior._values(parameter._value) for name, posterior in posteriors.items()}
-        pooled = np.concatenate([x.ravel() for x in values.values()])
-        log, top = is_skewed(parameter, pooled), 0.0
-        ends = np.quantile(np.log(pooled.clip(1e-300)) if log else pooled, [0.001, 0.999])
+        label, each, log = plotted(parameter, list(posteriors.values()))
+        values, pooled, top = dict(zip(posteriors, each)), np.concatenate([x.ravel() for x in each]), 0.0
+        in_logs, ends = label != plain(parameter.label), span(np.log(pooled) if log else pooled)
         grid = ends[0] + np.ptp(ends) * np.linspace(-0.15, 1.15, 300)
-        grid = np.exp(grid) if log else grid[grid > 0] if parameter._positive else grid
+        grid = np.exp(grid) if log else grid[grid > 0] if parameter._positive and not in_logs else grid
         for name, draws in values.items():
             prior, colour = posteriors[name].model.priors[parameter.label], colours[name]
             if isinstance(prior, Fixed):
@@ -76,14 +75,17 @@ def plot_densities(
                 color=colour,
                 label=plain(name),
             )
-            density, top = np.exp(prior.logpdf(grid)) * (grid if log else 1), max(top, heights.max())
+            top = max(top, heights.max())
+            if in_logs:  # the prior cannot be computed that far out
+                continue
+            density = np.exp(prior.logpdf(grid)) * (grid if log else 1)
             # An improper prior has a shape but no height, so it gets a modest one.
             scale = 1 if prior.proper else heights.max() / 6 / np.median(density[density > 0])
             panel.plot(
                 grid, scale * density, color=colour, linestyle="--" if prior.proper else ":", linewidth=1
             )
         panel.set(
-            xlabel=plain(parameter.label),
+            xlabel=label,
             ylabel="density",
             yticks=[],
             ylim=(0, 1.2 * top or 1),

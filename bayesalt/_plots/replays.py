@@ -4,12 +4,19 @@ from typing import Any
 
 import numpy as np
 
+from .._data.life_data import LifeData
 from .._display import percent
-from .style import BLUE, WIDE_RANGE, band, legend, log_axis, one_panel
+from .style import BLUE, WIDE_RANGE, band, legend, log_axis, one_panel, with_unit
 
 
 def plot_replays(
-    times: np.ndarray, observed: np.ndarray, replays: np.ndarray, p_value: float, prob: float, ax: Any
+    times: np.ndarray,
+    observed: np.ndarray,
+    replays: np.ndarray,
+    p_value: float,
+    prob: float,
+    data: LifeData,
+    ax: Any,
 ) -> Any:
     ax, (low, middle, high) = one_panel(ax), band(replays, prob)
     ax.fill_between(
@@ -19,7 +26,7 @@ def plot_replays(
     ax.step(times, observed, where="post", color="black", label="the real test")
     wide = times[-1] > WIDE_RANGE / 10 * np.median(times)
     ax.set(
-        xlabel="time",
+        xlabel=with_unit("time", data),
         ylabel="failures so far",
         xlim=(times[1] if wide else 0, 1.02 * times[-1]),
         ylim=(0, None),

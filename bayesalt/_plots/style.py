@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.life_data import LifeData
 from .._errors import ModelError
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
@@ -21,6 +22,7 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = (
 GREY = "#666666"
 _COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY)
 _MARKERS = "os^Dv<>P"
+LARGEST = 1e100  # beyond this, matplotlib's margins and ticks can overflow
 WIDE_RANGE = 300.0  # a ratio beyond which an axis reads better on the log scale
 
 
@@ -32,6 +34,11 @@ def styles() -> Iterator[tuple[str, str]]:
 def plain(text: object) -> str:
     """Users' text, which matplotlib would take for mathematics, or hide if it starts with _."""
     return str(text).replace("$", r"\$").replace("_", "\u200b_", int(str(text).startswith("_")))
+
+
+def with_unit(label: str, data: LifeData, power: int = 1) -> str:
+    """An axis label with the data's unit of time, or its reciprocal."""
+    return plain(f"{label} ({'per ' * (power < 0)}{data.time_unit})" if data.time_unit and power else label)
 
 
 def panels(ax: Any, rows: int, columns: int, size: tuple[float, float]) -> np.ndarray:
@@ -59,7 +66,7 @@ def log_axis(ax: Any, which: str) -> None:
     from matplotlib import ticker
 
     getattr(ax, f"set_{which}scale")("log")
-    low, high = sorted(getattr(ax, f"get_{which}lim")())
+    low, high = np.clip(sorted(getattr(ax, f"get_{which}lim")()), 1 / LARGEST, LARGEST)
     axis, ratio = getattr(ax, f"{which}axis"), high / low
     if ratio < 100:
         axis.set_major_locator(

@@ -8,7 +8,7 @@ from .._core.records import Records
 from .._data.life_data import LifeData
 from .._model import Model, as_model
 from .conditions import Condition, change_times, tested
-from .style import GREY, WIDE_RANGE, legend, log_axis, one_panel, styles
+from .style import GREY, WIDE_RANGE, legend, log_axis, one_panel, styles, with_unit
 
 _MOST_LABELS = 25
 
@@ -83,7 +83,7 @@ def plot_timeline(source: Any, ax: Any = None) -> Any:
     if log_time:
         log_axis(ax, "x")
     ax.set(
-        xlabel="time",
+        xlabel=with_unit("time", model.data),
         ylabel=f"{'units' if model.data.k == 1 else 'groups'} on test",
         xlim=(start, None),
         ylim=(0, None),

@@ -2,6 +2,8 @@
 
 import functools
 import math
+import threading
+import uuid
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,8 +11,11 @@ import numpy as np
 
 from .._errors import ModelError
 from .._numerics.arrays import Array, Namespace
-from .._stack import pymc
+from .._stack import pymc, quiet
+from . import pymc_dist
 from .prior import Prior
+
+_ONE_CALLER = threading.Lock()  # a PyTensor function keeps its inputs in itself
 
 
 class ForeignPrior(Prior):
@@ -18,6 +23,8 @@ class ForeignPrior(Prior):
 
     description: str
     _distribution: Any = None
+    _token = ""
+    """Names the distribution in every process, so that a copy finds what was compiled for the original."""
 
     def __init__(self, description: str, lower: float | None = None, upper: float | None = None) -> None:
         self._set(description=str(description), lower=lower, upper=upper)
@@ -25,9 +32,16 @@ class ForeignPrior(Prior):
     _floor = -math.inf
 
     def __eq__(self, other: object) -> bool:
-        return super().__eq__(other) and self._distribution is getattr(other, "_distribution", None)
+        return super().__eq__(other) and self._token == getattr(other, "_token", None)
 
     __hash__ = Prior.__hash__
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name not in ("_compiled", "_sample")}
+
+    @property
+    def _has_density(self) -> bool:
+        return self._distribution is not None
 
     @property
     def _dist(self) -> Any:
@@ -53,7 +67,8 @@ class ForeignPrior(Prior):
         return pymc().logp(self._dist, x) - math.log(self._mass)
 
     def _inside(self, x: Array) -> Array:
-        return self._compiled(np.ravel(x).astype(float)).reshape(np.shape(x))
+        with _ONE_CALLER, np.errstate(all="ignore"):
+            return self._compiled(np.array(x, dtype=float).ravel()).reshape(np.shape(x))
 
     @property
     def _mass(self) -> float:
@@ -61,11 +76,12 @@ class ForeignPrior(Prior):
 
     def _draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
         many = pymc().distributions.shape_utils.change_dist_size(self._dist, (size,))
-        return pymc().draw(many, random_seed=rng, mode="FAST_COMPILE")
+        with quiet():
+            return pymc().draw(many, random_seed=rng, mode="FAST_COMPILE").astype(float)
 
     @functools.cached_property
     def _sample(self) -> np.ndarray:
-        return self._draw(20_000, np.random.default_rng(0))
+        return self._draw(4000, np.random.default_rng(0))
 
     def quantile(self, p: Any) -> np.ndarray:
         """Estimated from draws."""
@@ -78,32 +94,49 @@ class ForeignPrior(Prior):
 
 def from_foreign(prior: Any, name: str) -> ForeignPrior | None:
     """Wrap a PyMC distribution, a PreliZ one or a pymc-extras `Prior`; None for anything else."""
-    if hasattr(prior, "create_variable") or hasattr(prior, "to_pymc"):
+    if not any(hasattr(prior, mark) for mark in ("create_variable", "to_pymc", "owner")):
+        return None
+    try:
+        with quiet():
+            return _wrapped(_distribution_of(prior, name), name)
+    except ModelError:
+        raise
+    except Exception as error:  # other libraries refuse in many ways
+        reason = str(error).strip().splitlines()[0] if str(error).strip() else type(error).__name__
+        raise ModelError(
+            f"The prior of `{name}` cannot be used: it needs a density, and draws if it is proper ({reason})."
+        ) from error
+
+
+def _distribution_of(prior: Any, name: str) -> Any:
+    if not hasattr(prior, "owner"):
         with pymc().Model(model=None) as scratch:
             prior = (getattr(prior, "create_variable", None) or prior.to_pymc)(name)
         if len(scratch.free_RVs) > 1:
             raise ModelError(f"The prior of `{name}` is hierarchical. Build that model with `likelihood`.")
-    if getattr(prior, "owner", None) is None:
-        return None
-    from pymc.distributions.transforms import _default_transform
-    from pymc.logprob.abstract import MeasurableOp
-    from pymc.pytensorf import rvs_in_graph
-
-    node = prior.owner
-    if not isinstance(node.op, MeasurableOp) or prior.ndim or not prior.dtype.startswith("float"):
+    scalar = pymc_dist.is_random(prior) and not prior.ndim and prior.dtype.startswith("float")
+    if not scalar or "censored" in type(prior.owner.op).__name__.lower():
         raise ModelError(f"The prior of `{name}` must be a scalar, continuous PyMC distribution.")
-    if rvs_in_graph(node.inputs):
+    if pymc_dist.depends_on_others(prior):
         raise ModelError(
             f"The prior of `{name}` depends on other variables. Build that model with `likelihood`."
         )
-    ends = [-math.inf, math.inf]
-    if (transform := _default_transform(node.op, prior)) is not None:
-        limits = transform.backward(pymc().math.constant(np.array([-1e4, 1e4])), *node.inputs)
-        with np.errstate(all="ignore"):
-            ends = sorted(limits.eval(mode="FAST_COMPILE").tolist())
-    description = pymc().printing.str_for_dist(prior).split("~")[-1].strip()
-    wrapped = ForeignPrior(
-        description, *(end if math.isfinite(end) and abs(end) != 1e4 else None for end in ends)
-    )
-    wrapped._set(_distribution=prior)
-    return wrapped
+    return prior
+
+
+def _wrapped(distribution: Any, name: str) -> ForeignPrior:
+    if not hasattr(distribution.tag, "bayesalt_token"):
+        distribution.tag.bayesalt_token = uuid.uuid4().hex
+    prior = ForeignPrior(pymc_dist.describe(distribution))
+    prior._set(_distribution=distribution, _token=distribution.tag.bayesalt_token)
+    low, high = pymc_dist.ends_of_transform(distribution)
+    if prior.proper:
+        if not np.isfinite(prior._inside(prior.quantile([0.25, 0.5, 0.75]))).any():
+            raise ModelError(
+                f"The prior of `{name}`, {prior.description}, has no density. Check its constants."
+            )
+        # A truncation or a mixture does not pass its parts' bounds on to PyMC's transform.
+        low = low if low == 0 else max(low, pymc_dist.edge(prior._inside, prior._sample.min(), -1))
+        high = min(high, pymc_dist.edge(prior._inside, prior._sample.max(), 1))
+    prior._set(lower=low if low > -math.inf else None, upper=high if high < math.inf else None)
+    return prior

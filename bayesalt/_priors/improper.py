@@ -45,7 +45,8 @@ class Flat(Prior):
             return pm.math.switch((x >= self.support[0]) & (x <= self.support[1]), density, -np.inf)
 
         def random(rng: np.random.Generator, size: Any) -> np.ndarray:
-            return self.quantile(rng.random(size))
+            # PyMC draws once just to learn a shape, as for a model's graph, so this must not raise.
+            return self.quantile(rng.random(size)) if self.proper else np.full(size or (), np.nan)
 
         transform = pm.distributions.transforms.log if self.support == (0, math.inf) else transform
         return pm.CustomDist(

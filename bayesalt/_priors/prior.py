@@ -49,6 +49,11 @@ class Prior(Value, abstract=True):
         return True
 
     @property
+    def _has_density(self) -> bool:
+        """False for a prior of which a saved fit kept only the description."""
+        return True
+
+    @property
     def _constants(self) -> tuple[float, ...]:
         """The numbers in the density. NUTS takes them as data, so that new ones need no compiling."""
         return ()

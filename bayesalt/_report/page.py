@@ -129,16 +129,17 @@ def report(
         estimates = fit.summary(wanted, prob, interval or "log")
     facts, (check, doubts) = fit._facts(), _model_check(fit)
     method = facts.pop("method")
-    headline, *details = (
-        line.strip() for line in repr(fit.model.data).removeprefix("LifeData: ").splitlines()
-    )
+    data = fit.model.data
     sections = {
         "Data and model": _list(
             {name: fact for name, fact in facts.items() if name != "WARNING"}
-            | {"data": "\n".join([headline, *details])}
+            | {"data": "\n".join([data._headline(), *data._details()])}
         ),
         "Estimates": _table(estimates)
-        + _paragraph("Quantities are at use stress unless labelled otherwise, in the data's unit of time."),
+        + _paragraph(
+            "Quantities are at use stress unless labelled otherwise, in the data's unit of time"
+            + (f" ({data.time_unit})." if data.time_unit else ".")
+        ),
         "Plots": _figures(result_figures(fit, prob)),
         "Does the model fit?": check,
     }
@@ -155,7 +156,7 @@ def report(
     sections["To reproduce"] = _list(
         {"method": method, "versions": ", ".join(f"{name} {number}" for name, number in made_with.items())}
     )
-    body = "".join(_paragraph(doubt, "warning") for doubt in doubts)
+    body = "".join(_paragraph(doubt, "warning") for doubt in [*data._provenance.doubts, *doubts])
     body += "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in sections.items())
     write_text(
         target,

@@ -7,6 +7,8 @@ import numpy as np
 
 from .. import _checks
 from .._numerics.arrays import Array
+from .._values import code
+from .groups import label
 from .step import free_level
 from .stress import Covariates, Level, Refuse, Stress, checked_column
 
@@ -20,12 +22,17 @@ class ConstantStress(Stress):
     """Rows whose `column` is 1 (or true) ran accelerated from the start, and the others at use stress.
 
     With `acts_on="hazard"` the accelerated hazard is `accel` times the normal one; with "time" an
-    accelerated unit ages `accel` times as fast.
+    accelerated unit ages `accel` times as fast. For a column of any two labels, such as suppliers, `use`
+    names the one at use stress.
     """
 
     column: str
+    use: str | float | None
 
-    def __init__(self, column: str = "accelerated", acts_on: str = "hazard") -> None:
+    def __init__(
+        self, column: str = "accelerated", acts_on: str = "hazard", use: str | float | None = None
+    ) -> None:
+        self._set(use=use if use is None or isinstance(use, str) else _checks.number("use", use))
         self._set(
             column=checked_column(column), acts_on=_checks.choice("acts_on", acts_on, ("time", "hazard"))
         )
@@ -39,10 +46,24 @@ class ConstantStress(Stress):
         return (self.column,)
 
     def _encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
+        if self.use is not None:
+            return [self._other_than_use(columns[0], refuse(self.column))]
         flags = np.array([_WORDS.get(str(value).strip().lower(), -1.0) for value in columns[0].tolist()])
-        rule = "Use 0 for use stress and 1 for accelerated. For measured levels use a law such as Arrhenius."
+        rule = (
+            "Use 0 for use stress and 1 for accelerated, or name the label at use stress with `use`. For "
+            "measured levels use a law such as Arrhenius."
+        )
         refuse(self.column)(flags < 0, rule)
         return [flags]
+
+    def _other_than_use(self, values: np.ndarray, refuse: Refuse) -> np.ndarray:
+        labels = np.array([label(value) for value in values.tolist()])
+        others = labels != label(self.use)
+        refuse(np.isin(labels, ["None", "nan"]), "Every row needs a label there.")
+        if others.any():
+            rule = f"ConstantStress takes two labels: {code(self.use)} for use stress, and one other."
+            refuse(others & (labels != labels[others][0]), rule)
+        return 1.0 * others
 
     def _schedule(self, covariates: Covariates) -> tuple[list[Array], list[Level]]:
         # A step that comes at once for one group, and never for the other.

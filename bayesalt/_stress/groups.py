@@ -19,7 +19,7 @@ def for_each_group(setting: Any, check: Callable[[Any], Any]) -> Any:
     )
 
 
-def _label(value: Any) -> str:
+def label(value: Any) -> str:
     return value.strip().casefold() if isinstance(value, str) else code(value)
 
 
@@ -66,7 +66,7 @@ class Profiled(Stress, abstract=True):
     def _encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
         if not self.column:
             return []
-        positions = {_label(group): float(i) for i, group in enumerate(self._groups)}
-        index = np.array([positions.get(_label(value), -1.0) for value in columns[0]])
+        positions = {label(group): float(i) for i, group in enumerate(self._groups)}
+        index = np.array([positions.get(label(value), -1.0) for value in columns[0]])
         refuse(self.column)(index < 0, f"The stress has profiles for {code(self._groups)} only.")
         return [index]

@@ -12,6 +12,7 @@ from .._values import code
 from .stress import OFFSET, Covariates, Level, Refuse, Stress, checked_column, numeric, refusal
 
 KELVIN_PER_EV = 11604.518
+_SYMBOLS = {"C": "°C", "K": "K", "F": "°F"}
 
 
 class LifeStressLaw(Stress, abstract=True):
@@ -73,6 +74,10 @@ class LifeStressLaw(Stress, abstract=True):
             at = at.get(self.column, self.use)
         return self._entries(self._checked(at))
 
+    def _label(self, unit: str | None) -> str:
+        """The stress's name, with the `unit` that its column has."""
+        return f"{self.column} ({unit})" if unit and unit not in self.column else self.column
+
     def _describe(self) -> str:
         return f"{self!r}: time runs {self._formula.format(x=self.column, use=code(self.use))} times as fast"
 
@@ -80,19 +85,46 @@ class LifeStressLaw(Stress, abstract=True):
 class Arrhenius(LifeStressLaw):
     """Temperature: life is proportional to exp(activation_energy / (k_B T)), with the energy in eV.
 
-    Temperatures are in Celsius unless `unit` is "K" or "F".
+    `unit` is "C", "K" or "F". By default it is the one in the column's heading, and otherwise Celsius.
     """
 
     unit: str
+    _unit_stated: bool
     _coefficient = "activation_energy"
     _formula = "exp(activation_energy (1 / T(use) - 1 / T) / k_B)"
     _rule = "A temperature must be above absolute zero."
 
-    def __init__(self, column: str, use: float, unit: str = "C") -> None:
+    def __init__(self, column: str, use: float, unit: str | None = None) -> None:
         names = {"celsius": "C", "kelvin": "K", "fahrenheit": "F"}
-        letter = names.get(str(unit).lower(), str(unit).upper())
-        self._set(unit=_checks.choice("temperature unit", letter, ("C", "K", "F")))
+        letter = "C" if unit is None else names.get(str(unit).lower(), str(unit).upper())
+        self._set(
+            unit=_checks.choice("temperature unit", letter, ("C", "K", "F")), _unit_stated=unit is not None
+        )
         super().__init__(column, use)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {**super()._arguments(), "unit": None if self.unit == "C" else self.unit}
+
+    def _label(self, unit: str | None) -> str:
+        return super()._label(_SYMBOLS[self.unit])
+
+    def _describe(self) -> str:
+        return f"{super()._describe()}, with `use` and the stress in {_SYMBOLS[self.unit]}"
+
+    def _for_column(self, unit: str, tested: np.ndarray) -> "Arrhenius":
+        """The law for a column whose heading gives its temperatures, the `tested` ones, in `unit`."""
+        heading = f"The heading of {self.column!r} gives its temperatures in {_SYMBOLS[unit]}"
+        if self._unit_stated and unit != self.unit:
+            raise ModelError(
+                f"{heading}, but the law has unit={self.unit!r}. Leave `unit` out, or rename it."
+            )
+        too_cold = unit == "K" and self.use < 150 and tested.min() > 200
+        if too_cold or (unit != "K" and 250 < self.use < 350 and self.use > tested.max() + 50):
+            raise ModelError(
+                f"{heading}, from {tested.min():g} to {tested.max():g}, and use={self.use:g} is "
+                f"implausible in that unit. Give `use` in {_SYMBOLS[unit]} too."
+            )
+        return self if unit == self.unit else self._replace(unit=unit)
 
     @property
     def _floor(self) -> float:
@@ -108,7 +140,7 @@ class Arrhenius(LifeStressLaw):
 class Eyring(Arrhenius):
     """Temperature: life is proportional to exp(activation_energy / (k_B T)) / T, with T in kelvin.
 
-    Temperatures are in Celsius unless `unit` is "K" or "F".
+    `unit` is as for `Arrhenius`.
     """
 
     _formula = "(T / T(use)) " + Arrhenius._formula

@@ -2,15 +2,17 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._bayes.estimates import interval, quick_estimate
 from .._bayes.exact import Conjugate, is_exact
+from .._bayes.existence import FARTHEST_REACH, rises_without_limit
 from .._bayes.lindley import Lindley
 from .._bayes.propriety import require_proper
 from .._bayes.sampling import sample_to_precision
+from .._bayes.survey import survey_of
 from .._bayes.target import Target
 from .._classical.batch import BatchFit, centred
 from .._classical.intervals import normal_interval
@@ -18,7 +20,7 @@ from .._classical.replicates import Replicates
 from .._classical.verified import polish
 from .._core.law import Law
 from .._core.problem import Problem
-from .._core.quantities import Quantity, evaluate
+from .._core.quantities import MeanLife, Quantity, evaluate
 from .._core.simulation import Group, simulate
 from .._core.spread import prior_draws
 from .._losses import Loss
@@ -100,8 +102,19 @@ class _Chunk:
         try:
             work(*arguments)
         except (ValueError, ArithmeticError, RuntimeError) as error:
-            reason = f"{what}: {str(error).split('. ')[0].rstrip('.')}"
-            self.reasons[reason] = self.reasons.get(reason, 0) + 1
+            self._count(f"{what}: {str(error).split('. ')[0].rstrip('.')}")
+
+    def _count(self, reason: str, times: int = 1) -> None:
+        if times:
+            self.reasons[reason] = self.reasons.get(reason, 0) + times
+
+    def _record(self, prior: str, estimator: str, i: Any, j: int, value: Any, doubtful: Any) -> None:
+        """Estimates of the j-th quantity, from fits that worked."""
+        column = self.columns["estimate", prior, estimator]
+        column[i, j, 0], column[i, j, 1] = value, doubtful
+        self._count(
+            f"{estimator} of {self.cell.quantities[j].label} does not exist", int(np.isnan(value).sum())
+        )
 
     def run(self) -> tuple[Columns, dict[str, int]]:
         cell, methods, rng = self.cell, self.options.methods, self._rng(0)
@@ -120,8 +133,7 @@ class _Chunk:
 
     def _from_the_mle(self, fit: BatchFit) -> None:
         methods = self.options.methods
-        if not fit.exists.all():
-            self.reasons["no finite MLE"] = int((~fit.exists).sum())
+        self._count("no finite MLE", int((~fit.exists).sum()))
         if "mle" in methods:
             self._mle(fit)
         for i in np.flatnonzero(fit.exists).tolist():
@@ -133,9 +145,7 @@ class _Chunk:
     def _mle(self, fit: BatchFit) -> None:
         for j, quantity in enumerate(self.cell.quantities):
             linked = np.where(fit.exists, evaluate(quantity._linked, fit.problem.law, fit.params), np.nan)
-            self.columns["estimate", self.classical, "MLE"][:, j] = np.c_[
-                quantity._unlinked(linked), np.zeros(self.size)
-            ]
+            self._record(self.classical, "MLE", fit.exists, j, quantity._unlinked(linked[fit.exists]), 0)
             error = fit.linked_error(quantity) if self.cell._kinds(WALD) else 0.0
             for kind, name in self.cell._kinds(WALD).items():
                 self.columns["interval", self.classical, name][:, j] = np.transpose(
@@ -167,10 +177,11 @@ class _Chunk:
             values = (
                 np.empty(0) if known or params is None else evaluate(quantity._value, problem.law, params)
             )
+            infinite = not known and _may_be_infinite(problem, quantity, values)
             for loss in options.losses:
-                self.columns["estimate", prior, repr(loss)][i, j] = (
-                    (known.estimate(loss), 0) if known else quick_estimate(loss, values)
-                )
+                estimate = (known.estimate(loss), False) if known else quick_estimate(loss, values)
+                rises = infinite and rises_without_limit(loss)
+                self._record(prior, repr(loss), i, j, *((np.inf, False) if rises else estimate))
             for kind, name in self.cell._kinds(CREDIBLE).items():
                 self.columns["interval", prior, name][i, j] = (
                     known.interval(options.prob, kind) if known else interval(values, options.prob, kind)
@@ -185,7 +196,19 @@ class _Chunk:
             for loss, estimate in zip(
                 self.options.losses, expansion.estimates(quantity, list(self.options.losses))
             ):
-                self.columns["estimate", prior, f"Lindley {loss!r}"][i, j] = (
-                    estimate.value,
-                    bool(estimate.note or expansion.breakdown),
-                )
+                doubtful = bool(estimate.note or expansion.breakdown)
+                self._record(prior, f"Lindley {loss!r}", i, j, estimate.value, doubtful)
+
+
+def _may_be_infinite(problem: Problem, quantity: Quantity, draws: np.ndarray) -> bool:
+    """Whether the posterior gives an infinite mean life some chance, as a single fit's summary judges it."""
+    if not isinstance(quantity, MeanLife):
+        return False
+    law, roles = problem.law, problem.law.family.parameters
+    heavy = {
+        name: np.array([0.3]) if roles.get(name) == "shape" else x for name, x in problem.typical.items()
+    }
+    if np.isinf(draws).any() or np.isfinite(evaluate(quantity._value, law, heavy | problem.fixed)).all():
+        return bool(np.isinf(draws).any())
+    survey = survey_of(problem, show=False)
+    return bool(survey.weights @ np.isinf(evaluate(quantity._value, law, survey.params)) > FARTHEST_REACH)

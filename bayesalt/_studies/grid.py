@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _checks
 from .._core.problem import complete_priors
-from .._core.quantities import Quantities, as_quantities
+from .._core.quantities import Quantities, as_quantities, evaluate
 from .._core.spread import prior_draws
 from .._errors import ModelError
 from .._losses import Loss, as_losses
@@ -189,6 +189,17 @@ def _identity(cells: list[Cell], replicates: int) -> dict[str, Any]:
         ]
         return [f"{value:.6g}" for value in np.hstack(values)]
 
+    def probes(cell: Cell) -> list[str]:
+        """Away from that point too, where two functions that agree on it may differ."""
+        factors = np.exp(np.sin(np.outer(1 + np.arange(len(cell.params)), np.arange(1, 8))))
+        params = {name: value * row for (name, value), row in zip(cell.params.items(), factors)}
+        values = [
+            cell.law.lifetime().time_at(np.array([[1e-3], [0.1], [5.0]]), params),
+            *(evaluate(quantity._value, cell.law, params) for quantity in cell.quantities),
+            *(p.logpdf(params[name]) for each in cell.priors.values() for name, p in each.items()),
+        ]
+        return [f"{value:.6g}" for each in values for value in np.ravel(each)]
+
     with np.errstate(all="ignore"):
         return {
             "replicates": replicates,
@@ -206,5 +217,7 @@ def _identity(cells: list[Cell], replicates: int) -> dict[str, Any]:
             "priors": [code(cell.priors) for cell in cells],
             "quantities": [[quantity.label for quantity in cell.quantities] for cell in cells],
             "true values": list(map(fingerprint, cells)),
+            "known values": [code(cell.known) for cell in cells],
+            "functions": list(map(probes, cells)),
             **{name: code(value) for name, value in cells[0].options._asdict().items()},
         }

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._display import Shown, from_rows, join_notes, percent
+from .._frames import Frame
 from .cell import Cell
 from .checkpoint import Result, Task
 
@@ -25,25 +26,29 @@ def _mean_and_error(values: np.ndarray) -> tuple[float, float]:
 
 def _counts(used: np.ndarray, *notes: str) -> dict[str, Any]:
     failed = int((~used).sum())
-    left_out = "the figures leave out the failed replicates" * bool(failed)
+    left_out = "the figures leave out the failed replicates: see failures()" * bool(failed)
     return {"used": int(used.sum()), "failed": failed, "note": join_notes(left_out, *notes)}
 
 
 @np.errstate(all="ignore")
 def _accuracy(column: np.ndarray, truth: np.ndarray) -> dict[str, Any]:
-    used = np.isfinite(column[:, 0]) & np.isfinite(truth)
+    used = ~np.isnan(column[:, 0])
     estimates, errors = column[used, 0], (column[:, 0] - truth)[used]
     terms = {"mean": estimates, "bias": errors, "rab": errors / np.abs(truth[used]), "mse": errors**2}
     figures = {name: _mean_and_error(values) for name, values in terms.items()}
-    doubtful = int(column[used, 1].sum())
+    infinite, doubtful = int(np.isinf(estimates).sum()), int(column[used, 1][np.isfinite(estimates)].sum())
     ruled = len(errors) >= 50 and (errors**2).max() > _DOMINANT_SHARE * (errors**2).sum()
     return {
         "truth": truth[0] if (truth == truth[0]).all() else truth.mean(),
         **{name: abs(value) if name == "rab" else value for name, (value, _) in figures.items()},
         **{f"mcse_{name}": error for name, (_, error) in figures.items()},
         "flagged": doubtful,
+        "infinite": infinite,
         **_counts(
             used,
+            f"{infinite} of the {len(estimates)} estimates are infinite, so the bias and MSE do not exist"
+            * bool(infinite),
+            "the true value is infinite, so there is no bias or MSE" * bool(np.isinf(truth).any()),
             "the flagged estimates cannot be trusted" * bool(doubtful),
             "one replicate rules the MSE, which may not exist" * bool(ruled),
         ),
@@ -126,7 +131,8 @@ class Study(Shown):
         """Each estimator's `mean`, `bias`, `rab` (|bias| / truth) and `mse`, with their Monte Carlo errors.
 
         `failed` replicates gave no estimate and are left out of the figures; `flagged` ones gave an estimate
-        that a single fit would have warned of, and are kept.
+        that a single fit would have warned of, and are kept. So are `infinite` ones, after which the
+        figures are infinite too.
         """
         return self._tabled("estimate", "estimator", _accuracy, "Accuracy of the estimates")
 
@@ -140,7 +146,7 @@ class Study(Shown):
         """Every estimate of every replicate, as a tidy table; NaN where the fit failed."""
         names = [*self._levels, "quantity", "estimator"]
         frames = [
-            pd.DataFrame(
+            Frame(
                 {
                     **dict(zip(names, labels)),
                     "replicate": np.arange(len(truth)),
@@ -159,7 +165,7 @@ class Study(Shown):
             for cell, reasons in zip(self._cells, self._reasons)
             for reason, count in sorted(reasons.items())
         ]
-        table = pd.DataFrame(rows, columns=["plan", "reason", "count"])
+        table = Frame(rows, columns=["plan", "reason", "count"])
         return table if "plan" in self._levels else table.drop(columns="plan")
 
     def _facts(self) -> dict[str, str]:

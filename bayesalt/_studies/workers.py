@@ -3,26 +3,36 @@
 import collections
 import concurrent.futures
 import contextlib
+import functools
 import os
 import pickle
 import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from .._errors import EstimationError, ModelError
+from .._errors import BayesaltError, BayesaltWarning, EstimationError, ModelError
 from .._numerics.threads import single_threaded
 from .checkpoint import Result, Task
 
 _WORTH_A_POOL = 2.0  # seconds of work; starting the workers costs about one
 _RESTARTS = 3
+_MOST_QUEUED = 1024
+_PATIENCE = 5.0  # seconds between looks at whether jobs were cancelled, which wakes no one
 
+Record = Callable[[Task, Result], None]
 Job = tuple[bytes, int, list[int]]
 """A cell, pickled with its users' functions; the number of replicates; and their seed."""
 
 
+@functools.lru_cache(maxsize=8)
+def _unpickled(cell: bytes) -> Any:
+    """One copy serves all of a cell's chunks, so that what was compiled for its functions is found again."""
+    return pickle.loads(cell)
+
+
 def run_job(cell: bytes, size: int, seed: list[int]) -> Result:
     with single_threaded():
-        return pickle.loads(cell).run(size, seed)
+        return _unpickled(cell).run(size, seed)
 
 
 def as_executor(executor: Any) -> Any:
@@ -35,9 +45,7 @@ def as_executor(executor: Any) -> Any:
     return executor
 
 
-def run_jobs(
-    jobs: Mapping[Task, Job], executor: Any, workers: int | None, finished: Callable[[Task, Result], None]
-) -> None:
+def run_jobs(jobs: Mapping[Task, Job], executor: Any, workers: int | None, finished: Record) -> None:
     """Calls `finished` once for each job, in whatever order they end."""
     waiting = dict(jobs)
 
@@ -47,7 +55,7 @@ def run_jobs(
 
     with single_threaded():
         if executor is not None:
-            _run_on(executor, waiting, record)
+            _run_on_executor(executor, waiting, record)
             return
         import loky
 
@@ -58,7 +66,7 @@ def run_jobs(
         for _ in range(_RESTARTS if waiting else 0):
             size = min(count - (not workers), len(waiting))
             with contextlib.suppress(concurrent.futures.BrokenExecutor), _pool(size) as pool:
-                _run_on(pool, waiting, record, queued=3 * size, helping=not workers)
+                _run_on_pool(pool, size, waiting, record, helping=not workers)
                 return
     if waiting:
         raise EstimationError(
@@ -94,7 +102,7 @@ def _follow(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _run_here(waiting: dict[Task, Job], record: Callable[[Task, Result], None], until_slow: bool) -> None:
+def _run_here(waiting: dict[Task, Job], record: Record, until_slow: bool) -> None:
     began = time.monotonic()
     for done, task in enumerate(list(waiting), 1):
         record(task, run_job(*waiting[task]))
@@ -102,27 +110,44 @@ def _run_here(waiting: dict[Task, Job], record: Callable[[Task, Result], None], 
             return
 
 
-def _run_on(
-    executor: Any,
-    waiting: dict[Task, Job],
-    record: Callable[[Task, Result], None],
-    queued: int = 1024,
-    helping: bool = False,
-) -> None:
+def _collect(running: dict[Any, Task], record: Record, timeout: float | None) -> None:
+    """Records the jobs that have ended, the successful ones before any that raises."""
+    done, _ = concurrent.futures.wait(running, timeout, concurrent.futures.FIRST_COMPLETED)
+    done |= {future for future in running if future.cancelled()}
+    for future in sorted(done, key=lambda each: each.cancelled() or each.exception() is not None):
+        record(running.pop(future), future.result())
+
+
+def _run_on_pool(pool: Any, size: int, waiting: dict[Task, Job], record: Record, helping: bool) -> None:
+    unsent, running = collections.deque(waiting), dict[Any, Task]()
+    while waiting:
+        # Near the end a helping process leaves itself a fair share.
+        while unsent and len(running) < min(3 * size, len(unsent) + size if helping else 3 * size):
+            task = unsent.popleft()
+            running[pool.submit(run_job, *waiting[task])] = task
+        if helping and unsent:
+            task = unsent.popleft()
+            record(task, run_job(*waiting[task]))
+        _collect(running, record, 0 if helping and unsent else None)
+
+
+def _run_on_executor(executor: Any, waiting: dict[Task, Job], record: Record) -> None:
     unsent, running = collections.deque(waiting), dict[Any, Task]()
     try:
         while waiting:
-            while unsent and len(running) < min(queued, len(unsent) + queued // 3 if helping else queued):
+            while unsent and len(running) < _MOST_QUEUED:
                 task = unsent.popleft()
                 running[executor.submit(run_job, *waiting[task])] = task
-            if helping and unsent:
-                task = unsent.popleft()
-                record(task, run_job(*waiting[task]))
-            patience = 0 if helping and unsent else None
-            done, _ = concurrent.futures.wait(running, patience, concurrent.futures.FIRST_COMPLETED)
-            for future in sorted(done, key=lambda each: each.exception() is not None):
-                record(running.pop(future), future.result())
+            _collect(running, record, _PATIENCE)
+    except (BayesaltError, BayesaltWarning):
+        raise
+    except Exception as error:  # each kind of executor has its own ways to die
+        reason = str(error).strip().partition("\n")[0] or "no reason given"
+        raise EstimationError(
+            f"The executor stopped with {len(waiting)} chunk(s) of the study left ({type(error).__name__}: "
+            f"{reason}). With a `checkpoint`, the same call resumes from what had finished."
+        ) from error
     finally:
-        # Our own pool is shut down whole; a user's executor lives on, and should not go on working for us.
-        for future in running if not type(executor).__module__.startswith("loky") else ():
+        # The executor lives on, and should not go on working for us.
+        for future in running:
             future.cancel()

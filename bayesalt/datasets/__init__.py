@@ -52,6 +52,14 @@ _SOURCES = {
         "removals are a reconstruction."
     ),
 }
+_TIME_UNITS = {
+    "guinea_pigs_first_failure": "days",
+    "insulating_fluid": "min",
+    "insulating_fluid_progressive": "min",
+    "light_bulbs": "h",
+    "solar_lighting": "100 h",
+    "turbine_cracks": "days",
+}
 
 
 def names() -> list[str]:
@@ -76,6 +84,6 @@ def load(name: str) -> _LifeData:
     """
     source = describe(name)
     with _resources.as_file(_resources.files(__name__) / f"{name}.csv") as path:
-        data = _read(path)
-    data._source = source
+        data = _read(path, time_unit=_TIME_UNITS.get(name))
+    data._source, data._provenance = source, data._provenance._replace(read_as=())
     return data

@@ -173,3 +173,9 @@ def test_all_methods_side_by_side(solar, solar_posterior):
     )
     assert "no finite MLE" in no_mle.loc["bootstrap, t", "note"]
     assert np.isfinite(no_mle.loc["Bayes SEL", "estimate"])
+
+
+def test_nearly_even_weights_raise_no_alarm():
+    data = ba.Plan("weibull", {"shape": 3, "scale": 100}, ba.Complete(25)).simulate(1).to_frame()
+    data.loc[25] = [0.5, 0]
+    assert ba.compare({"a": ba.Model(data, "weibull").sample(random_seed=1)}).loc["a", "pareto_k"] < 0.7

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import bayesalt as ba
+from benchmarks import fit_check
 
 STEP = ba.StepStress(1.0)
 SCHEMES = [
@@ -48,3 +49,35 @@ def test_the_plot_shows_the_real_count(solar_posterior):
     check = ba.check_fit(solar_posterior)
     assert "TypeI(35, 6)" in repr(check)
     assert check.plot().lines[-1].get_ydata()[[0, -1]].tolist() == [0, 31]
+
+
+@pytest.mark.parametrize(
+    "name", ["Weibull, about 6 of 200 fail", "Weibull, 10 of 20 fail, informative priors"]
+)
+def test_a_posteriors_p_values_are_uniform_too(name):
+    assert stats.kstest(fit_check.p_values(name, 100, 100), "uniform").pvalue > 0.001
+
+
+def test_a_prior_that_forces_a_misfit_is_caught():
+    data = ba.Plan("weibull", {"shape": 3, "scale": 1}, ba.Complete(40)).simulate(1)
+    post = ba.Model(data, "weibull", priors={"shape": ba.Gamma(4000, 4000)}).sample(random_seed=1)
+    assert ba.check_fit(post, 200).p_value < 0.01
+
+
+@pytest.mark.parametrize(
+    "rounded",
+    [
+        lambda t: np.ceil(t / 2) * 2,
+        np.round,
+        lambda t: np.array([4, 6, 6.7, 9.1, 20])[np.searchsorted([4, 6, 6.7, 9.1], t)],
+    ],
+    ids=["up", "nearest", "inspections"],
+)
+def test_rounded_times_are_not_blamed_on_the_family(rounded):
+    def check(seed, family="weibull"):
+        times = rounded(8 * np.random.default_rng(seed).weibull(3, 300).clip(0.1))
+        return ba.check_fit(ba.Model(ba.LifeData(times), family).mle(), 100, seed)
+
+    assert stats.binomtest(sum(check(seed).p_value < 0.05 for seed in range(15)), 15, 0.05).pvalue > 0.001
+    assert "checked as intervals" in check(0).summary()["note"].iloc[0]
+    assert check(0, "exponential").p_value < 0.05

@@ -50,6 +50,7 @@ SAME_AS_CLEAN = [
     "Time to failure\nOperator: lab 2; bench "
     "3\n\n,,,\n,time,,status\n,1.5,,1\n,,,\n,20.25,,1\n,1234.5,,0\n\n",
     "Duration,500\ntime,status\n(h),-\n1.5,1\n# a pause\n20.25,1\n1234.5,0",
+    "time,code\n1.5,F\n20.25,F\n1234.5,S",
     "1.5\n20.25\n1234.5+",
     "Bearing lives\n1,5\n20,25\n1234,5 +",
     "time\n1,5\n20,25\n1234,5+\n",
@@ -79,7 +80,7 @@ def test_files_as_people_save_them(text):
     ("text", "message", "settled_by"),
     [
         ("time,C\n1.5,0\n20.25,0\n1234.5,1", "'C' looks like a status.*censored='C'", {"censored": "C"}),
-        ("time,code\n1.5,F\n20.25,F\n1234.5,S", "'code' looks like a status", {"status": "code"}),
+        ("time,code\n1.5,y\n20.25,y\n1234.5,n", "'code' looks like a status", {"status": "code"}),
         ("time,status\n1.5,2\n20.25,2\n1234.5,1", "'2' in row 2.*failed_values", {"failed_values": 2}),
         ("Zeit,status\n1.5,1\n20.25,1\n1234.5,0", "No column is called `time`", {"time": "zeit"}),
         ("Время,status\n1.5,1\n20.25,1\n1234.5,0".encode("cp1251"), "No column", {"time": "Время"}),

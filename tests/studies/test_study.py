@@ -3,6 +3,8 @@ import pytest
 from scipy import special, stats
 
 import bayesalt as ba
+from bayesalt._bayes.sampling import sample_to_precision
+from bayesalt._bayes.target import Target
 from tests.plans.test_plan import ABUSHAL
 
 RAYLEIGH = ba.Plan("rayleigh", {"lam": 2}, ba.Progressive("(15, 0*14)", group_size=5))
@@ -124,3 +126,28 @@ def test_a_grid_and_more_methods_leave_each_others_numbers_alone():
 def test_bad_options_are_refused_before_any_work(options):
     with pytest.raises(ba.ModelError):
         RAYLEIGH.study(10, **options)
+
+
+def test_infinite_estimates_are_not_failures_and_leave_no_mse():
+    plan = ba.Plan("loglogistic", {"shape": 3, "scale": 1}, ba.TypeII(15, 8))
+    row = plan.study(25, "bayes", quantities="mean_life", random_seed=1, workers=1).summary().iloc[0]
+    assert row[["used", "failed", "infinite", "mse"]].to_list() == [25, 0, 25, np.inf]
+    assert "25 of the 25 estimates are infinite" in row["note"]
+
+
+def test_every_replicate_left_out_has_a_reason():
+    plan = ba.Plan("lognormal", {"mu": 0, "sigma": 1}, ba.Complete(10))
+    result = plan.study(10, "bayes", losses="GE(1)", quantities="mu", random_seed=1, workers=1)
+    assert result.failures().to_numpy().tolist() == [["GE(1) of mu does not exist", 10]]
+    assert result.summary()["failed"].to_list() == [0, 10]
+
+
+@pytest.mark.parametrize("ess", [100, 250, 1000])
+def test_the_ess_is_met_in_the_bulk_and_the_tails(ess):
+    sizes = []
+    for seed in range(15):
+        model = ba.Model(ABUSHAL.simulate(seed), ABUSHAL.family, ABUSHAL.stress)
+        run = sample_to_precision(Target(model._problem), ess, np.random.default_rng(seed))
+        assert run.least_ess >= ess * (1 - 1e-3)  # ArviZ's figure
+        sizes.append(run.size)
+    assert np.median(sizes) <= 4 * ess

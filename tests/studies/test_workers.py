@@ -98,7 +98,7 @@ def test_another_studys_checkpoint_is_refused_and_left_alone(tmp_path):
     assert path.read_bytes() == before
     for content, message in [
         (b"time\n1\n", "not a study checkpoint"),
-        (before.replace(b'"format": 1', b'"format": 2'), "newer bayesalt"),
+        (before.replace(b'"format": 2', b'"format": 3'), "newer bayesalt"),
     ]:
         path.write_bytes(content)
         with pytest.raises(ba.DataError, match=message):

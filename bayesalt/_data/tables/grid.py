@@ -1,7 +1,9 @@
 """`Grid`: the cells of a file, and the limits on its size."""
 
 import math
+import re
 import unicodedata
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..._errors import DataError
@@ -11,8 +13,37 @@ MOST_UNPACKED_BYTES = 500_000_000
 MOST_ROWS = 2_000_000
 MOST_COLUMNS = 1_000
 MOST_CELLS = 30_000_000
+LONGEST_LINE = 1_000_000  # characters
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\x1a"))
+_ERROR = re.compile(r"#(N/A|NV|DIV/0!|[A-ZÀ-Ü¡¿]{3,12}[!?])")
+
+
+def is_error_text(cell: Any) -> bool:
+    """Whether it is one of a spreadsheet's errors, such as #DIV/0!."""
+    return isinstance(cell, str) and cell.startswith("#") and bool(_ERROR.fullmatch(cell))
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A workbook's cell that holds an `error`, or else a formula with no stored result."""
+
+    row: int
+    column: int
+    error: str | None
+
+    @property
+    def reference(self) -> str:
+        from openpyxl.utils import get_column_letter
+
+        return f"{get_column_letter(self.column + 1)}{self.row}"
+
+    @property
+    def fault(self) -> str:
+        return f"the error {self.error}" if self.error else "a formula with no stored result"
+
+    def __str__(self) -> str:
+        return f"{self.fault} in cell {self.reference}"
 
 
 class Grid(NamedTuple):

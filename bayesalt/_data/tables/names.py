@@ -4,24 +4,24 @@ import re
 import unicodedata
 from typing import Any
 
-_UNITS = (
-    "h hr hrs hour hours d day days min mins minute minutes s sec secs second seconds ms week weeks "
-    "month months y yr yrs year years cycle cycles km mile miles"
-)
-UNITS = frozenset(_UNITS.split())
+from ..units import TIME_UNITS
+
 _SYNONYMS = {
-    "time": "times t life lifetime lifetimes age duration ttf failuretime failuretimes "
-    "timetofailure survivaltime "
-    "timetoevent eventtime testtime hours hrs days minutes seconds weeks months years cycles "
-    "cyclestofailure hourstofailure",
-    "status": "failed failure fail event state observed dead died isfailed",
+    "time": "times t life lifetime lifetimes age duration ttf failuretime failuretimes timetofailure "
+    "survivaltime timetoevent eventtime testtime hours hrs days minutes seconds weeks months years cycles "
+    "cyclestofailure hourstofailure timetostate timetofors stateendtime",
+    "status": "failed failure fail event state observed dead died isfailed statefs statefors",
     "censored": "suspended suspension survived iscensored rightcensored",
-    "count": "counts qty quantity freq frequency numberofunits",
+    "count": "counts qty quantity freq frequency numberofunits numberingroup numberinstate numberofevents",
     "removed": "removals withdrawn withdrawals",
     "group_size": "",
     "lower": "left lowerbound lowerlimit lowertime timelower",
     "upper": "right upperbound upperlimit uppertime timeupper",
-    "entry": "entrytime entryage truncation lefttruncation",
+    "entry": "entrytime entryage truncation lefttruncation truntime trunctime truncationtime",
+    "cause": "mode failuremode failurecause causeoffailure",
+    "tested": "numbertested ntested unitstested",
+    "started": "installdate installed installationdate inservice inservicedate dateinservice startdate",
+    "ended": "failuredate faildate failedon dateoffailure datefailed enddate",
 }
 ROLES = tuple(_SYNONYMS)
 _ROLE_OF = {
@@ -42,15 +42,21 @@ LOOKALIKES = {
 STRESS_WORDS = re.compile(
     "accel|stress|group|batch|^lot|treat|level|profile|chamber|supplier|design|temp|volt|^arm$|covariate"
 )
+STATUS_WORDS = re.compile("cens|status|fail|event")
+
+
+def words(heading: Any) -> list[str]:
+    """The heading's words, without case, punctuation or what stands in brackets."""
+    text = unicodedata.normalize("NFKC", str(heading)).casefold()
+    return re.findall(r"[^\W_]+", re.sub(r"\([^)]*\)|\[[^\]]*\]", " ", text)) or re.findall(r"[^\W_]+", text)
 
 
 def key(heading: Any) -> str:
     """The heading without case, spacing, punctuation or a unit: "Time (h)" and "time_hours" give "time"."""
-    text = unicodedata.normalize("NFKC", str(heading)).casefold()
-    words = re.findall(r"[^\W_]+", re.sub(r"\([^)]*\)|\[[^\]]*\]", " ", text)) or re.findall(r"[^\W_]+", text)
-    if len(words) > 1 and words[-1] in UNITS:
-        words = words[: -2 if len(words) > 2 and words[-2] == "in" else -1]
-    return "".join(words)
+    parts = words(heading)
+    if len(parts) > 1 and parts[-1] in TIME_UNITS and parts[-2] not in ("f", "or"):  # "State F/S" has no unit
+        parts = parts[: -2 if len(parts) > 2 and parts[-2] == "in" else -1]
+    return "".join(parts)
 
 
 def role_of(heading: Any) -> str | None:

@@ -44,6 +44,13 @@ def _reading(text: str, mark: str) -> float | None:
     return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
 
 
+def rough_number(cell: Any) -> float:
+    """A number's value under the likelier decimal mark."""
+    if not isinstance(cell, str):
+        return float(cell) if isinstance(cell, numbers.Real) else np.nan
+    return next(value for mark in ".," if (value := _reading(bare(cell), mark)) is not None)
+
+
 class Notation(NamedTuple):
     """The decimal `mark` (None if unproven), and whether the other mark is known to group thousands."""
 
@@ -69,9 +76,8 @@ def find_notation(
                 grouped |= ("," if marks[0] == "." else ".") in text
     if len(proof) > 1:
         raise DataError(
-            f"The table mixes decimal points and commas: {proof['.']}, but {proof[',']}. Correct it, or "
-            "say which "
-            'is meant with decimal="." or decimal=",".'
+            f"The table mixes decimal points and commas: {proof['.']}, but {proof[',']}. Correct it, or say "
+            'which is meant with decimal="." or decimal=",".'
         )
     # Semicolons are the mark of a locale in which 1.234 may be over a thousand.
     return Notation(next(iter(proof), None if commas or delimiter == ";" else "."), grouped)
@@ -95,7 +101,7 @@ def to_numbers(name: str, cells: Sequence[Any], rows: Sequence[Any], notation: N
         else:
             raise DataError(
                 f"`{name}` is {cell} in row {rows[i]}. It must be a plain number, not a date, clock time "
-                "or truth value."
+                "or truth value. For dates, name the columns with started=... and ended=..."
             )
     return values
 

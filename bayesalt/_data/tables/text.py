@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ..._errors import DataError
-from .grid import Grid, check_size, clean
+from .dates import is_date
+from .grid import LONGEST_LINE, Grid, check_size, clean
 from .numbers import is_number
 
 _MARKS = (
@@ -31,7 +32,7 @@ _CODE_PAGES = (
 )
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _WORD = re.compile(r'"([^"]*)"|((?:#\s+)?\S+(?:\s+(?:[(\[][^)\]]*[)\]]|\+(?=\s|$)))?)')
-_SAMPLE = 300
+_SAMPLE, _SAMPLED_LENGTH = 300, 2000
 ONE_COLUMN = "\x1f"
 
 
@@ -67,6 +68,11 @@ def text_grid(text: str, delimiter: str | None) -> Grid:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     check_size(text.count("\n") - 1, 0)
     lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > LONGEST_LINE:
+        raise DataError(
+            f"Row {lines.index(longest) + 1} is longer than the limit of {LONGEST_LINE:,} characters. "
+            "Put each unit on a row of its own."
+        )
     if stated := re.fullmatch(r'\ufeff?"?sep=(.)"?[\s,;]*', lines[0], re.IGNORECASE):
         delimiter, lines[0] = delimiter or stated[1], ""
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(str(delimiter), delimiter)
@@ -75,14 +81,14 @@ def text_grid(text: str, delimiter: str | None) -> Grid:
     ):
         raise DataError(f'`delimiter` must be one character, "tab" or "space", not {delimiter!r}.')
     delimiter = delimiter or _find_delimiter(
-        [line for line in lines[: 10 * _SAMPLE] if line.strip()][:_SAMPLE]
+        [line[:_SAMPLED_LENGTH] for line in lines[: 10 * _SAMPLE] if line.strip()][:_SAMPLE]
     )
     if delimiter != " ":
         check_size(0, 0, text.count(delimiter))
-    grid = Grid([], [], delimiter)
+    grid, total = Grid([], [], delimiter), 0
     for number, cells in _rows(lines, delimiter):
         if any(cell is not None for cell in cells):
-            check_size(0, len(cells))
+            check_size(0, len(cells), total := total + len(cells))
             grid.rows.append(cells)
             grid.numbers.append(number)
     return grid
@@ -130,7 +136,8 @@ def _find_delimiter(sample: list[str]) -> str:
         for delimiter in (*_DELIMITERS, ONE_COLUMN)
     }
     counts = {
-        delimiter: sum(is_number(cell) for row in rows for cell in row) for delimiter, rows in tables.items()
+        delimiter: sum(is_number(cell) or is_date(cell) for row in rows for cell in row)
+        for delimiter, rows in tables.items()
     }
     present = [
         delimiter
@@ -142,6 +149,10 @@ def _find_delimiter(sample: list[str]) -> str:
         # Under a heading of one word, "1,5" and "1 500" are single numbers.
         whole = [is_number(row[0]) for row in tables[ONE_COLUMN]]
         first = whole.index(True)
+        # Two headings over "40," and ",200" are two lists with gaps.
+        gaps = best == "," and first and len(tables[best][first - 1]) == 2
+        if gaps and any(len(row) == 2 and None in row for row in tables[best][first:]):
+            return best
         if all(whole[first:]) and (
             counts[best] <= counts[ONE_COLUMN] or (first and len(tables[best][first - 1]) == 1)
         ):

@@ -1,0 +1,1 @@
+"""What the columns of a table mean: their roles, the table's layout, and doubts about the rest."""

@@ -1,0 +1,155 @@
+"""From named columns of cells to `LifeData`, with every column accounted for."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from ..._errors import DataError, warn
+from ..columns import STANDARD
+from ..life_data import LifeData, is_same_column
+from ..provenance import Provenance
+from ..tables.grid import Unreadable
+from ..tables.header import RawTable
+from ..tables.names import role_of
+from ..tables.numbers import is_number, to_numbers
+from .audit import Audit
+from .cells import Column, columns_of, is_blank
+from .layouts import plain_layout, read_layout
+from .options import Options
+from .reading import Numbers, Reading, by_rows
+from .roles import Roles, assign_roles, chosen_roles, ignored, spare
+from .status import SURVIVOR_WORDS
+
+
+def interpret(table: RawTable, options: Options) -> LifeData:
+    columns = columns_of(table)
+    chosen, set_aside = chosen_roles(columns, options), ignored(columns, options)
+    stresses = [c for c in columns if any(is_same_column(c.name, name) for name in options.stress_columns)]
+    candidates = [column for column in columns if column not in set_aside]
+    roles = assign_roles(candidates, chosen, options)
+    candidates = [column for column in candidates if column in roles.values() or column not in stresses]
+    if layout := options.layout or plain_layout(candidates, roles, options):
+        reading = read_layout(layout, candidates, roles, table.delimiter, options)
+        roles = {role: column for role, column in roles.items() if column in reading.read_as}
+    else:
+        roles = _for_rows(candidates, roles, options)
+        reading = by_rows(roles, table.delimiter, options)
+
+    data = _life_data(table, columns, reading, roles.get("cause"), options)
+    unused = [column for column in candidates if column not in reading.read_as]
+    doubts = Audit(data, reading.source_rows, roles, options, by_rows=not layout).warnings(unused)
+    data._provenance = data._provenance._replace(doubts=doubts)
+    for doubt in doubts:
+        warn(doubt)
+    return data
+
+
+def _for_rows(columns: list[Column], roles: Roles, options: Options) -> Roles:
+    """The roles, if they can make a table with a row for each kind of unit."""
+    if not roles.keys() & {"time", "lower", "upper", "started", "ended"}:
+        raise DataError(_no_time(columns))
+    _refuse_right_truncation(columns, roles)
+    _refuse_longer_list(columns, roles)
+    roles = {role: column for role, column in roles.items() if role != "tested"}
+    if "cause" in roles and not options.chose("cause") and not _may_be_causes(roles["cause"], roles):
+        del roles["cause"]
+    return roles
+
+
+def _no_time(columns: list[Column]) -> str:
+    remedy = "name the right one with time=..."
+    if any(column.holds_dates for column in columns):
+        remedy = "name the dates with started=... and ended=..., or the times with time=..."
+    elif dates := [column.name for column in columns if role_of(column.name) in ("started", "ended")]:
+        remedy = f"{dates[0]!r} holds no dates. Format it as dates, or name a column of ages with time=..."
+    elif sum(column.holds_counts for column in columns) > 2:
+        remedy += ' For a triangle of shipments and returns, pass layout="warranty".'
+    slips = [
+        f" Note that {column.where(column.slip)}, among numbers."
+        for column in columns[:20]
+        if column.slip is not None
+    ]
+    names = [column.name for column in columns[:20]]
+    return f"No column is called `time`. The columns are {names}: {remedy}{''.join(slips[:1])}"
+
+
+def _refuse_longer_list(columns: list[Column], roles: Roles) -> None:
+    """A row with no time is an error, but the remedy differs if another column's list runs on past it."""
+    if roles.keys() == {"time"} and len(columns) == 2 and is_blank(roles["time"].cells[-1]):
+        for other in (column for column in spare(columns, roles) if column.numbers is not None):
+            raise DataError(
+                f"{roles['time'].where(-1)}. Every row needs a time, unless {other.name!r} lists the "
+                'survivors\' times: then pass layout="side_by_side".'
+            )
+
+
+def _may_be_causes(column: Column, roles: Roles) -> bool:
+    """A "mode" that survivors share with failures is a mode of operation."""
+    status = roles.get("status") or roles.get("censored")
+    if status is None or column.key != "mode" or len(status.distinct) > 30:
+        return True
+    sets = [set(column.labels[status.labels == label]) - {""} for label in status.words]
+    return len(sets) < 2 or not set.intersection(*sets)
+
+
+def _refuse_right_truncation(columns: list[Column], roles: Roles) -> None:
+    times = time.numbers if (time := roles.get("time") or roles.get("lower")) else None
+    for column in (column for column in columns if "trun" in column.key):
+        later = times is not None and column.numbers is not None and np.mean(column.numbers > times) > 0.5
+        if later or "right" in column.key or "right" in column.words:
+            raise DataError(
+                f"The column {column.name!r} shows right truncation: only the units that failed by some "
+                "time are in the table. That cannot be fitted, and to ignore it would give far too short a "
+                "life. If you know how many units had not failed by then, add them as survivors and drop "
+                "the truncation."
+            )
+
+
+def _life_data(
+    table: RawTable, columns: list[Column], reading: Reading, cause: Column | None, options: Options
+) -> LifeData:
+    numeric = [column for column in reading.read_as if column.numbers is not None and column is not cause]
+    numbers, rows = Numbers(numeric, table.delimiter, options), reading.source_rows
+    others, units = dict[str, Any](), dict[str, str]()
+    for i, column in enumerate(columns):
+        if column not in reading.read_as or column is cause:
+            title = (
+                f"{column.name} ({i + 1})"
+                if column.name in others or column.name in STANDARD
+                else column.name
+            )
+            others[title] = _further_column(column, numbers)[rows]
+            units |= {title: column.unit} if column.unit else {}
+    if cause is not None:
+        values, failed = (
+            _further_column(cause, numbers),
+            reading.standard.get("status", np.ones(len(rows))) == 1,
+        )
+        unknown = np.array([is_blank(cell) for cell in cause.cells]) | np.isin(
+            cause.labels, list(SURVIVOR_WORDS)
+        )
+        none = unknown | ~failed
+        if cause.name != "cause" or values.dtype == object:
+            others["cause"] = np.where(none, np.array(None), values) if none.any() else values
+    same_rows = np.array_equal(rows, np.arange(len(table.rows)))
+    data = LifeData._from_columns(
+        reading.standard, others, table.rows if same_rows else [table.rows[i] for i in rows]
+    )
+    read_as = [(column.name, reading.read_as[column]) for column in columns if column in reading.read_as]
+    data._provenance = Provenance(reading.time_unit, read_as, units)
+    return data
+
+
+def _further_column(column: Column, numbers: Numbers) -> np.ndarray:
+    """As numbers if it can be. An ambiguous column stays text, and is refused only if a stress needs it."""
+    if isinstance(column.cells, np.ndarray):
+        return column.cells
+    if all(cell is None or is_number(cell) for cell in column.distinct):
+        with contextlib.suppress(DataError):
+            values = to_numbers(column.name, column.cells, column.rows, numbers.notation(column))
+            whole = (np.abs(values) < 2**53).all() and (values % 1 == 0).all()
+            return values.astype(np.int64) if whole else values
+    return np.array(
+        [str(cell) if isinstance(cell, Unreadable) else cell for cell in column.cells], dtype=object
+    )

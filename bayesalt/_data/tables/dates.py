@@ -1,0 +1,64 @@
+"""Dates as people write them, with an order of day and month that the table itself must prove."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from ..._errors import DataError
+from ..._stack import quiet
+
+_CLOCK = r"(?:[ T]+(\d{1,2}:\d\d.{0,20}))?"
+_IN_DIGITS = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?" + _CLOCK)
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+_IN_WORDS = re.compile(
+    rf"(?:\d\d?[-. ]+{_MONTH}|{_MONTH}[-. ]+\d\d?)[-., ]+(?:\d{{4}}|\d\d){_CLOCK}", re.IGNORECASE
+)
+
+
+def is_date(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return len(cell) < 50 and bool(_IN_DIGITS.fullmatch(cell) or _IN_WORDS.fullmatch(cell))
+    return isinstance(cell, datetime.date)
+
+
+def proven_order(cells: Iterable[Any]) -> bool | None:
+    """True if some cell, such as 25/03/2024, shows that the day comes first; False if the month does."""
+    proof: dict[bool, str] = {}
+    for cell in cells:
+        if isinstance(cell, str) and (found := _IN_DIGITS.fullmatch(cell)) and len(found[4]) == 4:
+            proof |= {first: cell for first, part in ((True, found[1]), (False, found[3])) if int(part) > 12}
+    if len(proof) > 1:
+        raise DataError(f"The dates mix two orders of day and month: {proof[True]!r} and {proof[False]!r}.")
+    return next(iter(proof), None)
+
+
+def to_date(cell: Any, where: str, day_first: bool | None) -> pd.Timestamp:
+    """`where` names the cell for an error. A time with a zone is moved to UTC."""
+    if not is_date(cell):
+        raise DataError(f"{where}. It must be a date, such as 2024-12-31.")
+    if isinstance(cell, str) and (found := _IN_DIGITS.fullmatch(cell)):
+        cell = _as_iso(found, where, day_first)
+    try:
+        with quiet():
+            date = pd.Timestamp(cell)
+    except (ValueError, OverflowError):
+        raise DataError(f"{where}, and there is no such date.") from None
+    return date.tz_convert(None) if date.tzinfo else date
+
+
+def _as_iso(found: re.Match, where: str, day_first: bool | None) -> str:
+    first, second, third = (int(found[i]) for i in (1, 3, 4))
+    if len(found[1]) == 4:
+        year, month, day = first, second, third
+    elif day_first is None and (first != second or len(found[4]) < 4):
+        raise DataError(
+            f"{where}, and no date in the table proves whether the day or the month comes first. Say which "
+            "with day_first=True or day_first=False."
+        )
+    else:
+        day, month = (first, second) if day_first else (second, first)
+        year = third if len(found[4]) == 4 else third + (2000 if third < 69 else 1900)
+    return f"{year:04}-{month:02}-{day:02} {found[5] or ''}".strip()
