@@ -1,11 +1,12 @@
 """`Spread`: plausible parameter values from any kind of fit or prior, for bands and replays."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import ModelError
+from .._numerics.wide import wide_exp
 from .._priors import Prior
 from .law import Law
 
@@ -23,9 +24,20 @@ class Spread(NamedTuple):
         with np.errstate(divide="ignore"):
             # Means on the log scale keep to a ridge, where each parameter's own median may leave it.
             centre = {
-                n: np.exp(np.log(x).mean()) if law.is_positive(n) else x.mean() for n, x in draws.items()
+                n: wide_exp(np.log(x).mean()) if law.is_positive(n) else x.mean() for n, x in draws.items()
             }
+        # A long tail must not rule how far the data are moved to use stress.
+        centre |= {name: np.median(draws[name]) for name in law.stress._parameters}
         return cls(law, draws, centre, kind)
+
+    def middle(self, curve: Callable[[dict[str, np.ndarray]], np.ndarray]) -> np.ndarray:
+        """The curve at the MLE, or else its pointwise median, as no one point stands for a long ridge.
+
+        The curve's last axis runs over the parameters' values.
+        """
+        if "bootstrap" in self.kind:
+            return curve(self.centre)[..., 0]
+        return np.nanquantile(curve(self.draws), 0.5, axis=-1, method="nearest")
 
 
 def spread_of(fit: Any, function: str, size: int = 2000) -> Spread:

@@ -1,5 +1,6 @@
 """Life against stress."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._errors import ModelError
 from .._numerics.arrays import NUMPY
 from .._stress import InversePower
 from .._stress.stress import ageing, log_factor
-from .style import BLUE, GREY, VERMILION, band, legend, log_axis, one_panel, plain
+from .style import BLUE, GREY, LARGEST, VERMILION, band, legend, log_axis, one_panel, plain, with_unit
 
 
 def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, prob: float = 0.95) -> Any:
@@ -32,21 +33,19 @@ def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, pro
     grid = (np.geomspace if isinstance(chosen, InversePower) else np.linspace)(ends[0], ends[1], 40)
     lives = [law.lifetime({chosen.column: level}) for level in grid]
 
+    def ages(p: float, params: Any) -> np.ndarray:
+        found = np.array([life.time_at(-np.log1p(-p), params) for life in lives])
+        return found.reshape(len(lives), -1).clip(1 / LARGEST, LARGEST)
+
     ax = one_panel(ax)
-    low, _, high = band(np.array([life.time_at(np.log(2), spread.draws) for life in lives]), prob)
+    low, _, high = band(ages(0.5, spread.draws), prob)
     ax.fill_between(grid, low, high, color=BLUE, alpha=0.18, linewidth=0)
     for p, style, label in (
         (0.9, ":", "B90"),
         (0.5, "-", f"median, {percent(prob)} {spread.kind} band"),
         (0.1, "--", "B10"),
     ):
-        ax.plot(
-            grid,
-            [life.time_at(-np.log1p(-p), spread.centre) for life in lives],
-            style,
-            color=BLUE,
-            label=label,
-        )
+        ax.plot(grid, spread.middle(functools.partial(ages, p)), style, color=BLUE, label=label)
     levels, index = np.unique(stress, return_inverse=True)
     speeds = np.exp(
         [
@@ -75,7 +74,10 @@ def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, pro
     ax.axvline(chosen.use, color=GREY, linewidth=1, label="use stress")
     for which in "y" + "x" * isinstance(chosen, InversePower):
         log_axis(ax, which)
-    ax.set(xlabel=plain(chosen.column), ylabel="life")
+    ax.set(
+        xlabel=plain(chosen._label(fit.model.data._unit_of(chosen.column))),
+        ylabel=with_unit("life", fit.model.data),
+    )
     ax.set_title(plain(f"{fit.model.family.name} life under {type(chosen).__name__}"), fontsize="medium")
     legend(ax)
     return ax

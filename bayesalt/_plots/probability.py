@@ -9,7 +9,7 @@ from .._core.nonparametric import product_limit
 from .._core.spread import spread_of
 from .._display import percent
 from .._numerics import special
-from .style import BLUE, VERMILION, band, legend, log_axis, one_panel, plain
+from .style import BLUE, LARGEST, VERMILION, band, legend, log_axis, one_panel, plain, with_unit
 
 _TICKS = np.array(
     [1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999]
@@ -51,15 +51,18 @@ def plot_probability(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
         [np.nanmin(failed) / 2, min(max(3 * np.nanmax(failed), 0.05), 1 - (1 - np.nanmax(failed)) / 2)]
     )
     levels = -np.expm1(-np.geomspace(-np.log1p(-edges[0]), -np.log1p(-edges[1]), 60))
-    low, _, high = band(use.time_at(-np.log1p(-levels)[:, None], spread.draws), prob)
-    line = use.time_at(-np.log1p(-levels), spread.centre)
+
+    def lives(params: Any) -> np.ndarray:
+        return use.time_at(-np.log1p(-levels)[:, None], params).clip(1 / LARGEST, LARGEST)
+
+    (low, _, high), line = band(lives(spread.draws), prob), spread.middle(lives)
 
     ax = one_panel(ax)
     ax.set_xlim(min(times[0], line[0]) / 2, 2 * max(times[-1], min(line[-1], 100 * times[-1])))
     ax.fill_betweenx(
         height(levels),
-        low.clip(1e-300),
-        high.clip(None, 1e300),
+        low,
+        high,
         color=BLUE,
         alpha=0.18,
         linewidth=0,
@@ -71,7 +74,9 @@ def plot_probability(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
     ticks = _TICKS[(edges[0] <= _TICKS) & (edges[1] >= _TICKS)]
     ax.set_yticks(height(ticks), [percent(tick) for tick in ticks])
     ax.set(
-        xlabel="time" if fit.model.stress is None else "equivalent time at use stress",
+        xlabel=with_unit(
+            "time" if fit.model.stress is None else "equivalent time at use stress", fit.model.data
+        ),
         ylabel="fraction failed",
         ylim=height(edges),
     )

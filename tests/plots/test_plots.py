@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 import bayesalt as ba
+from benchmarks import tails
 from tests.core.test_likelihood import DATA, STRESSES
+from tests.reference import LONG_TAILS
 
 SINGLE = [ba.plot_reliability, ba.plot_hazard, ba.plot_probability, ba.plot_timeline]
 
@@ -84,3 +86,9 @@ def test_misuse_is_explained(solar, solar_posterior):
         ba.plot_reliability(solar)
     with pytest.raises(ba.ModelError, match="needs a life-stress law"):
         ba.plot_life_stress(solar_posterior)
+
+
+def test_a_posteriors_line_is_its_median_even_on_a_long_ridge():
+    post = tails.model_of(*LONG_TAILS["inspected once"][:2]).sample(draws=500, random_seed=1)
+    life, height = ba.plot_probability(post).lines[0].get_xydata()[-1]
+    assert np.mean(post.draws(ba.Quantile(-np.expm1(-np.exp(height)))) < life) == pytest.approx(0.5, abs=1e-3)
