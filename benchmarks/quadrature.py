@@ -85,7 +85,9 @@ class Quadrature:
         self._names = [name for name in priors if name != self._pivot]
         ranges = [(-30.0, 12.0)] * len(self._names)
         sizes = {0: (1, 1), 1: (200, 1000), 2: (56, 90)}[len(self._names)]
-        for size, cells in zip((sizes[0], sizes[0], sizes[1] * fineness), (1, 1, 4 * fineness)):
+        for size, cells in zip(
+            (sizes[0], sizes[0], sizes[1] * fineness), (1, 1, (4 if self._names else 400) * fineness)
+        ):
             self._integrate([np.linspace(*ends, size) for ends in ranges], cells)
             ranges = [self._range(i) for i in range(len(self._names))]
 
