@@ -7,6 +7,8 @@ import pytest
 import bayesalt as ba
 from tests.core.test_likelihood import ROWS, STRESSES
 
+pytestmark = pytest.mark.sweep
+
 MANY = pd.concat(
     [
         ROWS.assign(lower=ROWS["lower"] * f, upper=ROWS["upper"] * f, entry=ROWS["entry"] * f)

@@ -9,6 +9,8 @@ from benchmarks import calibration
 from tests.reference import hard, reference_model
 from tests.reference.monte_carlo import assert_quantile, grid_quantiles
 
+pytestmark = pytest.mark.sweep
+
 VAGUE = ba.Gamma(0.001, 0.001)
 PROBS = (0.025, 0.5, 0.975)
 ONE_UNDER_STRESS = ba.LifeData(

@@ -20,6 +20,8 @@ from benchmarks.quadrature import Quadrature
 from tests.reference import LONG_TAILS
 from tests.reference.monte_carlo import ERRORS, assert_quantile, grid_quantiles
 
+pytestmark = pytest.mark.sweep
+
 PROBS = (0.025, 0.5, 0.975)
 THREE = [(100, 100, 1), (300, 300, 1), (420, 420, 1), (500, None, 200)]
 TWO_LEVELS = ba.LifeData(

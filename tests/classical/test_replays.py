@@ -7,6 +7,8 @@ import bayesalt as ba
 from bayesalt._core.replay import replay_of
 from bayesalt._core.simulation import simulate
 
+pytestmark = pytest.mark.sweep
+
 LOOKS = np.random.default_rng(1).uniform(0.2, 2, 300)
 
 

@@ -5,6 +5,8 @@ from scipy import stats
 import bayesalt as ba
 from benchmarks import fit_check
 
+pytestmark = pytest.mark.sweep
+
 STEP = ba.StepStress(1.0)
 SCHEMES = [
     ba.Progressive.pattern(150, 110, "spread"),

@@ -11,6 +11,8 @@ from bayesalt._core.replay import replay_of
 from bayesalt._core.simulation import simulate
 from bayesalt._schemes.notation import compress_removals, expand_removals
 
+pytestmark = pytest.mark.sweep
+
 PARAMS, STRESS = {"shape": 1.5, "scale": 2.0, "accel": 2.5}, ba.StepStress(0.5)
 SCHEMES = [
     ba.Complete(8),
