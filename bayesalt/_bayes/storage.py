@@ -74,14 +74,20 @@ def write_fit(fit: Fitted, path: str | os.PathLike) -> None:
     diverging = {"diverging": groups["sample_stats"]["diverging"].values}
     checksum = _checksum(text, run.draws, data._values, diverging, logs)
     root = xr.Dataset(attrs={_VERSION_KEY: FORMAT_VERSION, _DESCRIPTION_KEY: text, _CHECKSUM_KEY: checksum})
-    encoding = (
-        {"/log_likelihood": {"life": {"zlib": True, "complevel": 1}}} if "log_likelihood" in groups else {}
-    )
-    # HDF5 can crash the process when a write fails, so it only ever writes to memory.
-    contents = io.BytesIO()
-    with quiet():
-        xr.DataTree.from_dict({"/": root, **groups}).to_netcdf(contents, engine="h5netcdf", encoding=encoding)
-    write_bytes(path, contents.getvalue())
+    write_bytes(path, _as_netcdf({"/": root, **groups}))
+
+
+def _as_netcdf(groups: Mapping[str, Any]) -> bytes:
+    """HDF5 can crash the process when a write fails, so it only ever writes to memory."""
+    import h5netcdf
+    from xarray.backends import H5NetCDFStore
+
+    contents, packed = io.BytesIO(), {"life": {"zlib": True, "complevel": 1}}
+    with quiet(), h5netcdf.File(contents, "w") as file:
+        for name, dataset in groups.items():
+            store = H5NetCDFStore(file if name == "/" else file.create_group(name), mode="w")
+            dataset.dump_to_store(store, encoding=packed if name == "log_likelihood" else None)
+    return contents.getvalue()
 
 
 def _plain_values(values: np.ndarray) -> list[Any]:
