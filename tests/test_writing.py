@@ -44,7 +44,7 @@ def test_a_full_disk_leaves_the_old_file_and_the_process(tmp_path):
     script = """
 import resource, signal, sys
 import bayesalt as ba
-post = ba.Model(ba.datasets.load("solar_lighting"), "weibull").sample(random_seed=1)
+post = ba.Model(ba.datasets.load("solar_lighting"), "weibull").sample(random_seed=1, progressbar=False)
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
 try:
