@@ -4,27 +4,20 @@ The names below are the public interface. Every module whose name starts with an
 """
 
 from . import datasets
-from ._bayes.approximation import Approximation
-from ._bayes.posterior import Posterior
-from ._bayes.pymc_model import likelihood
-from ._classical.bootstrap import Bootstrap
-from ._classical.mle import MLEFit
-from ._compare.common_shape import check_common_shape
 from ._compare.evidence import marginal_likelihood
 from ._compare.families import rank_families
 from ._compare.methods import compare_methods
 from ._compare.models import compare
-from ._compare.predictive_check import PredictiveCheck, check_fit
 from ._compare.priors import PriorComparison, compare_priors
 from ._compare.sensitivity import prior_sensitivity
-from ._core.quantities import AccelerationFactor, Derived, Hazard, MeanLife, Quantile, Quantity, Reliability
 from ._data.life_data import LifeData
 from ._data.read import read
-from ._errors import BayesaltError, BayesaltWarning, DataError, EstimationError, ModelError
-from ._export import export
-from ._families import Family, families
+from ._lifetimes.families import families
+from ._lifetimes.family import Family
 from ._losses import GE, LINEX, SEL, Loss
 from ._model import Model, load
+from ._model_checks.common_shape import check_common_shape
+from ._model_checks.predictive_check import PredictiveCheck, check_fit
 from ._plans.optimum import OptimalChangeTime, OptimalSplit
 from ._plans.plan import Plan
 from ._plots.curves import plot_hazard, plot_prior_predictive, plot_reliability
@@ -33,7 +26,21 @@ from ._plots.life_stress import plot_life_stress
 from ._plots.probability import plot_probability
 from ._plots.timeline import plot_timeline
 from ._priors import Fixed, Flat, Gamma, InverseGamma, LogNormal, Normal, Prior, Reciprocal, Uniform
+from ._pymc.observed import likelihood
+from ._quantities.quantity import (
+    AccelerationFactor,
+    Derived,
+    Hazard,
+    MeanLife,
+    Quantile,
+    Quantity,
+    Reliability,
+)
 from ._report.page import report
+from ._results.approximation import Approximation
+from ._results.bootstrap import Bootstrap
+from ._results.mle import MLEFit
+from ._results.posterior import Posterior
 from ._schemes import (
     AdaptiveProgressive,
     BinomialRemovals,
@@ -58,7 +65,9 @@ from ._stress import (
 )
 from ._studies.grid import study
 from ._studies.result import Study
-from ._version import __version__
+from ._support.errors import BayesaltError, BayesaltWarning, DataError, EstimationError, ModelError
+from ._support.export import export
+from ._support.version import __version__
 
 __all__ = [
     "GE",

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks
-from ._errors import ModelError
-from ._values import Value
+from ._support import checks
+from ._support.errors import ModelError
+from ._support.values import Value
 
 
 class Loss(Value, abstract=True):
@@ -76,14 +76,14 @@ class GE(Loss):
 
 
 def _nonzero(name: str, value: float, advice: str) -> float:
-    if _checks.number(name, value) == 0:
+    if checks.number(name, value) == 0:
         raise ModelError(f"The loss is not defined at `{name}` = 0; {advice}.")
     return float(value)
 
 
 def as_losses(losses: Loss | str | Iterable[Loss | str] | None) -> list[Loss]:
     """SEL, then the given losses without repeats."""
-    given = [] if losses is None else _checks.listed(losses)
+    given = [] if losses is None else checks.listed(losses)
     parsed: list[Any] = [Loss.parse(loss) if isinstance(loss, str) else loss for loss in given]
     for loss in parsed:
         if not isinstance(loss, Loss):

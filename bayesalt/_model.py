@@ -3,22 +3,22 @@
 import os
 from typing import Any
 
-from . import _checks
-from ._bayes.approximation import Approximation
-from ._bayes.lindley import Lindley
-from ._bayes.nuts import NutsOptions
-from ._bayes.posterior import Posterior
-from ._bayes.propriety import require_proper
-from ._bayes.pymc_model import build_pymc_model
-from ._bayes.sampling import sample
-from ._bayes.storage import read_fit
-from ._bayes.target import Target
-from ._bayes.tierney_kadane import TierneyKadane
-from ._classical.mle import MLEFit
+from ._analysis.analysis import Specification
+from ._approximations.lindley import Lindley
+from ._approximations.tierney_kadane import TierneyKadane
 from ._classical.verified import find_peak
-from ._core.specification import Specification
-from ._errors import ModelError, warn
-from ._families.family import Family
+from ._lifetimes.family import Family
+from ._posterior.density import Target
+from ._posterior.propriety import require_proper
+from ._pymc.nuts import NutsOptions
+from ._pymc.observed import build_pymc_model
+from ._results.approximation import Approximation
+from ._results.mle import MLEFit
+from ._results.posterior import Posterior
+from ._results.storage import read_fit
+from ._samplers.choice import sample
+from ._support import checks
+from ._support.errors import ModelError, warn
 
 
 class Model(Specification):
@@ -49,7 +49,7 @@ class Model(Specification):
         method: str = "auto",
         draws: int = 2500,
         chains: int = 4,
-        random_seed: _checks.Seed = None,
+        random_seed: checks.Seed = None,
         *,
         progressbar: bool | None = None,
         nuts_sampler: str = "nutpie",
@@ -72,8 +72,8 @@ class Model(Specification):
         nuts_sampler, tune, target_accept
             For NUTS: "nutpie" or "pymc", the tuning steps, and the acceptance rate to tune for.
         """
-        nuts, seed = NutsOptions.checked(nuts_sampler, tune, target_accept), _checks.seed(random_seed)
-        chains, draws = _checks.whole("chains", chains), _checks.whole("draws", draws, least=8)
+        nuts, seed = NutsOptions.checked(nuts_sampler, tune, target_accept), checks.seed(random_seed)
+        chains, draws = checks.whole("chains", chains), checks.whole("draws", draws, least=8)
         run, tuning = sample(self._problem, method, chains, draws, seed, progressbar, nuts)
         posterior = Posterior(self, run, seed, tuning=tuning)
         for doubt in posterior.warnings:

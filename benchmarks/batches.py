@@ -10,8 +10,8 @@ import warnings
 import numpy as np
 
 import bayesalt as ba
-from bayesalt._bayes.sampling import sample_to_precision
-from bayesalt._bayes.target import Target
+from bayesalt._posterior.density import Target
+from bayesalt._samplers.choice import sample_to_precision
 
 from . import cases, peers_scipy
 from .timing import median_seconds, timed, verdict

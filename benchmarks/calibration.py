@@ -19,7 +19,7 @@ from scipy import stats
 from tqdm import tqdm
 
 import bayesalt as ba
-from bayesalt._bayes.mixture import Mixture
+from bayesalt._samplers.mixture import Mixture
 
 PAPERS = {
     "rayleigh": ("none", {"lam": ba.InverseGamma(4, 3)}),

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import bayesalt as ba
-from bayesalt._recipes import Recipe
+from bayesalt._cli.recipes import Recipe
 
 MODELS = Path(__file__).parent.parent / "models"
 NAMES = (

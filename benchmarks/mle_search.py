@@ -12,9 +12,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 import bayesalt as ba
+from bayesalt._analysis.numeric import Problem
 from bayesalt._classical.batch import BatchFit
-from bayesalt._core.problem import Problem
-from bayesalt._core.simulation import simulate
+from bayesalt._simulation.simulator import simulate
 
 TOLERANCE = 1e-6
 TIE = 1e-8

@@ -12,17 +12,17 @@ import tomllib
 import pytest
 
 import bayesalt as ba
-from bayesalt._display import Shown
+from bayesalt._support.display import Shown
 from tests.reference import ROOT
 
 FLOORS = [
-    "_checks _data _display _errors _export _families _files _frames _losses _numerics _priors _progress "
-    "_schemes _stack _stress _values _version datasets",
-    "_core",
-    "_bayes _classical",
-    "_model",
-    "_compare _plans _plots _studies",
-    "_cli _recipes _report",
+    "_numerics _support",
+    "_data _lifetimes _losses _parameter _priors _schemes _stress datasets",
+    "_analysis _coordinates _life _likelihood _posterior _quantities _simulation",
+    "_approximations _classical _pymc _samplers",
+    "_model _results _summaries",
+    "_compare _model_checks _plans _plots _studies",
+    "_cli _report",
     "__init__ __main__",
 ]
 FLOOR_OF = {part: floor for floor, parts in enumerate(FLOORS) for part in parts.split()}

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.coordinates import Coordinates
-from .._core.likelihood import BASE, Likelihood, finite_or_least
-from .._core.problem import Problem
-from .._core.quantities import Quantity, evaluate
-from .._families.family import TIME_POWER, Params
+from .._analysis.numeric import Problem
+from .._coordinates.coordinates import Coordinates
+from .._lifetimes.family import TIME_POWER, Params
+from .._likelihood.batched import BASE, Likelihood, finite_or_least
 from .._numerics.arrays import Array
 from .._numerics.differences import Function, Shape, settled_shape
 from .._numerics.newton import Maximum, best_of_each, lattice_peaks, maximise
+from .._quantities.quantity import Quantity, evaluate
 
 _RUNAWAY = 5.0  # on the log or logit scale
 _FLAT_WIDTH = 300.0

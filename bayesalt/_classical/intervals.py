@@ -5,9 +5,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from .._core.quantities import Quantity, Reliability, evaluate
 from .._numerics.arrays import Array
 from .._numerics.newton import maximise
+from .._quantities.quantity import Quantity, Reliability, evaluate
 from .batch import full_loglik
 from .verified import Peak
 

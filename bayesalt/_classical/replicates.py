@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._core.problem import Problem
-from .._core.quantities import Quantity
-from .._core.simulation import Group, simulate
-from .._families.family import Params
+from .._analysis.numeric import Problem
+from .._lifetimes.family import Params
+from .._quantities.quantity import Quantity
+from .._simulation.simulator import Group, simulate
 from .batch import BatchFit, full_loglik
 from .resampled import bca_interval, percentile_interval, studentised_interval
 

@@ -4,9 +4,9 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from .._core.problem import Problem
-from .._errors import EstimationError
+from .._analysis.numeric import Problem
 from .._numerics.differences import Frame, precise_derivatives
+from .._support.errors import EstimationError
 from .batch import BatchFit, centred, full_loglik
 
 _STARTS = 8

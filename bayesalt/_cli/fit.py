@@ -5,21 +5,22 @@ import os
 import sys
 from typing import Any
 
-from .. import _checks, datasets
-from .._bayes.posterior import INTERVALS as CREDIBLE
-from .._bayes.sampling import METHODS
-from .._classical.mle import INTERVALS as CONFIDENCE
-from .._core.quantities import as_quantities
+from .. import datasets
 from .._data.meaning.options import KINDS, LAYOUTS
 from .._data.tables.names import ROLES
-from .._display import table_text
-from .._errors import ModelError
-from .._export import export
-from .._files import require_writable
 from .._losses import as_losses
 from .._model import Model
-from .._recipes import READ_OPTIONS, Recipe
+from .._quantities.quantity import as_quantities
 from .._report.page import report
+from .._results.mle import INTERVALS as CONFIDENCE
+from .._results.posterior import INTERVALS as CREDIBLE
+from .._samplers.choice import METHODS
+from .._support import checks
+from .._support.display import table_text
+from .._support.errors import ModelError
+from .._support.export import export
+from .._support.files import require_writable
+from .recipes import READ_OPTIONS, Recipe
 
 FORMATS = ("table", "csv", "json", "markdown", "latex")
 
@@ -105,7 +106,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _stress_texts(options: argparse.Namespace) -> list[str] | None:
     acts_on = f", acts_on={options.acts_on!r}" if options.acts_on else ""
     texts = (
-        [f"StepStress({[_checks.positive('--step-at', time) for time in options.step_at]}{acts_on})"]
+        [f"StepStress({[checks.positive('--step-at', time) for time in options.step_at]}{acts_on})"]
         if options.step_at
         else []
     )
@@ -172,14 +173,14 @@ def run(options: argparse.Namespace) -> str:
     """The text for standard output."""
     recipe = _recipe(options)
     settings = recipe.sections["fit"]
-    method = _checks.choice("method", settings.get("method", "auto"), (*METHODS, "mle", "lindley"))
+    method = checks.choice("method", settings.get("method", "auto"), (*METHODS, "mle", "lindley"))
     _check_outputs(
         options, method, [options.source, recipe.folder / str(recipe.sections["data"].get("file", ""))]
     )
     model = Model(recipe.data(), recipe.family, recipe.stress, recipe.sections["priors"])
     more = settings.get("quantities", [])
     shown: dict[str, Any] = {
-        "quantities": as_quantities([*model._problem.free, *_checks.listed(more)], model._law, ())
+        "quantities": as_quantities([*model._problem.free, *checks.listed(more)], model._law, ())
     }
     if method != "mle":
         shown["losses"] = as_losses(settings.get("losses"))
@@ -192,8 +193,8 @@ def run(options: argparse.Namespace) -> str:
             settings.get("interval") if settings.get("interval") in kinds or not options.method else None
         )
         shown |= {
-            "prob": _checks.probability("prob", settings.get("prob", 0.95)),
-            "interval": _checks.choice("interval", kind or kinds[0], kinds),
+            "prob": checks.probability("prob", settings.get("prob", 0.95)),
+            "interval": checks.choice("interval", kind or kinds[0], kinds),
         }
 
     sampling = {

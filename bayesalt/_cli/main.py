@@ -9,9 +9,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .._errors import BayesaltError, BayesaltWarning, DataError
-from .._files import cannot_write
-from .._version import __version__
+from .._support.errors import BayesaltError, BayesaltWarning, DataError
+from .._support.files import cannot_write
+from .._support.version import __version__
 from . import fit, study
 
 

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .._display import table_text
-from .._errors import DataError, ModelError
-from .._export import export
-from .._files import require_writable
-from .._recipes import Recipe
 from .._studies.grid import study
+from .._support.display import table_text
+from .._support.errors import DataError, ModelError
+from .._support.export import export
+from .._support.files import require_writable
 from .fit import FORMATS
+from .recipes import Recipe
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

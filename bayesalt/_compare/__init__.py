@@ -1,1 +1,1 @@
-"""Comparisons of priors, models and methods, and checks of a model against its data."""
+"""Models, methods and priors side by side."""

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _checks
-from .._bayes.proposal import effective_size, propose
-from .._bayes.target import Target
-from .._bayes.tuning import tune
-from .._errors import ModelError, warn
 from .._model import as_model
-from .._progress import Progress
+from .._posterior.density import Target
+from .._samplers.proposal import effective_size, propose
+from .._samplers.tuning import tune
+from .._support import checks
+from .._support.errors import ModelError, warn
+from .._support.progress import Progress
 
 _DRAWS = 20_000
 _FEWEST_EFFECTIVE = 400
@@ -24,7 +24,7 @@ class Evidence(NamedTuple):
     mcse: float
 
 
-def marginal_likelihood(model: Any, random_seed: _checks.Seed = None) -> Evidence:
+def marginal_likelihood(model: Any, random_seed: checks.Seed = None) -> Evidence:
     """The log marginal likelihood of a `Model` (or of a fit's model), as ``(log_evidence, mcse)``.
 
     Every prior must be proper. The value leaves out the same constants as `Model.loglik`, which cancel in
@@ -35,7 +35,7 @@ def marginal_likelihood(model: Any, random_seed: _checks.Seed = None) -> Evidenc
         raise ModelError(
             f"A marginal likelihood needs proper priors, but that of {', '.join(improper)} is improper."
         )
-    target, rng = Target(problem), np.random.default_rng(_checks.seed(random_seed))
+    target, rng = Target(problem), np.random.default_rng(checks.seed(random_seed))
     if not target.names:
         return Evidence(float(target(np.empty((0, 1)))[0]), 0.0)
     with Progress(_DRAWS, "Marginal likelihood", None) as progress:

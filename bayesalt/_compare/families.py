@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks
-from .._core.specification import as_life_data
-from .._display import from_rows, join_notes
-from .._errors import EstimationError, collected_warnings
-from .._families import BUILT_IN, as_family
-from .._families.family import Family
+from .._analysis.analysis import as_life_data
+from .._lifetimes.families import BUILT_IN, as_family
+from .._lifetimes.family import Family
 from .._model import Model
-from .._values import code
+from .._support import checks
+from .._support.display import from_rows, join_notes
+from .._support.errors import EstimationError, collected_warnings
+from .._support.values import code
 from .models import compare
 
 
@@ -24,7 +24,7 @@ def rank_families(
     stress: Any = None,
     method: str = "mle",
     priors: Mapping[str, Mapping[str, Any]] | None = None,
-    random_seed: _checks.Seed = None,
+    random_seed: checks.Seed = None,
 ) -> pd.DataFrame:
     """Fit several families (by default every built-in one) and rank them, best first.
 
@@ -32,12 +32,12 @@ def rank_families(
     that of `compare`. `priors` are by family name. A family that fails comes last, with the reason in its
     note.
     """
-    data, seed = as_life_data(data, stress), _checks.seed(random_seed)
-    _checks.choice("method", method, ("mle", "bayes"))
-    listed = BUILT_IN if families is None else _checks.listed(families)
+    data, seed = as_life_data(data, stress), checks.seed(random_seed)
+    checks.choice("method", method, ("mle", "bayes"))
+    listed = BUILT_IN if families is None else checks.listed(families)
     chosen = {family.name: family for family in map(as_family, listed)}
     for name in priors or ():
-        _checks.choice("family in `priors`", name, list(chosen))
+        checks.choice("family in `priors`", name, list(chosen))
     models = {name: Model(data, family, stress, (priors or {}).get(name)) for name, family in chosen.items()}
     fits, notes = dict[str, Any](), {}
     for name, model in models.items():

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._bayes.estimates import is_saturated
-from .._bayes.fitted import Fitted
-from .._core.likelihood import pointwise
+from .._likelihood.batched import pointwise
 from .._numerics import special
-from .._progress import Progress
-from .._stack import arviz_arrays, quiet
+from .._results.sampled import Fitted
+from .._summaries.estimates import is_saturated
+from .._support.progress import Progress
+from .._support.stack import arviz_arrays, quiet
 
 _CELLS = 2_000_000
 _EVEN = 1.0  # the log of the largest weight over the median

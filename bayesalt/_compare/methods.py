@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from .. import _checks
-from .._core.quantities import Quantities, as_quantities
-from .._display import from_rows, in_unit, percent
-from .._errors import BayesaltError, collected_warnings
 from .._losses import Loss, as_losses
 from .._model import Model, as_model
+from .._quantities.quantity import Quantities, as_quantities
+from .._support import checks
+from .._support.display import from_rows, in_unit, percent
+from .._support.errors import BayesaltError, collected_warnings
 
 
 def compare_methods(
@@ -21,16 +21,16 @@ def compare_methods(
     losses: Loss | str | Iterable[Loss | str] | None = None,
     prob: float = 0.95,
     replicates: int = 1000,
-    random_seed: _checks.Seed = None,
+    random_seed: checks.Seed = None,
 ) -> pd.DataFrame:
     """The MLE with its intervals, the bootstrap, Bayes, Lindley and Tierney-Kadane in one table.
 
     It is indexed by quantity and method, with the columns `estimate`, `lower`, `upper` and `note`. The
     bootstrap's estimate is its mean over `replicates` replays. A method that fails says why in its note.
     """
-    model, seed = as_model(model, "compare_methods"), _checks.seed(random_seed)
+    model, seed = as_model(model, "compare_methods"), checks.seed(random_seed)
     wanted, losses = as_quantities(quantities, model._law, model._problem.free), as_losses(losses)
-    prob, replicates = _checks.probability("prob", prob), _checks.whole("replicates", replicates, least=2)
+    prob, replicates = checks.probability("prob", prob), checks.whole("replicates", replicates, least=2)
     fit = functools.cache(model.mle)
     bootstrap = functools.cache(lambda: fit().bootstrap(replicates, seed))
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from .._bayes.posterior import Posterior, as_posterior
-from .._core.records import Records
-from .._display import from_rows, join_notes
-from .._errors import DataError, ModelError, collected_warnings, warn
+from .._likelihood.records import Records
+from .._results.posterior import Posterior, as_posterior
+from .._support.display import from_rows, join_notes
+from .._support.errors import DataError, ModelError, collected_warnings, warn
 from .evidence import Evidence, marginal_likelihood
 from .loo import leave_one_out, standard_error
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from .. import _checks
-from .._bayes.posterior import Posterior
-from .._core.quantities import Quantities, as_quantities
-from .._display import Shown, from_rows
-from .._errors import BayesaltError, ModelError, collected_warnings, warn
 from .._losses import Loss, as_losses
 from .._model import Model, as_model
 from .._plots.priors import plot_densities, plot_forest
+from .._quantities.quantity import Quantities, as_quantities
+from .._results.posterior import Posterior
+from .._support import checks
+from .._support.display import Shown, from_rows
+from .._support.errors import BayesaltError, ModelError, collected_warnings, warn
 
 
 class PriorComparison(Shown):
@@ -84,14 +84,14 @@ class PriorComparison(Shown):
 
 
 def compare_priors(
-    model: Model, priors: Mapping[str, Mapping[str, Any]], random_seed: _checks.Seed = None, **options: Any
+    model: Model, priors: Mapping[str, Mapping[str, Any]], random_seed: checks.Seed = None, **options: Any
 ) -> PriorComparison:
     """Fit `model` under each named set of priors. One that fails is reported, and does not stop the rest.
 
     Each set replaces the priors that it names, so ``{}`` stands for the model's own. `options` go to
     `Model.sample`.
     """
-    model, seed = as_model(model, "compare_priors"), _checks.seed(random_seed)
+    model, seed = as_model(model, "compare_priors"), checks.seed(random_seed)
     if (
         not isinstance(priors, Mapping)
         or not priors

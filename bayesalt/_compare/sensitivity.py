@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from .._bayes.estimates import is_saturated
-from .._bayes.posterior import Posterior, as_posterior
-from .._core.problem import log_prior_of_logs
-from .._core.quantities import Quantities, as_quantities
-from .._display import from_rows
+from .._analysis.numeric import log_prior_of_logs
 from .._numerics import special
-from .._stack import arviz_arrays, quiet
+from .._quantities.quantity import Quantities, as_quantities
+from .._results.posterior import Posterior, as_posterior
+from .._summaries.estimates import is_saturated
+from .._support.display import from_rows
+from .._support.stack import arviz_arrays, quiet
 
 _THRESHOLD = 0.05
 _POWERS = (0.99, 1.01)

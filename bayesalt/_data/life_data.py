@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._errors import DataError, unknown
-from .._frames import Frame
 from .._schemes import Progressive, Scheme, Schemes, TypeI, TypeII, checked_schemes
 from .._schemes.notation import expand_removals
-from .._values import code
+from .._support import checks
+from .._support.errors import DataError, unknown
+from .._support.frames import Frame
+from .._support.values import code
 from .columns import STANDARD, checked_columns, of_length
 from .provenance import Provenance
 from .units import common_time_unit, unit_of
@@ -120,7 +120,7 @@ class LifeData:
         counts: Any = expand_removals(removed, DataError) if isinstance(removed, str) else removed
         if np.ndim(counts) == 0:
             raise DataError("`removed` must list one count for each failure, 0 where nothing was withdrawn.")
-        k = _checks.whole("group_size", group_size, error=DataError)
+        k = checks.whole("group_size", group_size, error=DataError)
         data = cls(times, removed=counts, group_size=k, columns=columns)
         data._status_assumed = False
         if not columns:
@@ -143,7 +143,7 @@ class LifeData:
     @classmethod
     def type1(cls, times: ArrayLike, n: int, end: float, group_size: int = 1) -> Self:
         """A Type-I sample: `n` units on test, stopped at the time `end`."""
-        end = _checks.positive("end", end, DataError)
+        end = checks.positive("end", end, DataError)
         failures, survivors = _failures_and_survivors(times, n) if np.size(times) else (np.empty(0), n)
         if (failures > end).any():
             raise DataError(f"A failure at {failures.max():g} is later than the `end` of the test, {end:g}.")
@@ -329,7 +329,7 @@ def _plain(title: str) -> str:
 
 def _failures_and_survivors(times: ArrayLike, n: int) -> tuple[np.ndarray, int]:
     failures = np.sort(LifeData(times)._values["lower"])
-    n = _checks.whole("n", n, error=DataError)
+    n = checks.whole("n", n, error=DataError)
     if n < len(failures):
         raise DataError(f"`n` is {n} but there are {len(failures)} failure times. `n` counts all units.")
     return failures, n - len(failures)

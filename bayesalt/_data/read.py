@@ -7,8 +7,8 @@ from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
-from .._errors import DataError
 from .._schemes import Schemes
+from .._support.errors import DataError
 from .life_data import LifeData
 from .meaning.interpret import interpret
 from .meaning.options import Options

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-from .._errors import DataError
+from .._support.errors import DataError
 
 _DAYS = {
     "ms": 1 / 86_400_000,

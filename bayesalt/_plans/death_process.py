@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ModelError
 from .._numerics import special
+from .._support.errors import ModelError
 
 LAST_EXPOSURE = 45.0  # even one unit outlives this with a chance of only 3e-20
 _MOST_STATES = 300_000

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.law import Law
-from .._core.quantities import Quantity, evaluate
-from .._core.simulation import Group, GroupClock
-from .._families.family import Params
+from .._life.stressed import Law
+from .._lifetimes.family import Params
+from .._quantities.quantity import Quantity, evaluate
 from .._schemes import Inspections
+from .._simulation.simulator import Group, GroupClock
 from .._stress.stress import Level
 from .at_risk import at_risk, set_times, stages
 from .death_process import LAST_EXPOSURE, log_exposure_step

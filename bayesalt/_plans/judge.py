@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._bayes.posterior import Posterior
-from .._core.law import Law
-from .._core.quantities import Quantity, as_quantity
-from .._core.simulation import groups_of
-from .._core.spread import prior_draws
-from .._errors import ModelError
+from .._life.stressed import Law
 from .._priors import Fixed, as_prior
+from .._quantities.quantity import Quantity, as_quantity
+from .._results.posterior import Posterior
+from .._results.spread import prior_draws
+from .._simulation.simulator import groups_of
+from .._support import checks
+from .._support.errors import ModelError
 from .information import Design
 
 
@@ -26,7 +26,7 @@ class Judge:
         criterion: Any,
         over: Any = None,
         draws: int = 200,
-        random_seed: _checks.Seed = 0,
+        random_seed: checks.Seed = 0,
     ) -> None:
         law = design.law
         self.criterion: str | Quantity = (
@@ -40,7 +40,7 @@ class Judge:
         )
         self.design = design
         if over is not None:
-            size, rng = _checks.whole("draws", draws), np.random.default_rng(_checks.seed(random_seed))
+            size, rng = checks.whole("draws", draws), np.random.default_rng(checks.seed(random_seed))
             self.design = design._replace(params=_draws(design, over, size, rng))
             self.label += f", averaged over the {'posterior' if isinstance(over, Posterior) else 'prior'}"
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._display import Shown
-from .._errors import EstimationError, ModelError, warn
 from .._plots.criterion import plot_criterion
+from .._support.display import Shown
+from .._support.errors import EstimationError, ModelError, warn
 from .information import expected_failures
 from .judge import Judge
 from .resize import resized

@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pandas as pd
 
-from .._bayes.estimates import pareto_k
-from .._core.quantities import stress_label
-from .._core.records import Records
-from .._core.simulation import simulate
-from .._display import from_rows
+from .._likelihood.records import Records
+from .._quantities.quantity import stress_label
+from .._simulation.simulator import simulate
+from .._summaries.estimates import pareto_k
+from .._support.display import from_rows
 from .information import Design, change_times, expected_failures
 
 _TESTS = 20_000

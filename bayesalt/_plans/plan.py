@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _checks
 from .._classical.intervals import normal_interval
-from .._core.law import Law
-from .._core.quantities import Quantities, Quantity, as_quantities, as_quantity, evaluate
-from .._core.simulation import groups_of, simulate_data
 from .._data.life_data import LifeData
-from .._display import Shown, from_rows, percent
-from .._errors import EstimationError, ModelError
-from .._families.family import Family
+from .._life.stressed import Law
+from .._lifetimes.family import Family
+from .._quantities.quantity import Quantities, Quantity, as_quantities, as_quantity, evaluate
 from .._schemes import Scheme, Schemes, checked_schemes
+from .._simulation.simulator import groups_of, simulate_data
 from .._stress import Stress
 from .._stress.stress import NoStress
 from .._studies.grid import study
 from .._studies.result import Study
-from .._values import code
+from .._support import checks
+from .._support.display import Shown, from_rows, percent
+from .._support.errors import EstimationError, ModelError
+from .._support.values import code
 from .information import Design, expected_failures
 from .judge import Judge
 from .optimum import OptimalChangeTime, OptimalSplit, best_change_time, best_split
@@ -66,7 +66,7 @@ class Plan(Shown):
     ) -> None:
         self._law, self._scheme = Law.of(family, stress), checked_schemes(scheme)
         self._params = self._law.checked_params(params)
-        self._known = tuple(_checks.listed(known))
+        self._known = tuple(checks.listed(known))
         self._law.check_names(dict.fromkeys(self._known), "known", complete=False)
         if not (free := [name for name in self._law.parameters if name not in self._known]):
             raise ModelError("Every parameter is `known`, so there is nothing to estimate.")
@@ -116,9 +116,9 @@ class Plan(Shown):
             scheme={key: scheme._replace(group_size=k) for key, scheme in self._scheme.items()}
         )
 
-    def simulate(self, random_seed: _checks.Seed = None) -> LifeData:
+    def simulate(self, random_seed: checks.Seed = None) -> LifeData:
         """One run of the test. The data remember their scheme, for bootstraps and checks to replay."""
-        rng = np.random.default_rng(_checks.seed(random_seed))
+        rng = np.random.default_rng(checks.seed(random_seed))
         return simulate_data(self._law, self._params, self._design.groups, rng).with_scheme(self._scheme)
 
     def _labelled(self, matrix: np.ndarray) -> pd.DataFrame:
@@ -140,7 +140,7 @@ class Plan(Shown):
 
     def precision(self, quantities: Quantities = None, prob: float = 0.95) -> pd.DataFrame:
         """Each quantity's planning value, its large-sample standard error, and the interval to expect."""
-        prob, rows = _checks.probability("prob", prob), {}
+        prob, rows = checks.probability("prob", prob), {}
         self.covariance()
         for quantity in as_quantities(quantities, self._law, self._design.names):
             value, linked = (
@@ -167,14 +167,14 @@ class Plan(Shown):
             rows, "quantity", f"Expected precision, with {percent(prob)} intervals on the log or logit scale"
         )
 
-    def expected_failures(self, random_seed: _checks.Seed = 0) -> pd.DataFrame:
+    def expected_failures(self, random_seed: checks.Seed = 0) -> pd.DataFrame:
         """The expected `failures` at each stress, and the simulated chance `p_none` of seeing none there."""
-        return failures_table(self._design, np.random.default_rng(_checks.seed(random_seed)))
+        return failures_table(self._design, np.random.default_rng(checks.seed(random_seed)))
 
-    def expected_duration(self, prob: float = 0.95, random_seed: _checks.Seed = 0) -> pd.DataFrame:
+    def expected_duration(self, prob: float = 0.95, random_seed: checks.Seed = 0) -> pd.DataFrame:
         """How long the test will take, by simulation: `mean` and its `mcse`, `median`, and an interval."""
         return duration_table(
-            self._design, _checks.probability("prob", prob), np.random.default_rng(_checks.seed(random_seed))
+            self._design, checks.probability("prob", prob), np.random.default_rng(checks.seed(random_seed))
         )
 
     def optimal_change_time(
@@ -182,7 +182,7 @@ class Plan(Shown):
         criterion: str | Quantity = "A",
         over: Any = None,
         draws: int = 200,
-        random_seed: _checks.Seed = 0,
+        random_seed: checks.Seed = 0,
     ) -> OptimalChangeTime:
         """When to raise the stress, searched over all times.
 
@@ -202,7 +202,7 @@ class Plan(Shown):
         criterion: str | Quantity = "A",
         over: Any = None,
         draws: int = 200,
-        random_seed: _checks.Seed = 0,
+        random_seed: checks.Seed = 0,
     ) -> OptimalSplit:
         """How to share the n units between two groups, each keeping its scheme's proportions.
 
@@ -217,7 +217,7 @@ class Plan(Shown):
         criterion: str | Quantity = "A",
         over: Any = None,
         draws: int = 200,
-        random_seed: _checks.Seed = 0,
+        random_seed: checks.Seed = 0,
     ) -> pd.DataFrame:
         """Candidate schemes, each with each of `group_sizes`, best first, with their cost in units and time.
 
@@ -227,7 +227,7 @@ class Plan(Shown):
         judge = Judge(self._design, criterion, over, draws, random_seed)
         listed = [self._scheme] if schemes is None else [schemes] if isinstance(schemes, Scheme) else schemes
         named = listed if isinstance(listed, Mapping) else {code(each): each for each in listed}
-        sizes: list[Any] = [None] if group_sizes is None else _checks.listed(group_sizes)
+        sizes: list[Any] = [None] if group_sizes is None else checks.listed(group_sizes)
         rows = {}
         for name, scheme, k in ((name, scheme, k) for name, scheme in named.items() for k in sizes):
             plan = (
@@ -258,7 +258,7 @@ class Plan(Shown):
         relative_se: float | None = None,
         over: Any = None,
         draws: int = 200,
-        random_seed: _checks.Seed = 0,
+        random_seed: checks.Seed = 0,
     ) -> "Plan":
         """The smallest plan in this one's proportions that estimates `quantity` that precisely. Read its `n`.
 
@@ -271,9 +271,9 @@ class Plan(Shown):
         with np.errstate(divide="ignore"):
             sizes = np.abs(evaluate(as_quantity(quantity, self._law)._value, self._law, judge.design.params))
             goal = (
-                _checks.positive("se", se)
+                checks.positive("se", se)
                 if se is not None
-                else _checks.positive("relative_se", relative_se) * np.exp(np.log(sizes).mean())
+                else checks.positive("relative_se", relative_se) * np.exp(np.log(sizes).mean())
             ) ** 2
         variance = functools.cache(lambda n: judge(schemes=resized_all(self._scheme, n)))
         fewest = low = len(self._design.groups)

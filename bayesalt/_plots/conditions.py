@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.law import Law, Lifetime
-from .._core.quantities import stress_label
-from .._core.records import Records
-from .._core.specification import Specification
-from .._families.family import Params
+from .._analysis.analysis import Specification
+from .._life.stressed import Law, Lifetime
+from .._lifetimes.family import Params
+from .._likelihood.records import Records
+from .._quantities.quantity import stress_label
 from .style import plain
 
 _MOST_CONDITIONS = 10

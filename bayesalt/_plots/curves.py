@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._core.nonparametric import product_limit
-from .._core.specification import Specification
-from .._core.spread import Spread, prior_draws, spread_of
-from .._display import percent
-from .._errors import ModelError
+from .._analysis.analysis import Specification
+from .._classical.nonparametric import product_limit
 from .._model import as_model
+from .._results.spread import Spread, prior_draws, spread_of
+from .._support import checks
+from .._support.display import percent
+from .._support.errors import ModelError
 from .conditions import Condition, change_times, shown
 from .style import GREY, LARGEST, WIDE_RANGE, band, legend, log_axis, one_panel, styles, with_unit
 
@@ -23,7 +23,7 @@ def _time_grid(
 ) -> tuple[np.ndarray, bool]:
     """The times to draw at, and whether they need a log scale."""
     if times is not None:
-        grid = np.unique([_checks.number("times", time) for time in np.ravel(times).tolist()])
+        grid = np.unique([checks.number("times", time) for time in np.ravel(times).tolist()])
         if len(grid) < 2 or grid[0] < 0:
             raise ModelError("`times` must hold two or more times, none negative.")
         return grid[grid > 0], bool(grid[0] > 0 and grid[-1] / grid[0] > 10 * WIDE_RANGE)
@@ -45,7 +45,7 @@ def _time_grid(
 def _draw(
     model: Specification, spread: Spread, hazard: bool, at: Any, prob: float, times: ArrayLike | None, ax: Any
 ) -> Any:
-    prob, conditions = _checks.probability("prob", prob), shown(model, spread.law, spread.centre, at)
+    prob, conditions = checks.probability("prob", prob), shown(model, spread.law, spread.centre, at)
     grid, log_time = _time_grid(model, spread, conditions, times)
     ax, middles, estimate = one_panel(ax), [], ""
 
@@ -149,10 +149,10 @@ def plot_prior_predictive(
     at: Any = None,
     prob: float = 0.95,
     times: ArrayLike | None = None,
-    random_seed: _checks.Seed = 0,
+    random_seed: checks.Seed = 0,
 ) -> Any:
     """The reliability that a `Model`'s priors expect; they must all be proper. Returns the axes."""
-    model, rng = as_model(model, "plot_prior_predictive"), np.random.default_rng(_checks.seed(random_seed))
+    model, rng = as_model(model, "plot_prior_predictive"), np.random.default_rng(checks.seed(random_seed))
     spread = Spread.of_draws(
         model._law, prior_draws(model.priors, 2000, rng, "A prior predictive band"), "prior"
     )

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._bayes.posterior import Posterior, as_posterior
-from .._core.quantities import Quantities, Quantity, as_quantities
+from .._quantities.quantity import Quantities, Quantity, as_quantities
+from .._results.posterior import Posterior, as_posterior
 from .style import BLUE, LARGEST, log_axis, panels, plain, styles
 
 _SKEWED = 8.0

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._core.spread import spread_of
-from .._display import percent
-from .._errors import ModelError
 from .._numerics.arrays import NUMPY
+from .._results.spread import spread_of
 from .._stress import InversePower
 from .._stress.stress import ageing, log_factor
+from .._support import checks
+from .._support.display import percent
+from .._support.errors import ModelError
 from .style import BLUE, GREY, LARGEST, VERMILION, band, legend, log_axis, one_panel, plain, with_unit
 
 
@@ -21,11 +21,11 @@ def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, pro
     With several stresses, `column` picks one, and lives and data are shown at the others' use levels. Under
     steps or a ramp, each unit is shown at its last stress, with the time that would have worn it as much.
     """
-    spread, prob = spread_of(fit, "plot_life_stress"), _checks.probability("prob", prob)
+    spread, prob = spread_of(fit, "plot_life_stress"), checks.probability("prob", prob)
     laws = {law.column: law for law in spread.law.stress._laws}
     if not laws:
         raise ModelError("A life-stress plot needs a life-stress law, such as Arrhenius or InversePower.")
-    chosen = laws[_checks.choice("stress column", next(iter(laws)) if column is None else column, list(laws))]
+    chosen = laws[checks.choice("stress column", next(iter(laws)) if column is None else column, list(laws))]
     law, records = spread.law, fit.model._observations
     records = records.rows(records.upper[:, 0] > 0)
     stress = law.stress._reading(chosen.column, records.upper, records.covariates)[:, 0]

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._bayes.posterior import Posterior
-from .._core.quantities import Quantity
-from .._errors import ModelError
 from .._priors import Fixed
+from .._quantities.quantity import Quantity
+from .._results.posterior import Posterior
+from .._support.errors import ModelError
 from .draws import histogram, plotted, span
 from .style import GREY, LARGEST, log_axis, panels, plain, styles
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._core.nonparametric import product_limit
-from .._core.spread import spread_of
-from .._display import percent
+from .._classical.nonparametric import product_limit
 from .._numerics import special
+from .._results.spread import spread_of
+from .._support import checks
+from .._support.display import percent
 from .style import BLUE, LARGEST, VERMILION, band, legend, log_axis, one_panel, plain, with_unit
 
 _TICKS = np.array(
@@ -27,7 +27,7 @@ def plot_probability(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
     The fit turns each time into its equivalent at use stress, so that all units share one plot. The paper
     is the family's own for the lognormal and log-logistic, and otherwise Weibull.
     """
-    spread, prob = spread_of(fit, "plot_probability"), _checks.probability("prob", prob)
+    spread, prob = spread_of(fit, "plot_probability"), checks.probability("prob", prob)
     records, name = fit.model._observations, fit.model.family.name
     use, tested = spread.law.lifetime(), spread.law.along(records.covariates)
 

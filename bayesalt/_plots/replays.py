@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._data.life_data import LifeData
-from .._display import percent
+from .._support.display import percent
 from .style import BLUE, WIDE_RANGE, band, legend, log_axis, one_panel, with_unit
 
 

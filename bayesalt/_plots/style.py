@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._data.life_data import LifeData
-from .._errors import ModelError
+from .._support.errors import ModelError
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = (

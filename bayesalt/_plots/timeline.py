@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.records import Records
 from .._data.life_data import LifeData
+from .._likelihood.records import Records
 from .._model import Model, as_model
 from .conditions import Condition, change_times, tested
 from .style import GREY, WIDE_RANGE, legend, log_axis, one_panel, styles, with_unit

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._errors import ModelError
+from .._support.errors import ModelError
 from .foreign import ForeignPrior, from_foreign
 from .improper import Flat, Reciprocal
 from .prior import Prior

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ModelError
 from .._numerics.arrays import Array, Namespace
-from .._stack import pymc, quiet
+from .._support.errors import ModelError
+from .._support.stack import pymc, quiet
 from . import pymc_dist
 from .prior import Prior
 

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import _checks
-from .._errors import ModelError
 from .._numerics.arrays import NUMPY, Array, Namespace
-from .._values import Value
+from .._support import checks
+from .._support.errors import ModelError
+from .._support.values import Value
 
 
 class Prior(Value, abstract=True):
@@ -29,8 +29,8 @@ class Prior(Value, abstract=True):
     upper: float | None = None
 
     def _set_bounds(self, lower: float | None, upper: float | None) -> None:
-        self._set(lower=None if lower in (None, -math.inf) else _checks.number("lower", lower))
-        self._set(upper=None if upper in (None, math.inf) else _checks.number("upper", upper))
+        self._set(lower=None if lower in (None, -math.inf) else checks.number("lower", lower))
+        self._set(upper=None if upper in (None, math.inf) else checks.number("upper", upper))
         low, high = self.support
         if not low < high:
             raise ModelError(f"{self!r} allows no value: `upper` must be greater than {low:g}.")

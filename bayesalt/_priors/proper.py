@@ -6,10 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from .. import _checks
-from .._errors import ModelError
 from .._numerics import special
 from .._numerics.arrays import Array, Namespace
+from .._support import checks
+from .._support.errors import ModelError
 from .improper import Flat
 from .prior import Prior
 
@@ -19,7 +19,7 @@ def _checked_range(low: float, high: float, prob: float, check: Callable) -> tup
     low, high = check("low", low), check("high", high)
     if not low < high:
         raise ModelError(f"A range runs from low to high, but {low:g} is not less than {high:g}.")
-    return low, high, (1 - _checks.probability("prob", prob)) / 2
+    return low, high, (1 - checks.probability("prob", prob)) / 2
 
 
 class Gamma(Prior):
@@ -37,7 +37,7 @@ class Gamma(Prior):
     def __init__(
         self, shape: float, rate: float, lower: float | None = None, upper: float | None = None
     ) -> None:
-        self._set(shape=_checks.positive("shape", shape), rate=_checks.positive("rate", rate))
+        self._set(shape=checks.positive("shape", shape), rate=checks.positive("rate", rate))
         self._set_bounds(lower, upper)
 
     @classmethod
@@ -45,7 +45,7 @@ class Gamma(Prior):
         """The gamma prior that is `prob` sure of the range, with equal tails beyond it."""
         from scipy.optimize import brentq
 
-        low, high, tail = _checked_range(low, high, prob, _checks.positive)
+        low, high, tail = _checked_range(low, high, prob, checks.positive)
 
         def excess(log_shape: float) -> float:
             shape = math.exp(log_shape)
@@ -83,13 +83,13 @@ class InverseGamma(Prior):
     def __init__(
         self, shape: float, scale: float, lower: float | None = None, upper: float | None = None
     ) -> None:
-        self._set(shape=_checks.positive("shape", shape), scale=_checks.positive("scale", scale))
+        self._set(shape=checks.positive("shape", shape), scale=checks.positive("scale", scale))
         self._set_bounds(lower, upper)
 
     @classmethod
     def from_range(cls, low: float, high: float, prob: float = 0.9) -> Self:
         """The inverse gamma prior that is `prob` sure of the range, with equal tails beyond it."""
-        low, high, _ = _checked_range(low, high, prob, _checks.positive)
+        low, high, _ = _checked_range(low, high, prob, checks.positive)
         inverse = Gamma.from_range(1 / high, 1 / low, prob)
         return cls(inverse.shape, inverse.rate)
 
@@ -123,13 +123,13 @@ class Normal(Prior):
     def __init__(
         self, mu: float, sigma: float, lower: float | None = None, upper: float | None = None
     ) -> None:
-        self._set(mu=_checks.number("mu", mu), sigma=_checks.positive("sigma", sigma))
+        self._set(mu=checks.number("mu", mu), sigma=checks.positive("sigma", sigma))
         self._set_bounds(lower, upper)
 
     @classmethod
     def from_range(cls, low: float, high: float, prob: float = 0.9) -> Self:
         """The normal prior that is `prob` sure of the range, with equal tails beyond it."""
-        low, high, tail = _checked_range(low, high, prob, _checks.number)
+        low, high, tail = _checked_range(low, high, prob, checks.number)
         return cls((low + high) / 2, (low - high) / 2 / special.ndtri(tail))
 
     @property
@@ -157,7 +157,7 @@ class LogNormal(Normal):
     @classmethod
     def from_range(cls, low: float, high: float, prob: float = 0.9) -> Self:
         """The lognormal prior that is `prob` sure of the range, with equal tails beyond it."""
-        low, high, _ = _checked_range(low, high, prob, _checks.positive)
+        low, high, _ = _checked_range(low, high, prob, checks.positive)
         return super().from_range(math.log(low), math.log(high), prob)
 
     def _log_density(self, xp: Namespace, x: Array, constants: Sequence[Array]) -> Array:
@@ -178,7 +178,7 @@ class Uniform(Flat):
     """Every value from `lower` to `upper` is equally likely."""
 
     def __init__(self, lower: float, upper: float) -> None:
-        super().__init__(_checks.number("lower", lower), _checks.number("upper", upper))
+        super().__init__(checks.number("lower", lower), checks.number("upper", upper))
 
     def _pymc(self, name: str, start: float) -> Any:
         import pymc as pm
@@ -192,7 +192,7 @@ class Fixed(Prior):
     value: float
 
     def __init__(self, value: float) -> None:
-        self._set(value=_checks.number("value", value))
+        self._set(value=checks.number("value", value))
 
     @property
     def support(self) -> tuple[float, float]:

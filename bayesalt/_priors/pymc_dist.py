@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._stack import pymc
-from .._values import code
+from .._support.stack import pymc
+from .._support.values import code
 
 _FAR = 1e300
 _NO_MASS = -700.0  # a log density that may have underflowed, and so marks no bound

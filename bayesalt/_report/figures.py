@@ -7,14 +7,14 @@ import io
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from .._bayes.posterior import Posterior
-from .._errors import BayesaltError
 from .._plots.curves import plot_hazard, plot_reliability
 from .._plots.draws import plot_pairs, plot_trace
 from .._plots.life_stress import plot_life_stress
 from .._plots.probability import plot_probability
 from .._plots.timeline import plot_timeline
-from .._stack import quiet
+from .._results.posterior import Posterior
+from .._support.errors import BayesaltError
+from .._support.stack import quiet
 
 
 def figure_html(

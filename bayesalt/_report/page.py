@@ -6,17 +6,17 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from .. import _checks
-from .._bayes.posterior import Posterior
-from .._classical.mle import MLEFit
-from .._compare.predictive_check import check_fit
 from .._compare.sensitivity import prior_sensitivity
-from .._core.quantities import MeanLife, Quantile, Quantities
-from .._display import shortened, table_html
-from .._errors import BayesaltError, ModelError
-from .._files import require_writable, write_text
 from .._losses import Loss
-from .._stack import versions
+from .._model_checks.predictive_check import check_fit
+from .._quantities.quantity import MeanLife, Quantile, Quantities
+from .._results.mle import MLEFit
+from .._results.posterior import Posterior
+from .._support import checks
+from .._support.display import shortened, table_html
+from .._support.errors import BayesaltError, ModelError
+from .._support.files import require_writable, write_text
+from .._support.stack import versions
 from .figures import figure_html, result_figures, sampler_figures
 
 _STYLE = """
@@ -115,7 +115,7 @@ def report(
         raise ModelError(
             f"`report` needs the result of `model.sample()` or `model.mle()`, not {type(fit).__name__}."
         )
-    target, prob = require_writable(path), _checks.probability("prob", prob)
+    target, prob = require_writable(path), checks.probability("prob", prob)
     wanted = (
         [*fit.model._problem.free, Quantile(0.1), Quantile(0.5), MeanLife()]
         if quantities is None

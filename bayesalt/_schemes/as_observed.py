@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ModelError
+from .._support.errors import ModelError
 from .scheme import Clock, Outcome, Scheme
 
 _MOST_UNITS = 2_000_000

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._errors import ModelError
+from .._support import checks
+from .._support.errors import ModelError
 from .by_time import failures_until
 from .notation import MOST_FAILURES, compress_removals, expand_removals
 from .scheme import Clock, Outcome, Scheme, join
@@ -20,7 +20,7 @@ def _run(n: int, removals: np.ndarray, spacings: np.ndarray, clock: Clock) -> Ou
 
 
 def _checked_failures(n: int, m: int) -> int:
-    m = _checks.whole("m", m)
+    m = checks.whole("m", m)
     if m > MOST_FAILURES:
         raise ModelError(f"A scheme can wait for at most {MOST_FAILURES:,} failures, not {m:,}.")
     if m > n:
@@ -36,7 +36,7 @@ class PlannedRemovals(Scheme, abstract=True):
 
     def _set_removals(self, removed: Iterable[float] | str, group_size: int) -> None:
         listed = expand_removals(removed) if isinstance(removed, str) else removed
-        counts = tuple(_checks.whole("removed", r, least=0) for r in listed) if np.iterable(listed) else ()
+        counts = tuple(checks.whole("removed", r, least=0) for r in listed) if np.iterable(listed) else ()
         if not counts:
             raise ModelError("`removed` must list one count for each failure, such as [5, 0, 0, 2].")
         self._set_size(len(counts) + sum(counts), group_size)
@@ -74,9 +74,9 @@ class Progressive(PlannedRemovals):
     @classmethod
     def pattern(cls, n: int, m: int, where: str = "last", group_size: int = 1) -> "Progressive":
         """All n - m removals at the "first", "middle" or "last" failure, or "spread" evenly."""
-        n = _checks.whole("n", n)
+        n = checks.whole("n", n)
         m = _checked_failures(n, m)
-        if _checks.choice("removal pattern", where, ("first", "middle", "last", "spread")) == "spread":
+        if checks.choice("removal pattern", where, ("first", "middle", "last", "spread")) == "spread":
             return cls(np.diff([-(-i * (n - m) // m) for i in range(m + 1)]), group_size)
         position = {"first": 0, "middle": m // 2, "last": m - 1}[where]
         return cls([n - m if i == position else 0 for i in range(m)], group_size)
@@ -93,7 +93,7 @@ class Complete(PlannedRemovals):
     """No censoring: all `n` run until they fail."""
 
     def __init__(self, n: int, group_size: int = 1) -> None:
-        self._set_removals([0] * _checked_failures(_checks.whole("n", n), n), group_size)
+        self._set_removals([0] * _checked_failures(checks.whole("n", n), n), group_size)
 
 
 class AdaptiveProgressive(PlannedRemovals):
@@ -107,7 +107,7 @@ class AdaptiveProgressive(PlannedRemovals):
 
     def __init__(self, removed: Iterable[float] | str, threshold: float, group_size: int = 1) -> None:
         self._set_removals(removed, group_size)
-        self._set(threshold=_checks.positive("threshold", threshold))
+        self._set(threshold=checks.positive("threshold", threshold))
 
     def _simulate(self, clock: Clock, tests: int, rng: np.random.Generator) -> Outcome:
         spacings = rng.standard_exponential((self.m, tests))
@@ -130,7 +130,7 @@ class BinomialRemovals(Scheme):
 
     def __init__(self, n: int, m: int, p: float, group_size: int = 1) -> None:
         self._set_size(n, group_size)
-        self._set(m=_checked_failures(self.n, m), p=_checks.number("p", p))
+        self._set(m=_checked_failures(self.n, m), p=checks.number("p", p))
         if not 0 <= self.p <= 1:
             raise ModelError(f"`p` is a probability and must lie from 0 to 1, not {self.p:g}.")
 
@@ -158,8 +158,8 @@ class Hybrid(Scheme):
 
     def __init__(self, n: int, m: int, end: float, stop: str = "first", group_size: int = 1) -> None:
         self._set_size(n, group_size)
-        self._set(m=_checked_failures(self.n, m), end=_checks.positive("end", end))
-        self._set(stop=_checks.choice("stopping rule", stop, ("first", "last")))
+        self._set(m=_checked_failures(self.n, m), end=checks.positive("end", end))
+        self._set(stop=checks.choice("stopping rule", stop, ("first", "last")))
 
     def _simulate(self, clock: Clock, tests: int, rng: np.random.Generator) -> Outcome:
         first = _run(self.n, np.zeros((self.m, 1)), rng.standard_exponential((self.m, tests)), clock)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._errors import ModelError
+from .._support import checks
+from .._support.errors import ModelError
 from .scheme import Clock, Outcome, Scheme, join
 
 
@@ -38,9 +38,9 @@ class TimedRemovals(Scheme, abstract=True):
 
     def _set_stages(self, n: int, times: Any, removed: Iterable[int], group_size: int) -> None:
         self._set_size(n, group_size)
-        self._set(times=_checks.increasing("times", times))
+        self._set(times=checks.increasing("times", times))
         stages = len(self.times)
-        counts = [_checks.whole("removed", r, least=0) for r in np.atleast_1d(np.array(removed)).tolist()]
+        counts = [checks.whole("removed", r, least=0) for r in np.atleast_1d(np.array(removed)).tolist()]
         if counts and len(counts) not in (stages - 1, stages):
             raise ModelError(
                 f"`removed` has {len(counts)} entries but there are {stages} times. Give one count for each "
@@ -72,7 +72,7 @@ class TypeI(TimedRemovals):
     end: float
 
     def __init__(self, n: int, end: float, group_size: int = 1) -> None:
-        self._set(end=_checks.positive("end", end))
+        self._set(end=checks.positive("end", end))
         self._set_stages(n, [end], (), group_size)
 
 

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from .._errors import BayesaltError, ModelError
+from .._support.errors import BayesaltError, ModelError
 
 MOST_FAILURES = 10_000_000
 _TERM = re.compile(r"\s*(?:(\d{1,16})|\(([\d\s,]+)\))\s*(?:\*\s*(\d{1,16}))?\s*(?:,|$)")

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from .. import _checks
-from .._errors import ModelError
-from .._values import Value
+from .._support import checks
+from .._support.errors import ModelError
+from .._support.values import Value
 
 
 class Clock(Protocol):
@@ -50,7 +50,7 @@ class Scheme(Value, abstract=True):
     _entry: Any = 0.0  # the age at which units come under observation
 
     def _set_size(self, n: int, group_size: int) -> None:
-        self._set(n=_checks.whole("n", n), group_size=_checks.whole("group_size", group_size))
+        self._set(n=checks.whole("n", n), group_size=checks.whole("group_size", group_size))
 
     @property
     def _fixed_failures(self) -> int | None:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ModelError, unknown
 from .._numerics.arrays import NUMPY, Array
-from .._values import code
+from .._support.errors import ModelError, unknown
+from .._support.values import code
 from .laws import LifeStressLaw
 from .stress import OFFSET, Covariates, Level, NoStress, Params, Piece, Refuse, Stress, log_factor
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
 from .._numerics.arrays import Array
-from .._values import code
+from .._support import checks
+from .._support.values import code
 from .groups import label
 from .step import free_level
 from .stress import Covariates, Level, Refuse, Stress, checked_column
@@ -32,9 +32,9 @@ class ConstantStress(Stress):
     def __init__(
         self, column: str = "accelerated", acts_on: str = "hazard", use: str | float | None = None
     ) -> None:
-        self._set(use=use if use is None or isinstance(use, str) else _checks.number("use", use))
+        self._set(use=use if use is None or isinstance(use, str) else checks.number("use", use))
         self._set(
-            column=checked_column(column), acts_on=_checks.choice("acts_on", acts_on, ("time", "hazard"))
+            column=checked_column(column), acts_on=checks.choice("acts_on", acts_on, ("time", "hazard"))
         )
 
     @property

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ModelError
-from .._values import code
+from .._support.errors import ModelError
+from .._support.values import code
 from .stress import Covariates, Refuse, Stress, checked_column
 
 

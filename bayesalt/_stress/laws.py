@@ -5,10 +5,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .. import _checks
-from .._errors import ModelError, unknown
 from .._numerics.arrays import Array
-from .._values import code
+from .._support import checks
+from .._support.errors import ModelError, unknown
+from .._support.values import code
 from .stress import OFFSET, Covariates, Level, Refuse, Stress, checked_column, numeric, refusal
 
 KELVIN_PER_EV = 11604.518
@@ -25,7 +25,7 @@ class LifeStressLaw(Stress, abstract=True):
     _rule: ClassVar[str] = ""
 
     def __init__(self, column: str, use: float) -> None:
-        self._set(column=checked_column(column), use=_checks.number("use", use))
+        self._set(column=checked_column(column), use=checks.number("use", use))
         self._checked(self.use)
 
     @property
@@ -37,7 +37,7 @@ class LifeStressLaw(Stress, abstract=True):
         raise NotImplementedError
 
     def _checked(self, stress: Any) -> float:
-        values = np.array([_checks.number(self.column, stress)])
+        values = np.array([checks.number(self.column, stress)])
         return self._encode([values], lambda name: refusal(name, values, None))[0][0]
 
     @property
@@ -98,7 +98,7 @@ class Arrhenius(LifeStressLaw):
         names = {"celsius": "C", "kelvin": "K", "fahrenheit": "F"}
         letter = "C" if unit is None else names.get(str(unit).lower(), str(unit).upper())
         self._set(
-            unit=_checks.choice("temperature unit", letter, ("C", "K", "F")), _unit_stated=unit is not None
+            unit=checks.choice("temperature unit", letter, ("C", "K", "F")), _unit_stated=unit is not None
         )
         super().__init__(column, use)
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._errors import ModelError
 from .._numerics.arrays import NUMPY, Array
 from .._numerics.roots import solve_increasing
+from .._support import checks
+from .._support.errors import ModelError
 from .groups import Profiled, for_each_group
 from .laws import InversePower, LifeStressLaw
 from .stress import Covariates, Level, Params, Piece, ageing, log_factor
@@ -44,8 +44,8 @@ class RampStress(Profiled):
                 f"A ramp needs one life-stress law, such as InversePower('kv', use=20), not {law!r}."
             )
         self._set_groups(column, rate=rate, start=start)
-        self._set(law=law, rate=for_each_group(rate, functools.partial(_checks.positive, "rate")))
-        self._set(start=for_each_group(start, functools.partial(_checks.number, "start")))
+        self._set(law=law, rate=for_each_group(rate, functools.partial(checks.positive, "rate")))
+        self._set(start=for_each_group(start, functools.partial(checks.number, "start")))
         for stress in self._by_group(self.start):
             if not (stress == 0 and isinstance(law, InversePower)):
                 law._checked(stress)

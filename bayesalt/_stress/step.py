@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._errors import ModelError
 from .._numerics.arrays import Array
-from .._values import code
+from .._support import checks
+from .._support.errors import ModelError
+from .._support.values import code
 from .combined import as_law
 from .groups import Profiled, for_each_group
 from .stress import Covariates, Level, Stress
@@ -54,7 +54,7 @@ class StepStress(Profiled):
         law: Any = None,
         column: str | None = None,
     ) -> None:
-        self._set(acts_on=_checks.choice("acts_on", acts_on, ("time", "hazard")))
+        self._set(acts_on=checks.choice("acts_on", acts_on, ("time", "hazard")))
         self._set_groups(column, change_time=change_time, levels=levels)
         self._set(change_time=for_each_group(change_time, _checked_times))
         self._set(_times=[tuple(np.atleast_1d(times)) for times in self._by_group(self.change_time)])
@@ -105,7 +105,7 @@ class StepStress(Profiled):
         uses = {law.column: law.use for law in self._laws}
 
         def value(level: Any) -> float:
-            named = level if isinstance(level, Mapping) else dict(zip(uses, _checks.listed(level)))
+            named = level if isinstance(level, Mapping) else dict(zip(uses, checks.listed(level)))
             return named.get(column, uses[column])
 
         profiles, reading = self._by_group(self.levels), np.zeros(1)
@@ -147,7 +147,7 @@ def free_level(at: Any, factors: tuple[str, ...]) -> Level:
 
 
 def _checked_times(times: Any) -> float | tuple[float, ...]:
-    checked = _checks.increasing("change_time", times) if np.size(times) else ()
+    checked = checks.increasing("change_time", times) if np.size(times) else ()
     return checked[0] if len(checked) == 1 else checked
 
 

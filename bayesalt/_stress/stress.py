@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._data.tables.numbers import is_number
-from .._errors import DataError, ModelError
 from .._numerics.arrays import NUMPY, Array, Namespace
-from .._values import Value, code
+from .._support.errors import DataError, ModelError
+from .._support.values import Value, code
 
 Params: TypeAlias = Mapping[str, Array]
 Covariates: TypeAlias = Sequence[Array]

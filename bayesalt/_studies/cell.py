@@ -6,25 +6,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._bayes.estimates import interval, quick_estimate
-from .._bayes.exact import Conjugate, is_exact
-from .._bayes.existence import FARTHEST_REACH, rises_without_limit
-from .._bayes.lindley import Lindley
-from .._bayes.propriety import require_proper
-from .._bayes.sampling import sample_to_precision
-from .._bayes.survey import survey_of
-from .._bayes.target import Target
+from .._analysis.numeric import Problem
+from .._approximations.lindley import Lindley
 from .._classical.batch import BatchFit, centred
 from .._classical.intervals import normal_interval
 from .._classical.replicates import Replicates
 from .._classical.verified import polish
-from .._core.law import Law
-from .._core.problem import Problem
-from .._core.quantities import MeanLife, Quantity, evaluate
-from .._core.simulation import Group, simulate
-from .._core.spread import prior_draws
+from .._life.stressed import Law
 from .._losses import Loss
+from .._posterior.density import Target
+from .._posterior.propriety import require_proper
 from .._priors import Fixed, Prior
+from .._quantities.quantity import MeanLife, Quantity, evaluate
+from .._results.spread import prior_draws
+from .._samplers.choice import sample_to_precision
+from .._samplers.exact import Conjugate, is_exact
+from .._samplers.survey import survey_of
+from .._simulation.simulator import Group, simulate
+from .._summaries.estimates import interval, quick_estimate
+from .._summaries.existence import FARTHEST_REACH, rises_without_limit
 
 CHUNK = 25
 NO_PRIOR = "none"

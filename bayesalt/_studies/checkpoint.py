@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import BayesaltError, DataError, ModelError, warn
-from .._files import cannot_write, require_writable
+from .._support.errors import BayesaltError, DataError, ModelError, warn
+from .._support.files import cannot_write, require_writable
 from .cell import Columns
 
 FORMAT_VERSION = 2

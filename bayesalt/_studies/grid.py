@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._core.problem import complete_priors
-from .._core.quantities import Quantities, as_quantities, evaluate
-from .._core.spread import prior_draws
-from .._errors import ModelError
+from .._analysis.numeric import complete_priors
 from .._losses import Loss, as_losses
 from .._priors import Fixed
-from .._progress import Progress
-from .._values import code
+from .._quantities.quantity import Quantities, as_quantities, evaluate
+from .._results.spread import prior_draws
+from .._support import checks
+from .._support.errors import ModelError
+from .._support.progress import Progress
+from .._support.values import code
 from .cell import BOOTSTRAP, CHUNK, CREDIBLE, WALD, Cell, Options
 from .checkpoint import Checkpoint, Result, Task
 from .result import Study
@@ -29,7 +29,7 @@ def study(
     methods: Iterable[str] | str = ("mle", "bayes"),
     priors: Mapping[str, Any] | None = None,
     losses: Loss | str | Iterable[Loss | str] | None = None,
-    random_seed: _checks.Seed = None,
+    random_seed: checks.Seed = None,
     executor: Any = None,
     *,
     quantities: Quantities = None,
@@ -72,14 +72,14 @@ def study(
     """
     import cloudpickle
 
-    replicates, executor = _checks.whole("replicates", replicates), as_executor(executor)
+    replicates, executor = checks.whole("replicates", replicates), as_executor(executor)
     options = Options(
         _choices("method", methods, METHODS),
         tuple(as_losses(losses)),
         _choices("interval", intervals, (*WALD, *BOOTSTRAP, *CREDIBLE)),
-        _checks.probability("prob", prob),
-        _checks.whole("bootstrap", bootstrap, least=20),
-        _checks.whole("ess", ess, least=100),
+        checks.probability("prob", prob),
+        checks.whole("bootstrap", bootstrap, least=20),
+        checks.whole("ess", ess, least=100),
         bool(from_prior),
     )
     if not options.methods:
@@ -94,13 +94,13 @@ def study(
     prior_sets = (
         {str(name): each for name, each in priors.items()} if priors and named_priors else {"given": priors}
     )
-    wanted = None if quantities is None else _checks.listed(quantities)
+    wanted = None if quantities is None else checks.listed(quantities)
     cells = [
         cell
         for name, plan in _named(plans).items()
         for cell in _cells(name, plan, prior_sets, wanted, options)
     ]
-    workers, seed = None if workers is None else _checks.whole("workers", workers), _checks.seed(random_seed)
+    workers, seed = None if workers is None else checks.whole("workers", workers), checks.seed(random_seed)
 
     saved = (
         None
@@ -134,7 +134,7 @@ def study(
 
 
 def _choices(name: str, given: Iterable[str] | str, allowed: tuple[str, ...]) -> tuple[str, ...]:
-    chosen = {_checks.choice(name, each, allowed) for each in _checks.listed(given)}
+    chosen = {checks.choice(name, each, allowed) for each in checks.listed(given)}
     return tuple(each for each in allowed if each in chosen)
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._display import Shown, from_rows, join_notes, percent
-from .._frames import Frame
+from .._support.display import Shown, from_rows, join_notes, percent
+from .._support.frames import Frame
 from .cell import Cell
 from .checkpoint import Result, Task
 

@@ -10,8 +10,8 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from .._errors import BayesaltError, BayesaltWarning, EstimationError, ModelError
 from .._numerics.threads import single_threaded
+from .._support.errors import BayesaltError, BayesaltWarning, EstimationError, ModelError
 from .checkpoint import Result, Task
 
 _WORTH_A_POOL = 2.0  # seconds of work; starting the workers costs about one

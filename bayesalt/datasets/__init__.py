@@ -7,8 +7,8 @@ from importlib import resources as _resources
 
 from .._data.life_data import LifeData as _LifeData
 from .._data.read import read as _read
-from .._errors import DataError as _DataError
-from .._errors import unknown as _unknown
+from .._support.errors import DataError as _DataError
+from .._support.errors import unknown as _unknown
 
 __all__ = ["describe", "load", "names"]
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt._bayes import nuts
-from bayesalt._stack import pymc
+from bayesalt._pymc import nuts
+from bayesalt._support.stack import pymc
 from tests.reference import ROOT
 from tests.reference.monte_carlo import assert_quantile
 

@@ -10,11 +10,13 @@ from hypothesis import strategies as st
 from scipy import special
 
 import bayesalt as ba
-from bayesalt._bayes import ridge, target, tuning
-from bayesalt._bayes.posterior import Posterior
-from bayesalt._bayes.proposal import propose
+from bayesalt._coordinates import choice as ridge
 from bayesalt._numerics.wide import wide_exp
-from bayesalt._progress import Progress
+from bayesalt._posterior import density as target
+from bayesalt._results.posterior import Posterior
+from bayesalt._samplers import tuning
+from bayesalt._samplers.proposal import propose
+from bayesalt._support.progress import Progress
 from benchmarks import tails
 from benchmarks.quadrature import Quadrature
 from tests.reference import LONG_TAILS

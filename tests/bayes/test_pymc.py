@@ -7,7 +7,7 @@ from scipy import stats
 import bayesalt as ba
 from bayesalt._classical.batch import full_loglik
 from bayesalt._numerics.differences import precise_derivatives
-from bayesalt._stack import pymc
+from bayesalt._support.stack import pymc
 from tests.reference import FIGURES, cases_with, reference_model
 from tests.reference.monte_carlo import assert_quantile
 
@@ -162,7 +162,7 @@ def test_derivatives_match_pytensors(name):
     import pytensor
     import pytensor.tensor as pt
 
-    from bayesalt._bayes.pymc_model import _unit_terms
+    from bayesalt._pymc.observed import _unit_terms
 
     model = reference_model(name)
     fit, frame, _ = model.mle()._peak

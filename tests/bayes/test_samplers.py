@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import bayesalt as ba
-from bayesalt._bayes import gibbs, nuts, proposal, sampling
-from bayesalt._bayes.run import Run
+from bayesalt._pymc import nuts
+from bayesalt._samplers import choice, gibbs, proposal
+from bayesalt._samplers.run import Run
 from tests.reference import FIGURES, cases_with, reference_model
 from tests.reference.monte_carlo import assert_posterior, assert_quantile
 
@@ -93,7 +94,7 @@ def test_disagreeing_chains_and_divergences_are_reported():
 @pytest.mark.pymc
 def test_auto_hands_over_to_nuts_when_gibbs_sticks(solar, monkeypatch):
     stuck = Run("gibbs", "", dict.fromkeys(solar.parameters, np.arange(1.0, 4001).reshape(4, -1)))
-    monkeypatch.setattr(sampling, "sample_gibbs", lambda *arguments: stuck)
+    monkeypatch.setattr(choice, "sample_gibbs", lambda *arguments: stuck)
     post = solar.sample(draws=1000, random_seed=1)
     assert post.method == "nuts"
     assert "handed over" in repr(post)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 import bayesalt as ba
-from bayesalt._bayes.estimates import quick_estimate
+from bayesalt._summaries.estimates import quick_estimate
 from tests.reference import FIGURES, reference_model
 
 RAYLEIGH = ba.datasets.load("rayleigh_first_failure")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import bayesalt as ba
-from bayesalt._core.replay import replay_of
-from bayesalt._core.simulation import simulate
+from bayesalt._simulation.replay import replay_of
+from bayesalt._simulation.simulator import simulate
 
 pytestmark = pytest.mark.sweep
 

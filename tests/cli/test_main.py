@@ -8,7 +8,7 @@ import pytest
 
 import bayesalt as ba
 from bayesalt._cli.main import main
-from bayesalt._recipes import Recipe
+from bayesalt._cli.recipes import Recipe
 from tests.reference import FIGURES, FOLDER, ROOT
 
 RECIPES = sorted((ROOT / "models").glob("*.toml"))

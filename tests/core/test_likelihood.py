@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesalt as ba
-from bayesalt._core.likelihood import pointwise
-from bayesalt._core.problem import Problem
-from bayesalt._core.simulation import simulate
+from bayesalt._analysis.numeric import Problem
+from bayesalt._likelihood.batched import pointwise
+from bayesalt._simulation.simulator import simulate
 from tests.reference import laws
 
 ROWS = pd.DataFrame(
@@ -142,7 +142,7 @@ def test_pytensor_matches_numpy(name, stress_name):
     import pytensor
     import pytensor.tensor as pt
 
-    from bayesalt._bayes.pymc_model import _unit_terms
+    from bayesalt._pymc.observed import _unit_terms
 
     stress, extra, _ = STRESSES[stress_name]
     model, params = ba.Model(DATA, name, stress), {**laws.example_params(ba.families()[name]), **extra}

@@ -3,8 +3,8 @@ import pytest
 from scipy import special
 
 import bayesalt as ba
-from bayesalt._core.law import Law
-from bayesalt._core.nonparametric import product_limit
+from bayesalt._classical.nonparametric import product_limit
+from bayesalt._life.stressed import Law
 
 WEIBULL = {"shape": 2.0, "scale": 10.0, "accel": 4.0}
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt._core.replay import replay_of
-from bayesalt._core.simulation import simulate
 from bayesalt._schemes.notation import compress_removals, expand_removals
+from bayesalt._simulation.replay import replay_of
+from bayesalt._simulation.simulator import simulate
 
 pytestmark = pytest.mark.sweep
 

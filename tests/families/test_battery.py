@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt._core.law import Law
-from bayesalt._families.consistency import check_family
+from bayesalt._life.stressed import Law
+from bayesalt._lifetimes.consistency import check_family
 from bayesalt._numerics.arrays import pytensor_namespace
 from tests.reference import laws
 

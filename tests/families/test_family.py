@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesalt as ba
-from bayesalt._core.law import Law
+from bayesalt._life.stressed import Law
 
 
 def inverted_hazards(xp, t, alpha, lam):

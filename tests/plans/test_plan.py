@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import bayesalt as ba
-from bayesalt._core.problem import Problem
-from bayesalt._core.simulation import simulate
+from bayesalt._analysis.numeric import Problem
 from bayesalt._plans.resize import resized
+from bayesalt._simulation.simulator import simulate
 from tests.core.test_simulation import PARAMS, SCHEMES, STRESS
 from tests.reference import FIGURES
 from tests.reference.laws import example_params

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import bayesalt as ba
-from bayesalt._values import parse
+from bayesalt._support.values import parse
 from tests.core.test_likelihood import STRESSES
 from tests.reference import hard
 

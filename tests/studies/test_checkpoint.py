@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import bayesalt as ba
-from bayesalt._stack import pymc
 from bayesalt._studies import checkpoint, workers
+from bayesalt._support.stack import pymc
 from tests.reference import ROOT
 from tests.studies.test_workers import PLAN, run, same
 

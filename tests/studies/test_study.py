@@ -3,8 +3,8 @@ import pytest
 from scipy import special, stats
 
 import bayesalt as ba
-from bayesalt._bayes.sampling import sample_to_precision
-from bayesalt._bayes.target import Target
+from bayesalt._posterior.density import Target
+from bayesalt._samplers.choice import sample_to_precision
 from tests.plans.test_plan import ABUSHAL
 
 RAYLEIGH = ba.Plan("rayleigh", {"lam": 2}, ba.Progressive("(15, 0*14)", group_size=5))

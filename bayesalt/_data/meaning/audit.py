@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import DataError
+from ..._support.errors import DataError
 from ..life_data import LifeData
 from ..tables.grid import Unreadable
 from ..tables.names import LOOKALIKES, STATUS_WORDS, STRESS_WORDS, words

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import DataError
+from ..._support.errors import DataError
 from ..tables.dates import is_date
 from ..tables.grid import Unreadable, is_error_text
 from ..tables.header import RawTable

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import DataError, warn
+from ..._support.errors import DataError, warn
 from ..columns import STANDARD
 from ..life_data import LifeData, is_same_column
 from ..provenance import Provenance

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._errors import DataError
+from ..._support.errors import DataError
 from ..tables.names import role_of
 from .cells import Column, is_blank
 from .options import Options

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..._errors import DataError, unknown
+from ..._support.errors import DataError, unknown
 from ..tables.names import ROLES
 
 LAYOUTS = ("inspections", "one_shot", "side_by_side", "warranty")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._errors import DataError
+from ..._support.errors import DataError
 from ..tables.dates import proven_order, to_date
 from ..tables.numbers import Notation, find_notation, to_numbers
 from ..units import DAYS_IN, common_time_unit

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ... import _checks
-from ..._errors import DataError, unknown
+from ..._support import checks
+from ..._support.errors import DataError, unknown
 from ..tables.names import ROLES, STATUS_WORDS, is_standard, key, role_of, words
 from ..units import TIME_UNITS
 from .cells import Column, is_blank
@@ -35,7 +35,7 @@ def named(columns: list[Column], option: str, name: Any) -> Column:
 
 
 def ignored(columns: list[Column], options: Options) -> list[Column]:
-    names = [] if options.ignore is None else _checks.listed(options.ignore)
+    names = [] if options.ignore is None else checks.listed(options.ignore)
     return [named(columns, "ignore", name) for name in names]
 
 

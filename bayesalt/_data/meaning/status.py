@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..._errors import DataError
+from ..._support.errors import DataError
 from ..tables.numbers import MISSING
 from .cells import Column, word
 from .options import Options

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..._errors import DataError
-from ..._stack import quiet
+from ..._support.errors import DataError
+from ..._support.stack import quiet
 
 _CLOCK = r"(?:[ T]+(\d{1,2}:\d\d.{0,20}))?"
 _IN_DIGITS = re.compile(r"(\d{4}|\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)\.?" + _CLOCK)

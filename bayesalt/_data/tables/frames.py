@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import DataError
+from ..._support.errors import DataError
 from ..units import unit_of
 from .grid import clean
 from .header import RawTable

@@ -6,7 +6,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..._errors import DataError
+from ..._support.errors import DataError
 
 MOST_BYTES = 200_000_000
 MOST_UNPACKED_BYTES = 500_000_000

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from ..._errors import DataError
+from ..._support.errors import DataError
 from ..units import TIME_UNITS, temperature_unit
 from .dates import is_date
 from .grid import Grid, Unreadable, is_error_text

@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from ..._errors import DataError
+from ..._support.errors import DataError
 from .grid import MOST_COLUMNS, Unreadable, check_size
 
 Merge = tuple[int, int, int, int]

@@ -5,7 +5,7 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 
-from ..._errors import DataError
+from ..._support.errors import DataError
 from .dates import is_date
 from .grid import LONGEST_LINE, Grid, check_size, clean
 from .numbers import is_number

@@ -6,8 +6,8 @@ import zipfile
 from collections.abc import Callable
 from typing import Any
 
-from ..._errors import BayesaltError, DataError, unknown
-from ..._stack import quiet
+from ..._support.errors import BayesaltError, DataError, unknown
+from ..._support.stack import quiet
 from .grid import MOST_UNPACKED_BYTES, Grid, Unreadable, check_size, clean, is_error_text
 from .sheets import Book, Merge, Ods, Xls, Xlsx
 

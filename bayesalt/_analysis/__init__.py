@@ -1,0 +1,1 @@
+"""Data, lifetime, stress and priors, put together."""

@@ -1,0 +1,1 @@
+"""Bayes estimates by expansions."""

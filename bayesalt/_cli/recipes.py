@@ -1,0 +1,188 @@
+"""Recipes: a model, and perhaps its study, in one short TOML file. docs/command-line.md has the format."""
+
+import itertools
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import datasets
+from .._data.life_data import LifeData
+from .._data.meaning.options import Options
+from .._data.read import read_with
+from .._data.tables.names import ROLES
+from .._data.tables.text import decode
+from .._plans.plan import Plan
+from .._schemes import Scheme
+from .._stress import Stress, as_stress
+from .._support import checks
+from .._support.errors import DataError, ModelError, unknown
+from .._support.values import code, parse
+
+FORMAT_VERSION = 1
+READ_OPTIONS: tuple[str, ...] = (
+    *ROLES,
+    "failed_values",
+    "sheet",
+    "header",
+    "delimiter",
+    "decimal",
+    "encoding",
+)
+READ_OPTIONS += ("ignore", "kinds", "layout", "as_of", "day_first", "time_unit")
+STUDY_OPTIONS = (
+    "replicates",
+    "methods",
+    "losses",
+    "quantities",
+    "intervals",
+    "prob",
+    "from_prior",
+    "ess",
+    "bootstrap",
+    "seed",
+)
+_MOST_BYTES = 1_000_000
+_SECTIONS: dict[str, tuple[str, ...] | None] = {
+    "data": ("dataset", "file", "scheme", *READ_OPTIONS),
+    "model": ("family", "stress"),
+    "priors": None,
+    "fit": ("method", "quantities", "losses", "prob", "interval", "draws", "chains", "seed"),
+    "study": (*STUDY_OPTIONS, "params", "schemes", "stresses", "group_sizes", "priors", "quick"),
+}
+
+
+def parse_stress(texts: Any) -> Any:
+    """The stress that one text, or a list of them, spells."""
+    return (
+        [parse(text, Stress) for text in texts]
+        if isinstance(texts, list)
+        else None
+        if texts is None
+        else parse(texts, Stress)
+    )
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The checked sections of a recipe. A data file alone is a recipe that says only where the data are."""
+
+    folder: Path
+    title: str
+    sections: Mapping[str, dict[str, Any]]
+
+    @classmethod
+    def for_data(cls, **data: Any) -> "Recipe":
+        return cls(Path(), "", {name: {} for name in _SECTIONS} | {"data": data})
+
+    @classmethod
+    def load(cls, path: str | os.PathLike) -> "Recipe":
+        try:
+            with open(path, "rb") as file:
+                raw = file.read(_MOST_BYTES + 1)
+            if len(raw) > _MOST_BYTES:
+                raise DataError(f"{path} is over 1 MB, too large to be a recipe.")
+            text = decode(raw, None, ()) if b"\0" in raw else raw.decode("utf-8-sig")
+            table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        except OSError as error:
+            raise DataError(f"Cannot read {path}: {error.strerror}.") from None
+        except UnicodeError:
+            raise DataError(f"{path} is not UTF-8 text, as TOML must be. Save it as UTF-8.") from None
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise DataError(f"{path} is not a valid TOML recipe: {error}.") from None
+        if "format" not in table:
+            raise DataError(
+                f"{path} states no format version. Put `format = {FORMAT_VERSION}` on its first line."
+            )
+        if (version := checks.whole("format", table["format"], error=DataError)) > FORMAT_VERSION:
+            raise DataError(f"{path} has format version {version}, from a newer bayesalt. Upgrade bayesalt.")
+        _checked(table, "the recipe", ("format", "title", *_SECTIONS))
+        sections = {
+            name: _checked(table.get(name, {}), f"[{name}]", keys) for name, keys in _SECTIONS.items()
+        }
+        return cls(Path(path).parent, str(table.get("title", "")), sections)
+
+    def overridden(self, section: str, **settings: Any) -> "Recipe":
+        """With the settings that are not None in place of the recipe's."""
+        given = {name: value for name, value in settings.items() if value is not None}
+        return Recipe(
+            self.folder, self.title, {**self.sections, section: {**self.sections[section], **given}}
+        )
+
+    @property
+    def family(self) -> str:
+        if "family" not in self.sections["model"]:
+            raise ModelError(
+                "No family is given. Pass --family, or set `family` under [model] in the recipe."
+            )
+        return self.sections["model"]["family"]
+
+    @property
+    def stress(self) -> Any:
+        return parse_stress(self.sections["model"].get("stress"))
+
+    def data(self) -> LifeData:
+        options = dict(self.sections["data"])
+        name, file, scheme = (options.pop(key, None) for key in ("dataset", "file", "scheme"))
+        if (name is None) == (file is None):
+            raise DataError("The recipe's [data] needs either `dataset` (a bundled one) or `file`.")
+        if name is not None and options:
+            raise DataError(
+                f"`{next(iter(options))}` is for reading a file, and {name!r} is a bundled data set."
+            )
+        if file is None:
+            data = datasets.load(str(name))
+        else:
+            reading = Options.of(**options, stress_columns=as_stress(self.stress)._columns)
+            data = read_with(self.folder / Path(str(file)).expanduser(), reading)
+        return data if scheme is None else data.with_scheme(parse(scheme, Scheme))
+
+    def study_arguments(self, quick: bool) -> dict[str, Any]:
+        """The arguments of `study`: a plan for each combination of values, scheme, group size and stress."""
+        settings = self.sections["study"]
+        if quick:
+            keys = [key for key in _SECTIONS["study"] or () if key != "quick"]
+            settings = {
+                **settings,
+                "replicates": 50,
+                **_checked(settings.get("quick", {}), "[study.quick]", tuple(keys)),
+            }
+        for key in (key for key in ("params", "schemes") if not settings.get(key)):
+            raise ModelError(f"The recipe has no `{key}` under [study], so it holds no study.")
+        schemes = settings["schemes"]
+        axes: list[dict[str, Any]] = [
+            {
+                " ".join(f"{key}={code(x)}" for key, x in _checked(each, "`params`", None).items()): each
+                for each in checks.listed(settings["params"])
+            },
+            {
+                name: parse(text, Scheme)
+                for name, text in (
+                    schemes if isinstance(schemes, dict) else {str(s): s for s in checks.listed(schemes)}
+                ).items()
+            },
+            {f"k={k}": k for k in checks.listed(settings.get("group_sizes", [None]))},
+            {str(text): parse_stress(text) for text in checks.listed(settings["stresses"])}
+            if "stresses" in settings
+            else {"": self.stress},
+        ]
+        plans = {}
+        for choice in itertools.product(*(axis.items() for axis in axes)):
+            params, scheme, k, stress = (value for _, value in choice)
+            name = "; ".join(label for i, (label, _) in enumerate(choice) if len(axes[i]) > 1 or i == 1)
+            plan = Plan(self.family, params, scheme, stress)
+            plans[name] = plan if k is None else plan._with_group_size(k)
+        options = {
+            "random_seed" if key == "seed" else key: settings[key] for key in STUDY_OPTIONS if key in settings
+        }
+        return {"plans": plans, "priors": settings.get("priors", self.sections["priors"]), **options}
+
+
+def _checked(table: Any, where: str, keys: tuple[str, ...] | None) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise ModelError(f"{where} must be a table of settings, not {table!r}.")
+    for key in (key for key in table if keys is not None and key not in keys):
+        raise ModelError(unknown(f"setting in {where}:", key, keys or ()))
+    return table

@@ -1,0 +1,1 @@
+"""The change from users' parameters to the coordinates that methods work in."""

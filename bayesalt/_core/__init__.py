@@ -1,1 +1,0 @@
-"""The likelihood, the simulator of a test, and the quantities that can be estimated."""

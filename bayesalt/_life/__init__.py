@@ -1,0 +1,1 @@
+"""A lifetime under stress."""

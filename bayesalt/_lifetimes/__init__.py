@@ -1,0 +1,1 @@
+"""Lifetimes: all that gives log h and H at use stress."""

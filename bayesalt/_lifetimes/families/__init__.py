@@ -1,0 +1,59 @@
+"""Lifetime laws, a file each."""
+
+import importlib
+import re
+
+from ..._support.errors import ModelError, unknown
+from ..consistency import check_family
+from ..family import Family
+
+_MODULES = [
+    "exponential",
+    "rayleigh",
+    "weibull",
+    "lognormal",
+    "compound_rayleigh",
+    "generalized_rayleigh",
+    "weibull_exponential",
+    "gamma",
+    "loglogistic",
+    "gompertz",
+    "burr_xii",
+    "lomax",
+    "lindley",
+    "chen",
+    "generalized_exponential",
+    "inverse_weibull",
+    "exponentiated_weibull",
+]
+BUILT_IN: dict[str, Family] = {
+    name: importlib.import_module(f".{name}", __name__).FAMILY for name in _MODULES
+}
+
+
+def _squeezed(name: str) -> str:
+    return re.sub(r"[\s_-]", "", name.lower()).replace("ised", "ized").replace("12", "xii")
+
+
+_BY_SPELLING = {_squeezed(name): family for name, family in BUILT_IN.items()}
+
+
+def families() -> dict[str, Family]:
+    """The built-in families, by name.
+
+    Examples
+    --------
+    >>> families()["weibull"].formula
+    'S(t) = exp(-(t / scale)^shape)'
+    """
+    return dict(BUILT_IN)
+
+
+def as_family(family: str | Family) -> Family:
+    """The built-in family of that name, or the user's own after a check."""
+    if isinstance(family, Family):
+        check_family(family)
+        return family
+    if not isinstance(family, str) or _squeezed(family) not in _BY_SPELLING:
+        raise ModelError(unknown("family", family, BUILT_IN))
+    return _BY_SPELLING[_squeezed(family)]

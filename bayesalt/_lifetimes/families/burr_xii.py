@@ -1,0 +1,33 @@
+"""The Burr XII law. With the scale fixed at 1 it is the two-parameter law of many papers."""
+
+import numpy as np
+
+from ..._numerics import special
+from ..._numerics.arrays import NUMPY, Array, Namespace
+from ..family import Family
+
+
+def hazards(xp: Namespace, t: Array, c: Array, k: Array, scale: Array) -> tuple[Array, Array]:
+    log_t = xp.log(t)
+    z = c * (log_t - xp.log(scale))
+    return xp.log(c * k) - log_t - xp.softplus(-z), k * xp.softplus(z)
+
+
+def log_age(xp: Namespace, h: Array, c: Array, k: Array) -> Array:
+    return xp.logexpm1(h / k) / c
+
+
+def mean(c: Array, k: Array, scale: Array) -> Array:
+    return np.where(c * k > 1, scale * k * special.beta(np.abs(k - 1 / c), 1 + 1 / c), np.inf)
+
+
+FAMILY = Family(
+    "burr_xii",
+    {"c": "shape", "k": "shape", "scale": "scale"},
+    hazards,
+    formula="S(t) = (1 + (t / scale)^c)^-k",
+    multiplier="k",
+    inverse=lambda h, c, k, scale: np.exp(np.log(scale) + log_age(NUMPY, h, c, k)),
+    mean=mean,
+    limits={"the plain Weibull": {"k": 1, "scale": 1}, "a Pareto law with a threshold": {"c": 1, "k": -1}},
+)._with_log_age(log_age)

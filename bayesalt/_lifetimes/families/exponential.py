@@ -1,0 +1,19 @@
+"""The exponential law: a constant hazard."""
+
+from ..._numerics.arrays import Array, Namespace
+from ..family import Family
+
+
+def hazards(xp: Namespace, t: Array, rate: Array) -> tuple[Array, Array]:
+    return xp.log(rate), rate * t
+
+
+FAMILY = Family(
+    "exponential",
+    {"rate": "rate"},
+    hazards,
+    formula="S(t) = exp(-rate t)",
+    multiplier="rate",
+    inverse=lambda h, rate: h / rate,
+    mean=lambda rate: 1 / rate,
+)._with_log_age(lambda xp, h: xp.log(h))

@@ -1,0 +1,35 @@
+"""The inverse Weibull (Frechet) law."""
+
+import math
+
+import numpy as np
+
+from ..._numerics import special
+from ..._numerics.arrays import NUMPY, Array, Namespace
+from ..family import Family
+
+
+def hazards(xp: Namespace, t: Array, shape: Array, scale: Array) -> tuple[Array, Array]:
+    log_t = xp.log(t)
+    z = shape * (xp.log(scale) - log_t)
+    u = xp.exp(z)
+    log_survival = xp.where(z < -40, z, xp.log1mexp(-xp.maximum(u, math.exp(-41))))
+    return (z - log_survival) - u - log_t + xp.log(shape), -log_survival
+
+
+def inverse(h: Array, shape: Array, scale: Array) -> Array:
+    return np.exp(np.log(scale) + np.where(h > 40, h, -np.log(-NUMPY.log1mexp(-h))) / shape)
+
+
+def mean(shape: Array, scale: Array) -> Array:
+    return np.where(shape > 1, scale * special.gamma(1 - 1 / shape), np.inf)
+
+
+FAMILY = Family(
+    "inverse_weibull",
+    {"shape": "shape", "scale": "scale"},
+    hazards,
+    formula="S(t) = 1 - exp(-(scale / t)^shape)",
+    inverse=inverse,
+    mean=mean,
+)._with_log_age(lambda xp, h, shape: -xp.log(-xp.log1mexp(-h)) / shape)

@@ -1,0 +1,31 @@
+"""The log-logistic law; its scale is the median."""
+
+import numpy as np
+
+from ..._numerics.arrays import NUMPY, Array, Namespace
+from ..family import Family
+
+
+def hazards(xp: Namespace, t: Array, shape: Array, scale: Array) -> tuple[Array, Array]:
+    log_t = xp.log(t)
+    z = shape * (log_t - xp.log(scale))
+    cumulative = xp.softplus(z)
+    return (z - cumulative) - log_t + xp.log(shape), cumulative
+
+
+def log_age(xp: Namespace, h: Array, shape: Array) -> Array:
+    return xp.logexpm1(h) / shape
+
+
+def mean(shape: Array, scale: Array) -> Array:
+    return np.where(shape > 1, scale / np.sinc(1 / shape), np.inf)
+
+
+FAMILY = Family(
+    "loglogistic",
+    {"shape": "shape", "scale": "scale"},
+    hazards,
+    formula="S(t) = 1 / (1 + (t / scale)^shape)",
+    inverse=lambda h, shape, scale: np.exp(np.log(scale) + log_age(NUMPY, h, shape)),
+    mean=mean,
+)._with_log_age(log_age)

@@ -1,0 +1,21 @@
+"""The Rayleigh law, in the letters of Abou-Elheggag (2013)."""
+
+import numpy as np
+
+from ..._numerics.arrays import Array, Namespace
+from ..family import Family
+
+
+def hazards(xp: Namespace, t: Array, lam: Array) -> tuple[Array, Array]:
+    return xp.log(t) + xp.log(2 / lam), t * t / lam
+
+
+FAMILY = Family(
+    "rayleigh",
+    {"lam": "squared_scale"},
+    hazards,
+    formula="S(t) = exp(-t^2 / lam)",
+    multiplier=("lam", -1),
+    inverse=lambda h, lam: np.sqrt(lam * h),
+    mean=lambda lam: np.sqrt(np.pi * lam) / 2,
+)._with_log_age(lambda xp, h: xp.log(h) / 2)

@@ -1,0 +1,24 @@
+"""The Weibull law."""
+
+import numpy as np
+
+from ..._numerics import special
+from ..._numerics.arrays import Array, Namespace
+from ..family import Family
+
+
+def hazards(xp: Namespace, t: Array, shape: Array, scale: Array) -> tuple[Array, Array]:
+    log_t = xp.log(t)
+    log_cumulative = shape * (log_t - xp.log(scale))
+    return log_cumulative - log_t + xp.log(shape), xp.exp(log_cumulative)
+
+
+FAMILY = Family(
+    "weibull",
+    {"shape": "shape", "scale": "scale"},
+    hazards,
+    formula="S(t) = exp(-(t / scale)^shape)",
+    multiplier=("scale", lambda params: -params["shape"]),
+    inverse=lambda h, shape, scale: np.exp(np.log(scale) + np.log(h) / shape),
+    mean=lambda shape, scale: np.exp(np.log(scale) + special.gammaln(1 + 1 / shape)),
+)._with_log_age(lambda xp, h, shape: xp.log(h) / shape)

@@ -1,0 +1,1 @@
+"""The one likelihood, for NumPy and PyTensor."""

@@ -1,0 +1,152 @@
+"""Does the model fit? The test is replayed, and the replays are set against what happened."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._likelihood.records import Records
+from .._plots.replays import plot_replays
+from .._results.mle import MLEFit
+from .._results.spread import spread_of
+from .._simulation.replay import replay_of
+from .._simulation.simulator import simulate
+from .._support import checks
+from .._support.display import Shown, from_rows, join_notes
+from .._support.errors import EstimationError
+from .._support.progress import Progress
+from .discrepancy import bin_shares, discrepancies
+from .refit import refitter_of
+from .rounding import Rounding, roundings
+
+_MISFIT = 0.05
+_CURVE_POINTS = 150
+_FEW_FAILURES = 10
+_TIE = 1e-3  # deviances this close differ only by where the refits stopped
+
+
+class PredictiveCheck(Shown):
+    """The result of `check_fit`.
+
+    Attributes
+    ----------
+    p_value
+        The share of replays that lie at least as far from their model as the real test does. Below 0.05
+        the lifetime law does not fit.
+    """
+
+    def __init__(self, fit: Any, replicates: int, seed: int) -> None:
+        self._fit, self._model, self._replicates, self._seed = fit, fit.model, replicates, seed
+        self._by_mle, self._replay = isinstance(fit, MLEFit), replay_of(fit.model)
+        self._refitter, near = refitter_of(fit)
+        self._observed = fit.model._observations.pooled()
+        self._rounding = self._likeliest_rounding(near)
+        self._centre = self._refitter.fitted(self._as_seen(self._observed), near)[0]
+        self._p_values, self._judged = self._compared()
+        self.p_value = self._p_values["lifetime law"]
+
+    def _likeliest_rounding(self, near: Any) -> Rounding | None:
+        def height(rounding: Rounding) -> float:
+            return float(self._refitter.fitted(rounding.applied(self._observed), near)[1][0])
+
+        return max(roundings(self._observed), key=height, default=None)
+
+    def _as_seen(self, records: Records) -> Records:
+        return records if self._rounding is None else self._rounding.applied(records)
+
+    def _compared(self) -> tuple[dict[str, float], int]:
+        """The p-values, and the replays that they rest on.
+
+        The fit has adapted to the real test, so each replay is judged at its own fit too.
+        """
+        law, shares = self._refitter.law, bin_shares(self._observed.failed.sum())
+        real = discrepancies(law, self._as_seen(self._observed), self._centre, shares)
+        rng, farther, judged = np.random.default_rng([self._seed, 2]), dict[str, int](), 0
+        with Progress(self._replicates, "Replaying", None) as progress:
+            for size in self._replay.batch_sizes(self._model, self._replicates):
+                replays = simulate(law, self._centre, self._replay.groups, size, rng)
+                progress.advance(size)
+                # Had the real test had no failure, it could not have been checked either.
+                if not len(usable := np.flatnonzero(replays.failed.any(axis=0))):
+                    continue
+                replays = self._as_seen(replays.take(usable))
+                replayed = discrepancies(
+                    law, replays, self._refitter.fitted(replays, self._centre)[0], shares
+                )
+                for name in real.keys() & replayed.keys():
+                    farther[name] = farther.get(name, 0) + int(np.sum(~(replayed[name] < real[name] - _TIE)))
+                judged += len(usable)
+        if not judged:
+            raise EstimationError(
+                "No replay of the fitted model had a failure, though the real test did, so the model does "
+                "not fit. Check that the priors suit the data's unit of time."
+            )
+        return {name: (farther[name] + 1) / (judged + 1) for name in sorted(farther)}, judged
+
+    def summary(self) -> pd.DataFrame:
+        """A p-value and a verdict for the lifetime law, and for the stress levels where there are several."""
+        note = join_notes(
+            self._rounding.advice if self._rounding else "",
+            self._replay.caveat,
+            "so few failures can show only a gross misfit" * (self._model.data.m < _FEW_FAILURES),
+        )
+        rows = {
+            name: {
+                "p_value": p,
+                "mcse": np.sqrt(p * (1 - p) / self._judged),
+                "verdict": "the model does not fit" if p < _MISFIT else "no sign of misfit",
+                "note": note,
+            }
+            for name, p in self._p_values.items()
+        }
+        at = "MLE" if self._by_mle else "posterior's mode"
+        return from_rows(rows, "check", f"Parametric bootstrap check at the {at}")
+
+    @functools.cached_property
+    def _curves(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Times, and the failures by each in the real test and in replays from the posterior or the MLE."""
+        observed, rng = self._observed, np.random.default_rng([self._seed, 3])
+        seen = observed.upper[observed.failed > 0]
+        times = np.unique(np.r_[0, np.quantile(seen, np.linspace(0, 1, _CURVE_POINTS)), observed.upper.max()])
+        draws, curves, done = None if self._by_mle else self._fit._spaced(self._replicates), [], 0
+        for size in self._replay.batch_sizes(self._model, self._replicates):
+            params = {name: x[done : done + size] for name, x in draws.items()} if draws else self._centre
+            replays = simulate(self._refitter.law, params, self._replay.groups, size, rng)
+            curves.append(_failures_by(times, replays))
+            done += size
+        return times, _failures_by(times, observed)[:, 0], np.hstack(curves)
+
+    def plot(self, prob: float = 0.95, ax: Any = None) -> Any:
+        """The real test's count of failures over time, against the band of the replays. Returns the axes."""
+        prob = checks.probability("prob", prob)
+        return plot_replays(*self._curves, self.p_value, prob, self._model.data, ax)
+
+    def _facts(self) -> dict[str, str]:
+        facts = self._model._facts(priors=not self._by_mle)
+        return {
+            **facts,
+            "scheme": self._replay.description,
+            "method": f"{self._replicates} replays; seed {self._seed}",
+        }
+
+    def _table(self) -> pd.DataFrame:
+        return self.summary()
+
+
+def _failures_by(times: np.ndarray, records: Records) -> np.ndarray:
+    """(times, tests): the failures seen by each time."""
+    cell = np.searchsorted(times, records.upper) * records.tests + np.arange(records.tests)
+    counts = np.bincount(cell.ravel(), records.failed.ravel(), (len(times) + 1) * records.tests)
+    return counts.reshape(-1, records.tests).cumsum(axis=0)[:-1]
+
+
+def check_fit(fit: Any, replicates: int = 1000, random_seed: checks.Seed = None) -> PredictiveCheck:
+    """Check a `Posterior` or an `MLEFit` by replaying its test, with the same removals and stress changes.
+
+    The result has a `p_value`, a `summary()` and a `plot()`.
+    """
+    if not isinstance(fit, MLEFit):
+        spread_of(fit, "check_fit", 1)
+    seed = checks.seed(getattr(fit, "random_seed", None) if random_seed is None else random_seed)
+    return PredictiveCheck(fit, checks.whole("replicates", replicates, least=20), seed)

@@ -1,0 +1,1 @@
+"""The one posterior density, for NumPy and PyTensor."""

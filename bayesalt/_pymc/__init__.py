@@ -1,0 +1,1 @@
+"""The bridge to PyMC and nutpie."""

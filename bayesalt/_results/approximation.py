@@ -1,0 +1,66 @@
+"""`Approximation`: Bayes estimates by an expansion, with no sampling."""
+
+from collections.abc import Iterable
+from typing import Any, Protocol
+
+import pandas as pd
+
+from .._losses import Loss, as_losses
+from .._quantities.quantity import Quantities, Quantity, as_quantities
+from .._summaries.estimates import Estimate
+from .._support.display import Shown, from_rows, in_unit, join_notes
+from .._support.errors import warn
+
+
+class Expansion(Protocol):
+    name: str
+    breakdown: str
+    """Why no estimate from this expansion can be trusted, or nothing."""
+
+    def estimates(self, quantity: Quantity, losses: list[Loss]) -> list[Estimate]: ...
+
+
+class Approximation(Shown):
+    """Approximate Bayes estimates. `Model.lindley` and `Model.tierney_kadane` make one.
+
+    Attributes
+    ----------
+    model
+        The model that was fitted.
+    """
+
+    def __init__(self, model: Any, expansion: Expansion) -> None:
+        self.model, self._expansion = model, expansion
+        self._warn(expansion.breakdown)
+
+    def _warn(self, reason: str) -> None:
+        if reason:
+            warn(f"{self._expansion.name} cannot be trusted here: {reason}. Use sample().")
+
+    def summary(
+        self, quantities: Quantities = None, losses: Loss | str | Iterable[Loss | str] | None = None
+    ) -> pd.DataFrame:
+        """Each quantity's estimate under SEL and `losses`. A breakdown gives a note and a warning."""
+        table = self._summary(quantities, losses)
+        self._warn(
+            self._expansion.breakdown
+            or join_notes(*(f"{label}: {note}" for label, note in table["note"].items() if note))
+        )
+        return table
+
+    def _summary(self, quantities: Quantities, losses: Any) -> pd.DataFrame:
+        wanted, rows = as_losses(losses), {}
+        for quantity in as_quantities(quantities, self.model._law, self.model._problem.free):
+            estimates = self._expansion.estimates(quantity, wanted)
+            note = join_notes(*(estimate.note for estimate in estimates), self._expansion.breakdown)
+            rows[quantity.label] = {
+                **{repr(loss): e.value for loss, e in zip(wanted, estimates)},
+                "note": note,
+            }
+        return from_rows(rows, "quantity", self._expansion.name + in_unit(self.model.data.time_unit))
+
+    def _facts(self) -> dict[str, str]:
+        return {**self.model._facts(), "method": self._expansion.name}
+
+    def _table(self) -> pd.DataFrame:
+        return self._summary(None, None)

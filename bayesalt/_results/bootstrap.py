@@ -1,0 +1,116 @@
+"""`Bootstrap`: the parametric bootstrap of a maximum likelihood fit."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._classical.intervals import range_note
+from .._classical.replicates import KINDS, Replicates
+from .._quantities.quantity import Quantities, Quantity, as_quantity
+from .._simulation.replay import replay_of
+from .._support import checks
+from .._support.display import Shown, from_rows, in_unit, join_notes, percent
+from .._support.errors import warn
+from .._support.progress import Progress
+
+_FEWEST_IN_A_TAIL = 5
+
+
+class Bootstrap(Shown):
+    """Refits of the test replayed at the estimates. `MLEFit.bootstrap` makes one.
+
+    A replicate with no finite MLE is never dropped. It gives each quantity's limit on the way to the
+    supremum, which may be 0 or infinite; if it leaves a quantity undetermined, it counts against each
+    end of the interval in turn.
+
+    Attributes
+    ----------
+    fit
+        The original fit.
+    replicates, failed
+        How many tests were simulated, and how many of them have no finite MLE.
+    random_seed
+        The seed that reproduces them.
+    """
+
+    def __init__(self, fit: Any, replicates: int, random_seed: int, progressbar: bool | None) -> None:
+        self.fit, self.replicates, self.random_seed = fit, replicates, random_seed
+        self._replay = replay_of(fit.model)
+        sizes, rng = self._replay.batch_sizes(fit.model, replicates), np.random.default_rng(random_seed)
+        with Progress(replicates, "Bootstrap", progressbar) as progress:
+            self._replicates = Replicates(
+                fit._peak.fit, fit._peak.root, self._replay.groups, sizes, rng, progress.advance
+            )
+        self.failed = int((~self._replicates.exists).sum())
+        if self.failed > 0.025 * replicates:
+            warn(
+                f"{self._failed_note}. They enter at their limits, so an interval may be open-ended. "
+                "A posterior with proper priors is better behaved."
+            )
+
+    @property
+    def _failed_note(self) -> str:
+        return f"{self.failed} of {self.replicates} replicates have no finite MLE" if self.failed else ""
+
+    def draws(self, quantity: Quantity | str) -> np.ndarray:
+        """The quantity's estimate in each replicate: its limit where there is no MLE, NaN if undetermined."""
+        return self._replicates.values(as_quantity(quantity, self.fit.model._law))
+
+    @np.errstate(all="ignore")
+    def summary(
+        self,
+        quantities: Quantities = None,
+        prob: float = 0.95,
+        interval: str = "percentile",
+        shortest: bool = False,
+        bias: bool = False,
+    ) -> pd.DataFrame:
+        """The estimates, with bootstrap standard errors and intervals.
+
+        `interval` is "percentile", "t" or "bca"; each is equal-tailed unless `shortest`. `bias` adds the
+        columns `mean` and `bias`.
+        """
+        prob, rows = checks.probability("prob", prob), {}
+        checks.choice("interval", interval, list(KINDS))
+        few = "too few replicates for this level" * (
+            self.replicates * (1 - prob) / 2 < _FEWEST_IN_A_TAIL - 1e-9
+        )
+        for quantity in self.fit._quantities(quantities):
+            estimate, values = self.fit._value(quantity._value), self._replicates.values(quantity)
+            lower, upper = self._replicates.interval(quantity, interval, prob, shortest)
+            known, unknown = values[~np.isnan(values)], int(np.isnan(values).sum())
+            mean = known.mean() if len(known) else math.nan
+            se = math.inf if np.isinf(known).any() else known.std(ddof=1) if len(known) > 1 else math.nan
+            note = join_notes(
+                self._failed_note,
+                f"{unknown} leave it undetermined: they widen the interval, and are not in the se or mean"
+                * bool(unknown),
+                "some make it infinite" * math.isinf(se),
+                "the interval is open"
+                * (math.isinf(upper) or math.isinf(lower) or (quantity._positive and lower == 0)),
+                range_note(quantity, lower, upper),
+                few,
+                self._replay.caveat,
+            )
+            moments = {"mean": mean, "bias": mean - estimate} if bias else {}
+            rows[quantity.label] = {
+                "MLE": estimate,
+                **moments,
+                "se": se,
+                "lower": lower,
+                "upper": upper,
+                "note": note,
+            }
+        kind = f"{'shortest' if shortest else 'equal-tailed'} {KINDS[interval]}"
+        caption = f"Parametric bootstrap, with {percent(prob)} {kind} intervals"
+        return from_rows(rows, "quantity", caption + in_unit(self.fit.model.data.time_unit))
+
+    def _facts(self) -> dict[str, str]:
+        counts = f"{self.replicates} replicates, {self.failed} with no finite MLE"
+        method = f"parametric bootstrap: {counts}; seed {self.random_seed}"
+        return {**self.fit.model._facts(priors=False), "scheme": self._replay.description, "method": method}
+
+    def _table(self) -> pd.DataFrame:
+        return self.summary(bias=True)

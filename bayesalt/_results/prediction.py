@@ -1,0 +1,191 @@
+"""Predictions, which carry both the randomness of life and the uncertainty of the parameters."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._analysis.running import still_running
+from .._life.stressed import Lifetime
+from .._likelihood.records import Records
+from .._numerics.roots import solve_increasing
+from .._quantities.quantity import stress_label
+from .._support import checks
+from .._support.display import from_rows, in_unit, join_notes, percent
+from .._support.errors import ModelError
+from .sampled import Fitted
+
+_SIMULATIONS = 20_000
+_WORK = 2_000_000  # rows times draws, beyond which the draws are thinned
+
+
+def _levels(prob: float) -> dict[str, float]:
+    prob = checks.probability("prob", prob)
+    return {"median": 0.5, "lower": (1 - prob) / 2, "upper": (1 + prob) / 2}
+
+
+def _where(at: Any) -> str:
+    return "at use stress" if at is None else "on the test" if at == "test" else f"at {stress_label(at)}"
+
+
+@np.errstate(all="ignore")
+def _further_life(
+    life: Lifetime, age: Any, params: dict[str, np.ndarray], levels: dict[str, float]
+) -> dict[str, float]:
+    """Quantiles of the further life from `age`, by solving the average of the survival functions."""
+    before = life.cumulative_hazard(age, params)
+
+    def average(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        log_hazard, cumulative = life.hazards(age + time[:, None], params)
+        failed = np.nan_to_num(-np.expm1(before - cumulative), nan=1.0).mean(axis=1)
+        return np.log(np.nan_to_num(np.exp(log_hazard + before - cumulative)).mean(axis=1)), failed
+
+    guess = np.nanmedian(life.time_at(before + 0.7, params) - age)
+    found = solve_increasing(
+        average,
+        np.array(list(levels.values())),
+        np.full(len(levels), np.clip(np.nan_to_num(guess, nan=1.0), 1e-300, 1e300)),
+    )
+    return dict(zip(levels, found.tolist()))
+
+
+def _pooled(records: Records, counts: np.ndarray) -> list[tuple[float, float, list[float], float, int]]:
+    """(age, group size, covariates, count, first row) for each distinct kind of row with a count."""
+    rows = np.flatnonzero(counts[:, 0])
+    some = records.rows(rows)
+    kinds, first, index = some.by_stress(some.upper, some.group_size)
+    totals = np.bincount(index, counts[rows, 0])
+    return [
+        (kind[0], kind[1], list(kind[2:]), total, rows[i]) for kind, total, i in zip(kinds, totals, first)
+    ]
+
+
+class Predictions(Fitted):
+    """The predictions of a `Posterior`. `at` is a stress, as for `Reliability`."""
+
+    def _prediction_table(
+        self, rows: dict[Any, dict[str, Any]], index: str, what: str, prob: float, assumed: str = ""
+    ) -> pd.DataFrame:
+        note = join_notes(assumed, "the draws cannot be trusted: see the fit's warnings" * bool(self._doubts))
+        caption = f"{what}, with {percent(prob)} equal-tailed prediction intervals" + in_unit(
+            self.model.data.time_unit
+        )
+        return from_rows({key: {**row, "note": note} for key, row in rows.items()}, index, caption)
+
+    def predict_life(self, at: Any = None, prob: float = 0.95) -> pd.DataFrame:
+        """The life of one new unit: its `median`, and the interval `lower` to `upper`."""
+        row = _further_life(self.model._law.lifetime(at), 0.0, self._params, _levels(prob))
+        return self._prediction_table({"life": row}, "quantity", f"Life of a new unit {_where(at)}", prob)
+
+    def predict_remaining_life(self, at: Any = None, prob: float = 0.95) -> pd.DataFrame:
+        """The further life of one survivor or withdrawn unit, for each `age` and stress at which some left.
+
+        Each keeps the wear that the test gave it, and goes on at use stress, at the stress `at`, or with
+        ``at="test"`` as if it had stayed on the test. The other k - 1 units of a failed group count too.
+        """
+        law, records, levels = self.model._law, self.model._observations, _levels(prob)
+        exact_failures = records.failed * (records.lower == records.upper)
+        kinds = _pooled(
+            records, records.group_size * records.withdrawn + (records.group_size - 1) * exact_failures
+        )
+        if not kinds:
+            raise ModelError(
+                "No unit is known to have outlived the test, so there is no remaining life to predict."
+            )
+        params, rows = self._spaced(min(self._run.size, max(_WORK // len(kinds), 400))), {}
+        for i, (age, _, covariates, units, row) in enumerate(kinds):
+            on_test = law.along(covariates)
+            life, worn = on_test if at == "test" else law.lifetime(at), np.array(age)
+            if law.stress.acts_on == "time" and life is not on_test:
+                worn = life.time_at(on_test.cumulative_hazard(age, params), params)
+            stress = {
+                name: self.model.data._column(name)[self.model._source_rows[row]]
+                for name in law.stress._columns
+            }
+            rows[i] = {"age": age, **stress, "units": int(units), **_further_life(life, worn, params, levels)}
+        return self._prediction_table(rows, "row", f"Remaining life of one unit {_where(at)}", prob)
+
+    def predict_next_failures(
+        self, count: int = 1, prob: float = 0.95, random_seed: int | None = None, running: str | None = None
+    ) -> pd.DataFrame:
+        """The next `count` failures, had the test gone on with the units that were still running.
+
+        `running` is "last" for the units that lasted until the end under each stress, the earlier ones
+        having been withdrawn; or "all" for every survivor, as in field data. By default the stated scheme
+        decides, or else the table, and the note says what was assumed. `median`, `lower` and `upper` are
+        times on test; the `wait_` columns count from where the data end.
+        """
+        count, levels, rng = checks.whole("count", count), _levels(prob), self._rng(random_seed)
+        counts, assumed = still_running(self.model, running)
+        if (units := counts.sum()) < count:
+            raise ModelError(
+                f"`count` is {count}, but only {units:.0f} were still running when the test ended."
+                + f" This {assumed}." * bool(assumed)
+            )
+        kinds = _pooled(self.model._observations, counts)
+        size = max(min(_SIMULATIONS, 10 * _WORK // (len(kinds) * count)), 1000)
+        params, waits, ages = self._spaced(size), np.empty((0, size)), np.empty((0, size))
+        for age, k, covariates, groups, _ in kinds:
+            life, left = self.model._law.along(covariates), groups - np.arange(min(count, groups))[:, None]
+            gained = np.cumsum(rng.standard_exponential((len(left), size)) / (k * left), axis=0)
+            times = np.maximum(life.time_at(life.cumulative_hazard(age, params) + gained, params), age)
+            waits, ages = np.vstack([waits, times - age]), np.vstack([ages, times])
+            soonest = np.argsort(waits, axis=0)[:count]
+            waits, ages = np.take_along_axis(waits, soonest, 0), np.take_along_axis(ages, soonest, 0)
+        rows = {
+            self.model.data.m + i + 1: {
+                prefix + name: np.quantile(values[i], p, method="nearest")
+                for prefix, values in (("", ages), ("wait_", waits))
+                for name, p in levels.items()
+            }
+            for i in range(count)
+        }
+        return self._prediction_table(
+            rows, "failure", f"Next failures among the {units:.0f} still running", prob, assumed
+        )
+
+    def predict_fleet(
+        self,
+        size: ArrayLike,
+        by: ArrayLike,
+        age: ArrayLike = 0.0,
+        at: Any = None,
+        prob: float = 0.95,
+        random_seed: int | None = None,
+    ) -> pd.DataFrame:
+        """How many of `size` units in service will fail within each further time `by`, without replacement.
+
+        For a fleet of mixed ages give `size` and `age` as lists. `p_any` is the chance of at least one
+        failure.
+        """
+        sizes = [checks.whole("size", value) for value in np.ravel(size).tolist()]
+        ages = [checks.number("age", value) for value in np.ravel(age).tolist()]
+        if (
+            not sizes
+            or not ages
+            or min(ages) < 0
+            or (len(sizes) != len(ages) and 1 not in (len(sizes), len(ages)))
+        ):
+            raise ModelError(
+                "`size` and `age` must have one entry for each cohort, and no age can be negative."
+            )
+        cohorts = list(np.broadcast(sizes, ages))
+        levels, rng, life = _levels(prob), self._rng(random_seed), self.model._law.lifetime(at)
+        params, rows = self._spaced(max(_SIMULATIONS, self._run.size)), {}
+        for horizon in (checks.positive("by", value) for value in np.ravel(by).tolist()):
+            failures, mean, exposure = np.zeros(1), 0.0, np.zeros(1)
+            for units, now in cohorts:
+                with np.errstate(invalid="ignore"):
+                    gain = life.cumulative_hazard(now + horizon, params) - life.cumulative_hazard(now, params)
+                gain = np.nan_to_num(gain, nan=1e3).clip(0, 1e3)
+                chance = -np.expm1(-gain)
+                failures, mean = failures + rng.binomial(units, chance), mean + units * chance.mean()
+                exposure = exposure + units * gain
+            counts = {
+                name: int(np.quantile(failures, p, method="inverted_cdf")) for name, p in levels.items()
+            }
+            rows[horizon] = {"mean": mean, **counts, "p_any": -np.expm1(-exposure).mean()}
+        return self._prediction_table(
+            rows, "by", f"Failures among {sum(units for units, _ in cohorts)} units {_where(at)}", prob
+        )

@@ -1,0 +1,175 @@
+"""The saved fit: one netCDF file, with no pickle. docs/storage.md describes the format."""
+
+import hashlib
+import io
+import json
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._data.life_data import LifeData
+from .._data.provenance import Provenance
+from .._lifetimes.families import BUILT_IN
+from .._lifetimes.family import Family
+from .._numerics.wide import WideArray, wide_exp
+from .._samplers.run import Mixing, Run
+from .._support.errors import BayesaltError, DataError, ModelError
+from .._support.files import write_bytes
+from .._support.stack import quiet
+from .._support.values import code, parse
+from .inference_data import groups_of
+from .sampled import Fitted
+
+FORMAT_VERSION = 2
+_VERSION_KEY, _DESCRIPTION_KEY, _CHECKSUM_KEY = "bayesalt_format", "bayesalt_fit", "bayesalt_sha256"
+
+
+def _checksum(description: str, *groups: Mapping[str, np.ndarray]) -> str:
+    digest = hashlib.sha256(description.encode())
+    for group in groups:
+        for name in sorted(group):
+            digest.update(np.ascontiguousarray(group[name], dtype="<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _fingerprint(fit: Fitted) -> float:
+    """The log-likelihood of the first draw, which tells whether a family given later is the same."""
+    return float(
+        fit.model._problem.likelihood.total({name: values[0] for name, values in fit._params.items()})
+    )
+
+
+def write_fit(fit: Fitted, path: str | os.PathLike) -> None:
+    import xarray as xr
+
+    model, data, run = fit.model, fit.model.data, fit._run
+    description = {
+        "family": model.family.name,
+        "built_in": BUILT_IN.get(model.family.name) is model.family,
+        "parameters": list(model.parameters),
+        "stress": code(model.stress),
+        "priors": {name: repr(prior) for name, prior in model.priors.items()},
+        "given_priors": list(model._given),
+        "scheme": code(data.scheme),
+        "columns": {name: _plain_values(values) for name, values in data._others.items()},
+        "status_assumed": data._status_assumed,
+        "provenance": data._provenance,
+        "source": data._source,
+        "method": run.method,
+        "details": run.details,
+        "mixing": run.mixing,
+        "reach_doubt": run.reach_doubt,
+        "random_seed": fit.random_seed,
+        "versions": fit._versions,
+        "first_loglik": _fingerprint(fit),
+    }
+    text, groups = json.dumps(description), groups_of(fit, most_pointwise=5_000_000)
+    groups["constant_data"] = xr.Dataset({name: ("row", values) for name, values in data._values.items()})
+    logs = {name: np.log(values) for name, values in run.draws.items() if isinstance(values, WideArray)}
+    if logs:
+        groups["log_posterior_draws"] = xr.Dataset({name: (("chain", "draw"), x) for name, x in logs.items()})
+    diverging = {"diverging": groups["sample_stats"]["diverging"].values}
+    checksum = _checksum(text, run.draws, data._values, diverging, logs)
+    root = xr.Dataset(attrs={_VERSION_KEY: FORMAT_VERSION, _DESCRIPTION_KEY: text, _CHECKSUM_KEY: checksum})
+    write_bytes(path, _as_netcdf({"/": root, **groups}))
+
+
+def _as_netcdf(groups: Mapping[str, Any]) -> bytes:
+    """HDF5 can crash the process when a write fails, so it only ever writes to memory."""
+    import h5netcdf
+    from xarray.backends import H5NetCDFStore
+
+    contents, packed = io.BytesIO(), {"life": {"zlib": True, "complevel": 1}}
+    with quiet(), h5netcdf.File(contents, "w") as file:
+        for name, dataset in groups.items():
+            store = H5NetCDFStore(file if name == "/" else file.create_group(name), mode="w")
+            dataset.dump_to_store(store, encoding=packed if name == "log_likelihood" else None)
+    return contents.getvalue()
+
+
+def _plain_values(values: np.ndarray) -> list[Any]:
+    cells = (
+        x.item() if isinstance(x, np.generic) else x
+        for x in values.astype(str if values.dtype.kind in "mM" else object)
+    )
+    return [x if x is None or isinstance(x, str | int | float) else str(x) for x in cells]
+
+
+def _read_parts(path: Path) -> tuple[dict[str, Any], list[dict[str, np.ndarray]]]:
+    import h5netcdf
+
+    if not path.is_file():
+        raise DataError(f"There is no file {path}.")
+    try:
+        with quiet(), h5netcdf.File(path, "r") as file:
+            if _VERSION_KEY not in file.attrs:
+                raise DataError(
+                    f"{path} is a netCDF file, but not a fit that bayesalt saved. ArviZ may open it."
+                )
+            if (version := int(np.ravel(file.attrs[_VERSION_KEY])[0])) > FORMAT_VERSION:
+                raise DataError(
+                    f"{path} has format version {version}, from a newer bayesalt; this one reads up to "
+                    f"version {FORMAT_VERSION}. Upgrade bayesalt."
+                )
+            text, checksum = str(file.attrs[_DESCRIPTION_KEY]), file.attrs[_CHECKSUM_KEY]
+            groups = [
+                {
+                    name: np.asarray(values[...])
+                    for name, values in file[group].variables.items()
+                    if name not in ("chain", "draw")
+                }
+                if group in file.groups
+                else {}
+                for group in ("posterior", "constant_data", "sample_stats", "log_posterior_draws")
+            ]
+    except BayesaltError:
+        raise
+    except Exception as error:  # HDF5 reports damage through many kinds of exception
+        raise DataError(f"{path} is damaged, or is not a saved fit: {error}") from error
+    if _checksum(text, *groups) != checksum:
+        raise DataError(f"{path} is damaged: its contents do not match its checksum.")
+    return json.loads(text), groups
+
+
+def read_fit(path: str | os.PathLike, family: Family | None, make_model: Callable[..., Any]) -> Fitted:
+    saved, (draws, columns, stats, logs) = _read_parts(Path(path).expanduser())
+    draws |= {name: wide_exp(values) for name, values in logs.items()}
+    if family is None and not saved["built_in"]:
+        raise ModelError(
+            f"{path} was fitted with your own family {saved['family']!r}, and a saved fit holds no code. "
+            "Define it again, and pass it: load(path, family=...)."
+        )
+    others = {
+        name: np.array(v, dtype=object if any(x is None or isinstance(x, str) for x in v) else None)
+        for name, v in saved["columns"].items()
+    }
+    data = LifeData._from_columns(columns, others).with_scheme(parse(saved["scheme"]))
+    data._status_assumed, data._source = saved["status_assumed"], saved["source"]
+    data._provenance = Provenance(*saved.get("provenance", ()))
+    different = ModelError(f"{family!r} is not the family {saved['family']!r} that {path} was fitted with.")
+    if (
+        family is not None
+        and list(getattr(family, "parameters", "?"))
+        != saved["parameters"][: len(getattr(family, "parameters", "?"))]
+    ):
+        raise different
+    model = make_model(data, family or saved["family"], parse(saved["stress"]), saved["priors"])
+    model._given = {name: model.priors[name] for name in saved["given_priors"]}
+    diverging = stats["diverging"].astype(bool) if saved["method"] == "nuts" else None
+    if sorted(draws) != sorted(model._problem.free):
+        raise different
+    run = Run(
+        saved["method"],
+        saved["details"],
+        {name: draws[name] for name in model._problem.free},
+        Mixing(*saved["mixing"]),
+        diverging,
+        saved.get("reach_doubt", ""),
+    )
+    fit = Fitted(model, run, saved["random_seed"], saved["versions"])
+    if family is not None and not np.isclose(_fingerprint(fit), saved["first_loglik"], rtol=1e-8):
+        raise different
+    return fit

@@ -1,0 +1,150 @@
+"""Metropolis-within-Gibbs in NumPy.
+
+The parameters without a conjugate law move together by a Metropolis step whose proposals do not depend
+on the chain's state, so they are all evaluated in one call. The conjugate ones are integrated out of
+that step, and then drawn exactly. Where such proposals stick, random-walk steps are added.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._posterior.density import State, Target
+from .._support.progress import Progress
+from .mixture import Mixture
+from .proposal import Proposals, Tuner, propose, select
+from .run import INDEPENDENT, SAFE_ESS, UNKNOWN, Mixing, Run
+from .tuning import Tuning, rescouted
+
+_BURN_IN = 30
+_WALK_TUNING = 300
+_THINNING = (1, 2, 4)
+_LEAST_TAIL_EFFICIENCY = 0.05
+
+
+class _Moves(NamedTuple):
+    """The states after the Metropolis steps, what those steps were, and how well they mixed."""
+
+    state: State
+    kind: str
+    thinning: int
+    mixing: Mixing
+    doubt: str
+
+
+def sample_gibbs(
+    target: Target,
+    tuning: Tuning | None,
+    shape: tuple[int, int],
+    rng: np.random.Generator,
+    progress: Progress,
+    effort: int = 1,
+) -> Run:
+    """A run of `shape` (chains, draws). `effort` multiplies the steps taken for each draw that is kept.
+
+    There is no `tuning` if every parameter is conjugate.
+    """
+    size, steps = shape[0] * shape[1], []
+    if tuning:
+        target = tuning.target
+        state, kind, thinning, mixing, doubt = _metropolis(tuning, *shape, effort, rng, progress)
+        steps.append(f"{kind} for {', '.join(target.names)}")
+        steps[0] += f" ({thinning} for each draw)" * (thinning > 1)
+    else:
+        state, mixing, doubt = target.evaluate(np.empty((0, 1)))[1], INDEPENDENT, ""
+    if conjugate := dict.fromkeys(target.integrated + target.conjugate_factors):
+        steps.append(f"exact draws of {', '.join(conjugate)}")
+    draws = target.complete(state, lambda law: law.draw(size, rng))
+    return Run.from_flat("gibbs", "; ".join(steps), draws, shape[0], mixing, doubt)
+
+
+def _metropolis(
+    tuning: Tuning, chains: int, draws: int, effort: int, rng: np.random.Generator, progress: Progress
+) -> _Moves:
+    """A run that sticks becomes warm-up: the proposal learns from it, and the next is thinned more."""
+    target, tuner, mixture = tuning.target, Tuner(tuning.body, rng), tuning.mixture
+    # A longer run follows a failed one, so it aims to pass the diagnostics even in the worst case.
+    aim = min(SAFE_ESS / (chains * draws), 0.3) if effort > 1 else 0.0
+    for thinning in (effort * factor for factor in _THINNING):
+        proposals = propose(target, mixture, chains * (_BURN_IN + draws * thinning), rng, progress)
+        if (mended := rescouted(tuning, proposals, rng, progress)) is not tuning:
+            return _metropolis(mended, chains, draws, effort, rng, progress)
+        held = _independence_chains(proposals, chains, rng)
+        kept = held[:, _BURN_IN + thinning - 1 :: thinning].ravel()
+        mixing = _mixing(kept)
+        if mixing.tail > max(aim, _LEAST_TAIL_EFFICIENCY) and np.isfinite(proposals.log_weights[kept]).all():
+            return _Moves(select(proposals.state, kept), "Metropolis steps", thinning, mixing, tuning.doubt)
+        tuner.learn(proposals, 12)
+        mixture = tuning.mixture.blended(tuner.mixture, 0.6)
+    starts = proposals.points[:, held[:, -1]]
+    points = _walking_chains(target, mixture, starts, draws, effort, rng, progress)
+    return _Moves(
+        target.evaluate(points)[1], "Metropolis and random-walk steps", effort, UNKNOWN, tuning.doubt
+    )
+
+
+def _mixing(kept: np.ndarray) -> Mixing:
+    """A point that is held for n draws counts as one draw of weight n."""
+    holds = np.sort(np.bincount(kept))[::-1].astype(float)
+    longest = holds[: np.searchsorted(np.cumsum(holds), 0.05 * len(kept)) + 1]
+    return Mixing(holds.sum() / (holds @ holds), longest.sum() / (longest @ longest))
+
+
+def _independence_chains(proposals: Proposals, chains: int, rng: np.random.Generator) -> np.ndarray:
+    """The index of the proposal that each chain holds after each step."""
+    order = rng.permutation(len(proposals.log_weights))
+    log_weights = proposals.log_weights[order]
+    reaches = log_weights + rng.standard_exponential(len(order))
+    reaches[:: len(order) // chains] = np.inf  # each chain starts at its first proposal
+    # A step is accepted if it reaches above the point held. Most follow an accepted step and clear it,
+    # so the loop only has to visit the runs of rejections.
+    heights, reach, rejected, step = log_weights.tolist(), [*reaches.tolist(), np.inf], [], 0
+    for held in np.flatnonzero(reaches[1:] < log_weights[:-1]).tolist():
+        if held >= step:
+            current, step = heights[held], held + 1
+            while reach[step] < current:
+                rejected.append(step)
+                step += 1
+    latest = np.arange(len(order))
+    latest[rejected] = 0
+    return order[np.maximum.accumulate(latest)].reshape(chains, -1)
+
+
+def _walking_chains(
+    target: Target,
+    mixture: Mixture,
+    starts: np.ndarray,
+    draws: int,
+    thinning: int,
+    rng: np.random.Generator,
+    progress: Progress,
+) -> np.ndarray:
+    """Chains that alternate the independence step with a random walk, whose length is tuned first."""
+    dimensions, chains = starts.shape
+    length = _WALK_TUNING + draws * thinning
+    jumps = mixture.draw(length * chains, rng)[:, rng.permutation(length * chains)].reshape(
+        dimensions, length, chains
+    )
+    jump_density = target(jumps)
+    jump_weights = jump_density - mixture.log_density(jumps.reshape(dimensions, -1)).reshape(length, chains)
+    here, density, log_scale = starts, target(starts), -0.5
+    path = np.empty((dimensions, chains, length))
+    with np.errstate(invalid="ignore"):
+        for step in range(length):
+            slack = rng.standard_exponential((2, chains))
+            take = jump_weights[step] + slack[0] > density - mixture.log_density(here)
+            here, density = np.where(take, jumps[:, step], here), np.where(take, jump_density[step], density)
+            # The shape and length of a move are random but blind to the state, so the walk stays symmetric.
+            roots = mixture.roots[rng.integers(len(mixture.roots), size=chains)]
+            noise = rng.standard_normal((chains, dimensions)) * np.exp(
+                log_scale + rng.standard_normal((chains, 1))
+            )
+            there = here + np.einsum("cij,cj->ic", roots, noise)
+            proposed = target(there)
+            take = proposed + slack[1] > density
+            here, density = np.where(take, there, here), np.where(take, proposed, density)
+            if step < _WALK_TUNING:
+                log_scale += (take.mean() - 0.3) / np.sqrt(step + 1)
+            path[:, :, step] = here
+            progress.advance(chains)
+    return path[:, :, _WALK_TUNING + thinning - 1 :: thinning].reshape(dimensions, -1)

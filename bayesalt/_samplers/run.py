@@ -1,0 +1,129 @@
+"""`Run`: what any sampler returns, and the checks of it."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._numerics.wide import orderable
+from .._support.stack import arviz_arrays, quiet
+
+LEAST_ESS = 400
+SAFE_ESS = 1.25 * LEAST_ESS  # with a margin for the error of estimating it
+MOST_R_HAT = 1.01
+
+
+def convergence(values: np.ndarray) -> dict[str, float]:
+    """ArviZ's bulk and tail ESS and rank-normalised R-hat, for (chains, draws)."""
+    values = orderable(values)
+    if np.isnan(values).any() or values.min() == values.max():
+        return dict.fromkeys(("ess_bulk", "ess_tail", "r_hat"), np.nan)
+    # All three depend on ranks alone, but ArviZ refuses infinities and takes a tiny range for a constant.
+    ranks: Any = np.unique(values, return_inverse=True)[1].reshape(values.shape).astype(float)
+    arviz, halves = arviz_arrays(), ranks[:, : ranks.shape[1] // 2 * 2].reshape(2 * len(ranks), -1)
+    with quiet():
+        return {
+            "ess_bulk": float(arviz.ess(ranks, method="bulk")),
+            "ess_tail": float(arviz.ess(ranks, method="tail", prob=(0.05, 0.95))),
+            "r_hat": float(
+                arviz.rhat(halves if len(values) == 1 else values if np.isfinite(values).all() else ranks)
+            ),
+        }
+
+
+class Mixing(NamedTuple):
+    """A sampler's own estimate of the ESS per draw, or 0 if it has none.
+
+    `tail` is the worst case, in which the longest repeats all lie in one 5% tail.
+    """
+
+    bulk: float
+    tail: float
+
+
+INDEPENDENT, UNKNOWN = Mixing(1.0, 1.0), Mixing(0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Draws as (chains, draws) arrays."""
+
+    method: str
+    details: str
+    draws: Mapping[str, np.ndarray]
+    mixing: Mixing = UNKNOWN
+    diverging: np.ndarray | None = None
+    reach_doubt: str = ""
+    """Why the draws may miss part of the posterior, which their own diagnostics cannot show."""
+
+    @classmethod
+    def from_flat(
+        cls,
+        method: str,
+        details: str,
+        draws: Mapping[str, np.ndarray],
+        chains: int,
+        mixing: Mixing,
+        reach_doubt: str = "",
+    ) -> "Run":
+        by_chain = {name: x.reshape(chains, -1) for name, x in draws.items()}
+        return cls(method, details, by_chain, mixing, reach_doubt=reach_doubt)
+
+    def joined(self, other: "Run") -> "Run":
+        """With the other's chains too."""
+        draws = {name: np.concatenate([values, other.draws[name]]) for name, values in self.draws.items()}
+        diverging = None if self.diverging is None else np.r_[self.diverging, other.diverging]
+        return replace(self, draws=draws, mixing=min(self.mixing, other.mixing), diverging=diverging)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return next(iter(self.draws.values())).shape
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def diverged(self) -> bool:
+        return self.diverging is not None and bool(self.diverging.any())
+
+    @functools.cached_property
+    def diagnostics(self) -> dict[str, dict[str, float]]:
+        return {name: convergence(values) for name, values in self.draws.items()}
+
+    @property
+    def least_ess(self) -> float:
+        return float(
+            np.nan_to_num([[row["ess_bulk"], row["ess_tail"]] for row in self.diagnostics.values()]).min()
+        )
+
+    @functools.cached_property
+    def mixing_doubts(self) -> list[str]:
+        """Reasons to distrust the chains, each with advice."""
+        # ArviZ takes longer than the sampler, so it is spared where even the worst case passes.
+        if self.method == "exact" or self.mixing.tail * self.size > SAFE_ESS:
+            return []
+        doubts = []
+        if self.diverging is not None and self.diverged:
+            doubts.append(
+                f"{self.diverging.sum()} of {self.size} NUTS transitions diverged, so the draws may be "
+                'biased. Raise `target_accept`, try method="gibbs", or give more informative priors.'
+            )
+        apart = [
+            f"{name} ({row['r_hat']:.3f})"
+            for name, row in self.diagnostics.items()
+            if row["r_hat"] > MOST_R_HAT
+        ]
+        if apart:
+            doubts.append(
+                f"R-hat is above {MOST_R_HAT} for {', '.join(apart)}: the chains disagree. Take more "
+                "`draws`, or give more informative priors."
+            )
+        if self.least_ess < LEAST_ESS:
+            doubts.append(
+                f"The effective sample size (ESS) is as low as {self.least_ess:.0f}, and {LEAST_ESS} are "
+                "needed for dependable intervals. Take more `draws`, or give more informative priors."
+            )
+        return doubts

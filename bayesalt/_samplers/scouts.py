@@ -1,0 +1,121 @@
+"""Looks for posterior mass that a proposal does not reach.
+
+No diagnostic of the draws can see a region that was never proposed. So scouts start far outside the
+proposal, and climb towards wherever the posterior is high and the proposal is not.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics import special
+from .._numerics.newton import Maximum, maximise
+from .._posterior.density import Target
+from .mixture import Mixture
+from .proposal import Proposals
+
+_REACH = 2.5  # how many times as far out as the proposal's draws the scouts start
+_RAY = 2.0 ** np.arange(-0.5, 4.6, 0.625)
+_SUSPICIOUS = math.log(8)  # of the posterior over the proposal density
+_SUSPICIOUS_OUTSIDE = math.log(2)
+_DEEPEST = 18.0  # a fall in log density beyond which no scout is followed
+_OUTSIDE = 5.0  # a fall in log density beyond which draws seldom go
+_LEADERS, _FOLLOWERS, _CLIMBS = 6, 240, 6
+_LEAST_MODE = math.log(1e-6)
+
+
+class Findings(NamedTuple):
+    """The share of the posterior that is `missing` from the proposal, and a mixture that covers it."""
+
+    missing: float
+    cover: Mixture | None = None
+
+
+class Scouts:
+    """`tuned` are recent proposals. Mass counts as missing where it is `most_ratio` times the proposal's."""
+
+    def __init__(
+        self, target: Target, mixture: Mixture, tuned: Proposals, most_ratio: float, rng: np.random.Generator
+    ) -> None:
+        self._target, self._mixture, self._tuned, self._rng = target, mixture, tuned, rng
+        self._log_total, self._most_ratio = tuned.log_integral, most_ratio
+        self._top = tuned.log_density.max()
+        self._floor = self._top - _DEEPEST - len(target.names) / 2
+
+    @np.errstate(all="ignore")
+    def search(self, size: int) -> Findings:
+        rays = self._rays()
+        points = np.hstack([self._mixture.draw(size, self._rng, _REACH), rays.reshape(len(rays), -1)])
+        density = self._target(points)
+        beyond = self._further_modes(rays, density[size:].reshape(rays.shape[1:]))
+        along = self._climb(np.hstack([points, self._tuned.points]), np.r_[density, self._tuned.log_density])
+        return max(along, beyond, key=lambda found: found.missing)
+
+    def _rays(self) -> np.ndarray:
+        """(coordinates, rays, steps): from the highest point along each axis, alone and with its allies."""
+        root = self._mixture.root
+        allied = root @ root.T / (root * root).sum(axis=1)
+        directions = np.hstack([np.eye(len(root)), allied])
+        top = self._tuned.points[:, self._tuned.log_density.argmax()]
+        return top[:, None, None] + np.hstack([directions, -directions])[:, :, None] * _RAY
+
+    def _further_modes(self, rays: np.ndarray, density: np.ndarray) -> Findings:
+        """A ray on which the density rises again may pass near another mode."""
+        rises = density[:, 1:] > density[:, :-1] + 0.01
+        crests = rises & ~np.c_[rises[:, 1:], np.zeros(len(rises), dtype=bool)]
+        # The more failures, the sharper a mode is, and the farther below it a ray that just misses passes.
+        crests &= density[:, 1:] > self._floor - self._target.problem.size[0] / 2
+        if not crests.any():
+            return Findings(0.0)
+        starts = rays[:, :, 1:][:, crests]
+        outside = self._top - self._log_total - _OUTSIDE
+        starts = starts[:, self._mixture.log_density(starts) < outside]
+        if not starts.size:
+            return Findings(0.0)
+        peaks = maximise(lambda _: self._target, starts, self._target.problem.size, tolerance=0.4)
+        peaks = peaks.take(np.flatnonzero(peaks.verified))
+        log_shares = _log_masses(peaks) - self._log_total
+        unseen = (self._log_ratios(peaks.position, peaks.value) > _SUSPICIOUS) & (log_shares > _LEAST_MODE)
+        if not unseen.any():
+            return Findings(0.0)
+        cover = Mixture(np.ones(unseen.sum()), peaks.position[:, unseen].T, 1.1 * peaks.root[unseen])
+        return Findings(float(special.expit(log_shares[unseen].max())), cover)
+
+    def _log_ratios(self, points: np.ndarray, density: np.ndarray) -> np.ndarray:
+        ratios = density - self._log_total - self._mixture.log_density(points)
+        return np.where(density > self._floor, ratios, -np.inf)
+
+    def _climb(self, points: np.ndarray, density: np.ndarray) -> Findings:
+        """Each round is an importance sample about the last one's leaders, and so measures what is there."""
+        best, ratios = Findings(0.0), self._log_ratios(points, density)
+        for _ in range(_CLIMBS):
+            # Far out the proposal should be the heavier of the two, so less is suspicious there.
+            alarm = ratios - np.where(density < self._top - _OUTSIDE, _SUSPICIOUS_OUTSIDE, _SUSPICIOUS)
+            leaders = np.argsort(-alarm)[:_LEADERS]
+            leaders = leaders[alarm[leaders] > 0]
+            if not len(leaders):
+                break
+            local = self._around(points[:, leaders])
+            followers = local.draw(_FOLLOWERS, self._rng)
+            heights = self._target(followers)
+            found = self._log_ratios(followers, heights)
+            masses = np.exp(heights - self._log_total - local.log_density(followers)) / _FOLLOWERS
+            missing = masses[found > math.log(self._most_ratio)].sum()
+            if missing / (1 + missing) > best.missing:
+                best = Findings(missing / (1 + missing), local)
+            if found.max() < min(ratios[leaders].max() + 0.3, math.log(self._most_ratio)):
+                break
+            points, ratios = np.hstack([points[:, leaders], followers]), np.r_[ratios[leaders], found]
+            density = np.r_[density[leaders], heights]
+        return best
+
+    def _around(self, centres: np.ndarray) -> Mixture:
+        """Two sizes at each centre, as the ridge may be thinner or wider there than the proposal knows."""
+        roots = self._mixture.nearest_roots(centres)
+        return Mixture(np.ones(2 * len(roots)), np.tile(centres.T, (2, 1)), np.r_[0.3 * roots, 1.2 * roots])
+
+
+def _log_masses(peaks: Maximum) -> np.ndarray:
+    """Laplace's approximation."""
+    return peaks.value + np.linalg.slogdet(peaks.root)[1] + len(peaks.position) / 2 * math.log(2 * math.pi)

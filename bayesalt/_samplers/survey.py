@@ -1,0 +1,82 @@
+"""`Survey`: weighted points that reach far deeper into the posterior's tails than any run's draws.
+
+It does not depend on the draws or their seed, so neither does what is judged from it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._analysis.numeric import Problem
+from .._lifetimes.family import Params
+from .._numerics import special
+from .._numerics.threads import single_threaded
+from .._numerics.truncated_gamma import TruncatedGamma
+from .._posterior.density import Target
+from .._support.progress import Progress
+from .run import Run
+from .tuning import Tuning, follow_outwards, tune
+
+_SEED, _SIZE = 2, 3000
+_ROUNDS = ((_SIZE, 4), (_SIZE, 6), (_SIZE, 8), (_SIZE, 10), (_SIZE, 12), (2 * _SIZE, 12))
+_FARTHEST_SCORE = 6.0  # the normal score of a conjugate parameter's outermost points
+_TAILS = np.array([0.01, 0.025, 0.1, 0.5, 0.9, 0.975, 0.99])
+_MOST_ERRORS = 6.0
+
+
+class Survey(NamedTuple):
+    """Every parameter's values, and weights that sum to 1."""
+
+    params: dict[str, np.ndarray]
+    weights: np.ndarray
+
+    def disagrees(self, own: np.ndarray, draws: np.ndarray, ess: float) -> bool:
+        """Whether the draws of a quantity, whose values here are `own`, put the wrong mass in some tail."""
+        order = np.argsort(own)
+        cuts = own[order][np.searchsorted(np.cumsum(self.weights[order]), _TAILS).clip(0, len(own) - 1)]
+        below = own < cuts[:, None]
+        expected, seen = below @ self.weights, (draws.ravel() < cuts[:, None]).mean(axis=1)
+        own_variance = (below - expected[:, None]) ** 2 @ self.weights**2
+        variance = own_variance + (expected * (1 - expected) + 1 / ess) / ess
+        return bool(((seen - expected) ** 2 > _MOST_ERRORS**2 * variance).any())
+
+    def doubt(self, run: Run) -> str:
+        """Why the run cannot be from this posterior, if it cannot."""
+        names = [
+            name
+            for name, draws in run.draws.items()
+            if self.disagrees(self.params[name], draws, max(run.least_ess, 1.0))
+        ]
+        return (
+            f"The draws of {', '.join(names)} miss part of the posterior, as its density shows, so intervals "
+            'may be too short. Try method="gibbs", or give more informative priors.'
+        ) * bool(names)
+
+
+def survey_of(problem: Problem, tuning: Tuning | None = None, show: bool | None = None) -> Survey:
+    """`tuning` is the gibbs sampler's, if that is at hand."""
+    rng, target = np.random.default_rng(_SEED), tuning.target if tuning else Target(problem)
+    if target.names:
+        with single_threaded(), Progress(_SIZE, "Surveying the tails", show) as progress:
+            tuning = tuning or tune(target, progress)
+            target, start = tuning.target, tuning.outskirts or tuning.body.widened(1.9)
+            proposals = follow_outwards(tuning, start, rng, progress, _ROUNDS)[1]
+        state, weights = proposals.state, proposals.weights
+    else:
+        state, weights = target.evaluate(np.empty((0, 1)))[1], np.ones(_SIZE)
+
+    def far_flung(law: TruncatedGamma) -> np.ndarray:
+        nonlocal weights
+        scores = _FARTHEST_SCORE * rng.triangular(-1, 0, 1, len(weights))
+        weights = weights * np.exp(-(scores**2) / 2) / (_FARTHEST_SCORE - np.abs(scores))
+        return law.quantile(special.ndtr(scores))
+
+    free = target.complete(state, far_flung)
+    return _without_empty_points({**problem.fixed, **free}, weights / weights.sum())
+
+
+def _without_empty_points(params: Params, weights: np.ndarray) -> Survey:
+    kept = np.flatnonzero(weights > 1e-20)
+    return Survey(
+        {name: np.broadcast_to(x, weights.shape)[kept] for name, x in params.items()}, weights[kept]
+    )

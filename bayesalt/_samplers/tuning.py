@@ -1,0 +1,142 @@
+"""Fits a proposal to the whole posterior, tails and further modes included, before any draw is kept.
+
+It has a seed of its own, so the proposal and any doubt about it are the same for every `random_seed`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._coordinates.choice import may_branch
+from .._posterior.density import Target
+from .._support.errors import EstimationError
+from .._support.progress import Progress
+from .mixture import Mixture
+from .proposal import Proposals, Tuner, around_modes, propose
+from .scouts import Findings, Scouts
+
+Rounds = tuple[tuple[int, int], ...]
+"""Points drawn, and the most components fitted, in each round."""
+
+_SEED = 1
+_LATER_ROUNDS = ((1500, 4), (2000, 5), (2000, 6), (3000, 8), (3000, 8), (4000, 10), (4000, 12))
+_GOOD_EFFICIENCY, _FAIR_EFFICIENCY, _OUTSKIRTS_EFFICIENCY = 0.6, 0.45, 0.4
+_OUTSKIRTS_DEPTH, _OUTSKIRTS_SHARE = 20.0, 0.12
+_SELDOM, _NEVER = 25.0, 150.0  # the posterior over the proposal density, where a run seldom or never goes
+_WORTH_MENDING, _WORTH_A_WARNING = 1e-4, 1e-3
+_PATCH_SHARE = 0.04  # of proposals, for a small patch of missing mass
+_MENDINGS = 3
+
+
+class Tuning(NamedTuple):
+    """A proposal for the `body` of the target, and one for its `outskirts` if the body's misses some mass."""
+
+    target: Target
+    body: Mixture
+    outskirts: Mixture | None
+    efficiency: float
+    missing: float
+    """The share of the posterior that even so lies out of reach."""
+
+    @property
+    def mixture(self) -> Mixture:
+        return self.body.blended(self.outskirts, _OUTSKIRTS_SHARE) if self.outskirts else self.body
+
+    @property
+    def doubt(self) -> str:
+        if self.missing < _WORTH_A_WARNING:
+            return ""
+        return (
+            f"About {100 * self.missing:.2g}% or more of the posterior lies in a tail or mode that the "
+            "sampler cannot reach, so intervals may be too short. Give more informative priors."
+        )
+
+    @property
+    def _merit(self) -> tuple[float, float]:
+        return -max(self.missing, _WORTH_MENDING), self.efficiency
+
+
+def tune(target: Target, progress: Progress, first_round: int = 1200) -> Tuning:
+    """The best tuning among the ways to straighten the target. The first that does well ends the search."""
+    best = _tuned(target, progress, first_round)
+    for other in target.alternatives() if best._merit < (-_WORTH_MENDING, _FAIR_EFFICIENCY) else ():
+        try:
+            best = max(best, _tuned(other, progress, first_round), key=lambda each: each._merit)
+        except EstimationError:
+            continue
+        if best._merit >= (-_WORTH_MENDING, _FAIR_EFFICIENCY):
+            break
+    return best
+
+
+def _tuned(target: Target, progress: Progress, first_round: int) -> Tuning:
+    rng = np.random.default_rng(_SEED)
+    body = Tuner(around_modes(target.peaks), rng)
+    for size, components in ((first_round, 3), *_LATER_ROUNDS):
+        body.learn(last := propose(target, body.mixture, size, rng, progress), components)
+        if last.efficiency > _GOOD_EFFICIENCY:
+            break
+    mixture, scouts = body.mixture, first_round // 4
+    found = Scouts(target, mixture, last, _SELDOM, rng).search(scouts)
+    if found.cover and _WORTH_MENDING < found.missing < _PATCH_SHARE / 3:
+        mixture = mixture.blended(found.cover, _PATCH_SHARE)
+        found = Scouts(target, mixture, last, _SELDOM, rng).search(scouts)
+    tuning = Tuning(target, mixture, None, last.efficiency, found.missing)
+    if (
+        found.missing < _WORTH_MENDING
+        and last.efficiency > _GOOD_EFFICIENCY
+        and not may_branch(target.problem)
+    ):
+        return tuning
+    return _mended(tuning, found, rng, progress)
+
+
+def rescouted(tuning: Tuning, proposals: Proposals, rng: np.random.Generator, progress: Progress) -> Tuning:
+    """The tuning, mended if a run's own many proposals stumbled on mass that the scouts had missed."""
+    if tuning.outskirts or proposals.log_weights.max() - proposals.log_integral < math.log(_SELDOM):
+        return tuning
+    found = Scouts(tuning.target, tuning.body, proposals, _SELDOM, rng).search(300)
+    return tuning if found.missing < _WORTH_A_WARNING else _mended(tuning, found, rng, progress)
+
+
+def _mended(tuning: Tuning, found: Findings, rng: np.random.Generator, progress: Progress) -> Tuning:
+    target = tuning.target
+    for _ in range(_MENDINGS):
+        start = tuning.outskirts or tuning.body.widened(1.7)
+        start = start.blended(found.cover, 0.3) if found.cover else start
+        tuning = tuning._replace(outskirts=follow_outwards(tuning, start, rng, progress, _LATER_ROUNDS)[0])
+        # The body starts afresh, as its old points knew nothing of the mass that was found.
+        body = Tuner(tuning.body, rng)
+        for _ in range(2):
+            body.learn(propose(target, tuning.mixture, 3000, rng, progress), 12)
+            tuning = tuning._replace(body=body.mixture)
+        last = propose(target, tuning.mixture, 2000, rng, progress)
+        found = Scouts(target, tuning.mixture, last, _NEVER, rng).search(1500)
+        tuning = tuning._replace(efficiency=last.efficiency, missing=found.missing)
+        if found.missing < _WORTH_MENDING:
+            break
+    return tuning
+
+
+def follow_outwards(
+    tuning: Tuning, start: Mixture, rng: np.random.Generator, progress: Progress, rounds: Rounds
+) -> tuple[Mixture, Proposals]:
+    """A mixture for a power of the density, which gives the far tails a share of the points; and some."""
+    target, body = tuning.target, tuning.body
+    dimensions, peak = len(target.names), target.peaks.value[0]
+    # In many dimensions a low power would leave no points near the posterior's body.
+    power = max(0.25, 1 - math.sqrt(1 - 0.05 ** (2 / dimensions)))
+
+    def flattened(density: np.ndarray) -> np.ndarray:
+        # Beyond the outskirts it falls as the density does, so its integral is finite too.
+        return density + (1 - power) * np.minimum(peak - density, _OUTSKIRTS_DEPTH + dimensions)
+
+    tuner = Tuner(start, rng)
+    for size, components in rounds:
+        # A share from the body keeps that in view, wherever the fit wanders.
+        proposals = propose(target, tuner.mixture.blended(body, 0.15), size, rng, progress)
+        if (flat := proposals.towards(flattened)).efficiency > _OUTSKIRTS_EFFICIENCY:
+            break
+        tuner.learn(flat, components)
+    return tuner.mixture, proposals

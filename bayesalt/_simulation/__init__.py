@@ -1,0 +1,1 @@
+"""Simulated tests, planned or replayed."""

@@ -1,0 +1,1 @@
+"""Estimates and intervals from a posterior, and whether they exist."""

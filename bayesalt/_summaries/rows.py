@@ -1,0 +1,83 @@
+"""One row of a posterior summary."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._losses import Loss
+from .._samplers.exact import ExactQuantity
+from .._samplers.run import LEAST_ESS, MOST_R_HAT
+from .._support.display import join_notes
+from .estimates import Estimate, estimate_of, interval, quantiles
+from .existence import Tails, TailsOfDraws
+
+
+def _exact_estimate(exact: ExactQuantity, loss: Loss) -> Estimate:
+    value = exact.estimate(loss)
+    return Estimate(
+        value, 0.0, "" if math.isfinite(value) else f"{loss!r} does not exist: its expectation is infinite"
+    )
+
+
+def _columns(estimates: dict[Loss, Estimate], mcse: bool) -> dict[str, Any]:
+    values = {repr(loss): estimate.value for loss, estimate in estimates.items()}
+    return values | (
+        {f"mcse_{loss!r}": estimate.mcse for loss, estimate in estimates.items()} if mcse else {}
+    )
+
+
+def exact_row(
+    exact: ExactQuantity, losses: list[Loss], prob: float, kind: str, mcse: bool
+) -> tuple[dict[str, Any], str]:
+    """The columns from closed forms, and the note."""
+    estimates = {loss: _exact_estimate(exact, loss) for loss in losses}
+    lower, upper = exact.interval(prob, kind)
+    row = {
+        **_columns(estimates, mcse),
+        "median": exact.quantile(0.5),
+        "sd": exact.sd,
+        "lower": lower,
+        "upper": upper,
+    }
+    notes = [estimate.note for estimate in estimates.values()]
+    return row, join_notes(*notes, "the sd does not exist" * math.isinf(exact.sd))
+
+
+@np.errstate(all="ignore")
+def sampled_row(
+    values: np.ndarray,
+    logs: np.ndarray,
+    tails: Tails | TailsOfDraws,
+    exact: ExactQuantity | None,
+    losses: list[Loss],
+    prob: float,
+    kind: str,
+    mcse: bool,
+) -> tuple[dict[str, Any], str]:
+    """The columns from draws, and the note. `tails` and `exact` only say which estimates do not exist."""
+    estimates = {
+        loss: tails.judged(loss, estimate_of(loss, values, logs, mcse), values.size) for loss in losses
+    }
+    sd, remark = tails.judged_sd(math.inf if np.isinf(values).any() else float(values.std(ddof=1)))
+    if estimates[losses[0]].note:
+        remark = ""  # a doubt of the mean covers the sd
+    if exact is not None:
+        known = {loss: _exact_estimate(exact, loss) for loss in losses}
+        estimates |= {loss: estimate for loss, estimate in known.items() if estimate.note}
+        if math.isinf(exact.sd):
+            sd, remark = math.inf, "the sd does not exist"
+    lower, upper = interval(values, prob, kind)
+    row = {
+        **_columns(estimates, mcse),
+        "median": quantiles(values, [0.5])[0],
+        "sd": sd,
+        "lower": lower,
+        "upper": upper,
+    }
+    return row, join_notes(*(estimate.note for estimate in estimates.values()), remark)
+
+
+def convergence_note(diagnostics: dict[str, float]) -> str:
+    low = min(diagnostics["ess_bulk"], diagnostics["ess_tail"]) < LEAST_ESS
+    return join_notes("the chains disagree (R-hat)" * (diagnostics["r_hat"] > MOST_R_HAT), "low ESS" * low)

@@ -1,0 +1,1 @@
+"""Errors, argument checks, parsing, display and file writes."""
