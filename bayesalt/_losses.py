@@ -1,42 +1,57 @@
 """Loss functions. Each makes the Bayes estimate a function of one posterior expectation."""
 
+import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._numerics.arrays import Array
 from ._support import checks
 from ._support.errors import ModelError
-from ._support.values import Value
+from ._support.faces import Face, inner
+from ._support.values import Value, Wording
+
+_EXAMPLE = "LINEX(2) or GE(-2)"
 
 
-class Loss(Value, abstract=True):
-    """Base of the loss functions. The estimate is ``_estimate(log E[exp(_log_term(u))])``."""
+class Estimate(NamedTuple):
+    """A Bayes estimate, its Monte Carlo error, and any reason to distrust it."""
 
-    _kind = "loss"
-    _example = "LINEX(2) or GE(-2)"
+    value: float
+    mcse: float = math.nan
+    note: str = ""
 
-    def _log_term(self, u: Any) -> Any:
-        raise NotImplementedError
 
-    def _estimate(self, log_mean: Any) -> Any:
-        raise NotImplementedError
+class Tilt(NamedTuple):
+    """The estimate of x is log E[exp(rate x)] / rate, where x is the quantity, or its log if `of_log`."""
+
+    rate: float
+    of_log: bool
+
+    def log_terms(self, values: Array, logs: Array | None = None) -> np.ndarray:
+        """`logs` are those of the values, from a caller whose values may have overflowed."""
+        return np.asarray(self.rate * ((np.log(values) if logs is None else logs) if self.of_log else values))
+
+    def estimate(self, log_mean: Array) -> np.ndarray:
+        """From the log of the terms' mean."""
+        return np.exp(log_mean / self.rate) if self.of_log else np.asarray(log_mean / self.rate)
+
+
+class Loss(Value, Face[Tilt], abstract=True):
+    """Base of the loss functions."""
+
+    _wording = Wording("loss", _EXAMPLE)
 
 
 class SEL(Loss):
     """Squared-error loss. Its estimate, the posterior mean, is in every summary."""
 
     def __init__(self) -> None:
-        pass
+        self._set(_inner=Tilt(1.0, of_log=True))
 
     def __repr__(self) -> str:
         return "SEL"
-
-    def _log_term(self, u: Any) -> Any:
-        return np.log(u)
-
-    def _estimate(self, log_mean: Any) -> Any:
-        return np.exp(log_mean)
 
 
 class LINEX(Loss):
@@ -49,12 +64,7 @@ class LINEX(Loss):
 
     def __init__(self, c: float) -> None:
         self._set(c=_nonzero("c", c, "SEL is its limit"))
-
-    def _log_term(self, u: Any) -> Any:
-        return -self.c * u
-
-    def _estimate(self, log_mean: Any) -> Any:
-        return -log_mean / self.c
+        self._set(_inner=Tilt(-self.c, of_log=False))
 
 
 class GE(Loss):
@@ -67,12 +77,7 @@ class GE(Loss):
 
     def __init__(self, q: float) -> None:
         self._set(q=_nonzero("q", q, "a small q gives nearly the geometric mean"))
-
-    def _log_term(self, u: Any) -> Any:
-        return -self.q * np.log(u)
-
-    def _estimate(self, log_mean: Any) -> Any:
-        return np.exp(-log_mean / self.q)
+        self._set(_inner=Tilt(-self.q, of_log=True))
 
 
 def _nonzero(name: str, value: float, advice: str) -> float:
@@ -87,5 +92,9 @@ def as_losses(losses: Loss | str | Iterable[Loss | str] | None) -> list[Loss]:
     parsed: list[Any] = [Loss.parse(loss) if isinstance(loss, str) else loss for loss in given]
     for loss in parsed:
         if not isinstance(loss, Loss):
-            raise ModelError(f"{loss!r} is not a loss. Write it like {Loss._example}.")
+            raise ModelError(f"{loss!r} is not a loss. Write it like {_EXAMPLE}.")
     return list(dict.fromkeys([SEL(), *parsed]))
+
+
+def tilt_of(loss: Loss) -> Tilt:
+    return inner(loss)

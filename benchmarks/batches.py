@@ -10,8 +10,9 @@ import warnings
 import numpy as np
 
 import bayesalt as ba
-from bayesalt._posterior.density import Target
+from bayesalt._posterior.density import PosteriorDensity
 from bayesalt._samplers.choice import sample_to_precision
+from bayesalt._support.faces import inner
 
 from . import cases, peers_scipy
 from .timing import median_seconds, timed, verdict
@@ -29,7 +30,7 @@ def bootstrap():
     with warnings.catch_warnings(action="ignore", category=ba.BayesaltWarning):
         ours = median_seconds(lambda: fit.bootstrap(2000, random_seed=1).summary(), 5)
         batches = fit.bootstrap(2000, random_seed=1)._replicates._fits
-    samples = np.hstack([batch.problem.records.lower for batch in batches]).T.copy()
+    samples = np.hstack([batch.numeric.records.lower for batch in batches]).T.copy()
     theirs = timed(lambda: [peers_scipy.fit(times, weights, fit.params.to_numpy()) for times in samples])[1]
     print(
         f"2,000 replicates: bayesalt {ours:.3f} s with simulation and intervals; SciPy {theirs:.2f} s for "
@@ -89,7 +90,7 @@ def study_cell():
         ba.Model(PLAN.simulate(seed), PLAN.family, PLAN.stress, PRIORS) for seed in range(PEER_REPLICATES)
     )
     runs = [
-        sample_to_precision(Target(model._problem), 1000, np.random.default_rng(i))
+        sample_to_precision(PosteriorDensity(inner(model).numeric), 1000, np.random.default_rng(i))
         for i, model in enumerate(models)
     ]
     sizes = {

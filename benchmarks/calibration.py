@@ -20,6 +20,7 @@ from tqdm import tqdm
 
 import bayesalt as ba
 from bayesalt._samplers.mixture import Mixture
+from bayesalt._support.faces import inner
 
 PAPERS = {
     "rayleigh": ("none", {"lam": ba.InverseGamma(4, 3)}),
@@ -92,7 +93,10 @@ def calibrate(case, seed=0):
             post = model.sample(
                 case.method, draws=1000, chains=2, random_seed=rng, tune=400, progressbar=False
             )
-            draws = {**post._params, "loglik": model._problem.likelihood.total(post._spaced(400))}
+            draws = {
+                **inner(post).params,
+                "loglik": inner(model).numeric.likelihood.total(inner(post).spaced(400)),
+            }
             truth["loglik"] = model.loglik(truth)
             thinned = {name: draws[name][:: len(draws[name]) // 100][:99] for name in truth}
             ranks.append([np.sum(thinned[name] < value) for name, value in truth.items()])

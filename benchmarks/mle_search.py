@@ -12,9 +12,10 @@ import numpy as np
 from scipy.optimize import minimize
 
 import bayesalt as ba
-from bayesalt._analysis.numeric import Problem
+from bayesalt._analysis.numeric import NumericModel
 from bayesalt._classical.batch import BatchFit
 from bayesalt._simulation.simulator import simulate
+from bayesalt._support.faces import inner
 
 TOLERANCE = 1e-6
 TIE = 1e-8
@@ -103,8 +104,10 @@ def scipy_search(name, sample):
 def compare(name, samples, seed=1):
     """The most by which the batch falls short, the samples with no MLE, and the disagreements."""
     plan = PLANS[name]
-    records = simulate(plan._law, plan.params, plan._design.groups, samples, np.random.default_rng(seed))
-    fit = BatchFit(Problem(plan._law, records, {}))
+    records = simulate(
+        inner(plan).life, plan.params, inner(plan).groups, samples, np.random.default_rng(seed)
+    )
+    fit = BatchFit(NumericModel(inner(plan).life, records, {}))
     weights = records.group_size * (records.failed + records.withdrawn)
     stress = records.covariates[0][:, 0] if records.covariates else np.zeros(len(weights))
     best, exists, margin = np.array(

@@ -1,7 +1,9 @@
 """The rules that hold across the package."""
 
 import ast
+import collections
 import doctest
+import graphlib
 import importlib
 import inspect
 import re
@@ -50,6 +52,33 @@ def test_no_floor_imports_from_one_above():
         if name[0] == "bayesalt" and FLOOR_OF[name[1]] > FLOOR_OF[source.parts[1]]
     ]
     assert not upward
+
+
+def test_no_two_folders_import_each_other():
+    uses = collections.defaultdict(set)
+    for source in SOURCES:
+        uses[source.parts[1]] |= {name[1] for name in imports(source) if name[0] == "bayesalt"} - {
+            source.parts[1]
+        }
+    graphlib.TopologicalSorter(uses).prepare()  # raises, and names the folders, if there is a cycle
+
+
+def test_a_folder_can_be_taken_in_at_a_glance():
+    sizes = collections.Counter(source.parent.name for source in SOURCES if source.name != "__init__")
+    assert {name for name, size in sizes.items() if size > 12} == {"families"}
+
+
+def test_modules_seldom_reach_for_another_objects_private_members():
+    """A named tuple's own methods are public, despite their underscores."""
+    reaches = [
+        f"{source}: {ast.unparse(node)}"
+        for source in SOURCES
+        for node in ast.walk(ast.parse((ROOT / source).with_suffix(".py").read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute)
+        and re.fullmatch(r"_(?!_|replace|asdict|make).*", node.attr)
+        and ast.unparse(node.value) not in ("self", "cls", "super()")
+    ]
+    assert len(reaches) < 20, reaches
 
 
 def test_every_imported_library_is_declared():

@@ -6,18 +6,15 @@ is computed on the log scale, where differences are accurate, and equals the pap
 """
 
 import math
-from collections.abc import Mapping
 
 import numpy as np
 
-from .._analysis.numeric import log_prior_of_logs
+from .._analysis.joint_prior import JointPrior
 from .._classical.batch import full_loglik
 from .._classical.verified import Peak
-from .._losses import GE, LINEX, SEL, Loss
+from .._losses import SEL, Estimate, Loss, tilt_of
 from .._numerics.differences import Function, precise_derivatives
-from .._priors import Prior
-from .._quantities.quantity import Parameter, Quantity, Reliability, evaluate
-from .._summaries.estimates import Estimate
+from .._quantities.estimand import Estimand, Form
 
 _LARGEST_SHIFT = 1.0  # in standard errors
 _LARGEST_TERM = 1.0  # of a series whose first term is 1
@@ -28,14 +25,14 @@ class Lindley:
     name = "Lindley's approximation"
 
     @np.errstate(all="ignore")
-    def __init__(self, peak: Peak, priors: Mapping[str, Prior]) -> None:
+    def __init__(self, peak: Peak, priors: JointPrior) -> None:
         self._peak, fit = peak, peak.fit
-        law = fit.problem.law
+        life = fit.numeric.life
 
         def log_prior(z: np.ndarray) -> np.ndarray:
-            return log_prior_of_logs(law, priors, law.at_use(fit.params_at(z)))
+            return np.asarray(priors.log_density_of_logs(life.at_use(fit.params_at(z))))
 
-        third = precise_derivatives(full_loglik(fit.problem, fit.coordinates), fit.position, peak.frame, 3)
+        third = precise_derivatives(full_loglik(fit.numeric, fit.coordinates), fit.position, peak.frame, 3)
         skew = peak.whitening.T @ np.tensordot(third, peak.whitening @ peak.whitening.T)
         self._shift = self._gradient(log_prior) + skew / 2
         self.breakdown = self._diagnose(priors)
@@ -45,12 +42,12 @@ class Lindley:
             function, self._peak.fit.position, self._peak.frame, 1
         )
 
-    def _expand(self, method: object) -> tuple[float, float, float]:
+    def _expand(self, form: Form) -> tuple[float, float, float]:
         """A function's value at the MLE, the correction to its mean, and its variance."""
         fit, whitening = self._peak.fit, self._peak.whitening
 
         def function(z: np.ndarray) -> np.ndarray:
-            return evaluate(method, fit.problem.law, fit.params_at(z))  # type: ignore[arg-type]
+            return form(fit.numeric.life, fit.params_at(z))
 
         gradient, hessian = (
             self._gradient(function),
@@ -59,44 +56,43 @@ class Lindley:
         correction = gradient @ self._shift + np.trace(whitening.T @ hessian @ whitening) / 2
         return function(fit.position)[0], correction, gradient @ gradient
 
-    def _diagnose(self, priors: Mapping[str, Prior]) -> str:
-        problem = self._peak.fit.problem
+    def _diagnose(self, priors: JointPrior) -> str:
+        numeric = self._peak.fit.numeric
         if not (shift := np.linalg.norm(self._shift)) < _LARGEST_SHIFT * math.sqrt(
-            max(len(problem.free) / 2, 1)
+            max(len(numeric.free) / 2, 1)
         ):
             return f"the expansion has broken down (its correction is {shift:.1f} standard errors)"
-        for name in (name for name in problem.free if priors[name]._bounded):
-            parameter = Parameter(name, problem.law.is_positive(name))
-            centre, _, variance = self._expand(parameter._linked)
-            low, high = parameter._unlinked(centre + _BOUND_REACH * math.sqrt(variance) * np.array([-1, 1]))
+        for name in (name for name in numeric.free if priors.densities[name].bounded):
+            parameter = Estimand.of(numeric.life.parameters[name])
+            centre, _, variance = self._expand(parameter.linked)
+            low, high = parameter.link.inverse(
+                centre + _BOUND_REACH * math.sqrt(variance) * np.array([-1, 1])
+            )
             if low < priors[name].support[0] or high > priors[name].support[1]:
                 return f"the expansion ignores the bound of {name}'s prior, which lies near or past the MLE"
         return ""
 
     @np.errstate(all="ignore")
-    def estimates(self, quantity: Quantity, losses: list[Loss]) -> list[Estimate]:
-        logs = self._expand(quantity._log)
-        if quantity._positive:
+    def estimates(self, estimand: Estimand, losses: list[Loss]) -> list[Estimate]:
+        logs = self._expand(estimand.log)
+        if estimand.positive:
             value = np.exp(logs[0])
             plain = (value, value * (logs[1] + logs[2] / 2), value**2 * logs[2])
         else:
-            plain = self._expand(quantity._value)
-        return [self._estimate(quantity, loss, plain, logs) for loss in losses]
+            plain = self._expand(estimand.value)
+        return [self._estimate(estimand, loss, plain, logs) for loss in losses]
 
     def _estimate(
-        self, quantity: Quantity, loss: Loss, plain: tuple[float, ...], logs: tuple[float, ...]
+        self, estimand: Estimand, loss: Loss, plain: tuple[float, ...], logs: tuple[float, ...]
     ) -> Estimate:
         if isinstance(loss, SEL):
-            value, term = plain[0] + plain[1], abs(plain[1] / plain[0]) if quantity._positive else 0.0
+            value, term = plain[0] + plain[1], abs(plain[1] / plain[0]) if estimand.positive else 0.0
         else:
-            (centre, correction, variance), tilt = (
-                (plain, -loss.c)
-                if isinstance(loss, LINEX)
-                else (logs, -loss.q if isinstance(loss, GE) else 1)
-            )
-            value = loss._estimate(tilt * centre + np.log1p(tilt * correction + tilt**2 * variance / 2))
-            term = max(abs(tilt * correction), tilt**2 * variance / 2)
-        outside = (quantity._positive and value <= 0) or (isinstance(quantity, Reliability) and value > 1)
+            tilt = tilt_of(loss)
+            rate, (centre, correction, variance) = tilt.rate, logs if tilt.of_log else plain
+            value = float(tilt.estimate(rate * centre + np.log1p(rate * correction + rate**2 * variance / 2)))
+            term = max(abs(rate * correction), rate**2 * variance / 2)
+        outside = (estimand.positive and value <= 0) or (estimand.saturates and value > 1)
         if outside or not math.isfinite(value):
             return Estimate(
                 float(value), note=f"{loss!r} is {'outside the possible range' if outside else 'undefined'}"

@@ -5,14 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._analysis.numeric import Problem
+from .._analysis.numeric import NumericModel
 from .._coordinates.choice import in_logs
-from .._losses import GE, LINEX, SEL, Loss
+from .._losses import GE, LINEX, SEL, Estimate, Loss, tilt_of
 from .._numerics.differences import precise_derivatives, settled_shape
 from .._numerics.newton import maximise
-from .._posterior.density import Target
-from .._quantities.quantity import Quantity, evaluate
-from .._summaries.estimates import Estimate
+from .._posterior.density import PosteriorDensity
+from .._quantities.estimand import Estimand
 from .._support.errors import EstimationError
 
 _FARTHEST_TILT = 3.0  # in posterior standard deviations
@@ -22,26 +21,24 @@ class TierneyKadane:
     name = "The Tierney-Kadane approximation"
     breakdown = ""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, numeric: NumericModel) -> None:
         # An expansion depends on its coordinates, so they must not change with the size of the data.
-        self._target = Target(problem, False, in_logs(problem, False))
-        self._mode = self._target.peaks.position[:, :1]
+        self._density = PosteriorDensity(numeric, False, in_logs(numeric, False))
+        self._mode = self._density.peaks.position[:, :1]
         self._log_integral, self._mode = self._laplace(lambda params: 0.0)
         if math.isnan(self._log_integral):
             raise EstimationError("The posterior has no clear mode to expand about. Use sample().")
-        self._root = self._target.peaks.root[0]
+        self._root = self._density.peaks.root[0]
 
     @np.errstate(all="ignore")
     def _laplace(self, log_term: Callable) -> tuple[float, np.ndarray]:
         """Laplace's log integral of the posterior times a term, up to a constant; and the peak."""
 
         def tilted(z: np.ndarray) -> np.ndarray:
-            density, state = self._target.evaluate(z)
-            return np.nan_to_num(
-                density + log_term(state.params), nan=-np.inf, neginf=-np.inf, posinf=-np.inf
-            )
+            height, state = self._density.evaluate(z)
+            return np.nan_to_num(height + log_term(state.params), nan=-np.inf, neginf=-np.inf, posinf=-np.inf)
 
-        size = self._target.problem.size
+        size = self._density.numeric.size
         found = maximise(lambda _: tilted, self._mode, size, tolerance=1e-5)
         if not found.verified[0]:
             return math.nan, found.position
@@ -51,30 +48,29 @@ class TierneyKadane:
         log_determinant = np.linalg.slogdet(-precise_derivatives(tilted, position, frame, 2))[1]
         return float(tilted(position)[0] - log_determinant / 2), position
 
-    def estimates(self, quantity: Quantity, losses: list[Loss]) -> list[Estimate]:
-        return [self._estimate(quantity, loss) for loss in losses]
+    def estimates(self, estimand: Estimand, losses: list[Loss]) -> list[Estimate]:
+        return [self._estimate(estimand, loss) for loss in losses]
 
     @np.errstate(all="ignore")
-    def _estimate(self, quantity: Quantity, loss: Loss) -> Estimate:
-        law = self._target.problem.law
-        if not quantity._positive and isinstance(loss, GE):
+    def _estimate(self, estimand: Estimand, loss: Loss) -> Estimate:
+        life = self._density.numeric.life
+        if not estimand.positive and isinstance(loss, GE):
             return Estimate(math.nan, note="GE needs a positive quantity")
-        if not quantity._positive and isinstance(loss, SEL):
+        if not estimand.positive and isinstance(loss, SEL):
             # The mean of a signed quantity is the slope of its cumulant generating function at 0.
-            values = evaluate(
-                quantity._value,
-                law,
-                self._target.evaluate(self._mode + np.c_[self._root, -self._root])[1].params,
+            values = estimand.value(
+                life,
+                self._density.evaluate(self._mode + np.c_[self._root, -self._root])[1].params,
             )
             c = 0.1 / (np.ptp(values) or 1.0)
-            return Estimate(sum(self._estimate(quantity, LINEX(side * c)).value for side in (1, -1)) / 2)
+            return Estimate(sum(self._estimate(estimand, LINEX(side * c)).value for side in (1, -1)) / 2)
         log_integral, peak = self._laplace(
-            lambda params: loss._log_term(evaluate(quantity._value, law, params))
+            lambda params: tilt_of(loss).log_terms(estimand.value(life, params))
         )
         if math.isnan(log_integral):
             return Estimate(math.nan, note=f"{loss!r} has no peak to expand about, and may not exist")
         far = np.linalg.norm(np.linalg.solve(self._root, peak - self._mode)) > _FARTHEST_TILT
         return Estimate(
-            float(loss._estimate(log_integral - self._log_integral)),
+            float(tilt_of(loss).estimate(log_integral - self._log_integral)),
             note=f"{loss!r} rests on the far tail" * bool(far),
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._numerics.arrays import Array
 from .._numerics.newton import maximise
-from .._quantities.quantity import Quantity, Reliability, evaluate
+from .._quantities.estimand import Estimand
 from .batch import full_loglik
 from .verified import Peak
 
@@ -18,23 +18,23 @@ def critical_value(prob: float) -> float:
 
 @np.errstate(all="ignore")
 def normal_interval(
-    quantity: Quantity, linked: Array, error: Array, prob: float, kind: str
-) -> tuple[Array, Array]:
+    estimand: Estimand, linked: Array, error: Array, prob: float, kind: str
+) -> tuple[np.ndarray, np.ndarray]:
     """The "wald" interval, or its "log" form. `error` is the standard error of the linked value."""
     reach = critical_value(prob) * error
     if kind == "log":
-        return quantity._unlinked(linked - reach), quantity._unlinked(linked + reach)
-    value = quantity._unlinked(linked)
-    return value - reach * quantity._link_slope(value), value + reach * quantity._link_slope(value)
+        return estimand.link.inverse(linked - reach), estimand.link.inverse(linked + reach)
+    value = estimand.link.inverse(linked)
+    return value - reach * estimand.link.slope(value), value + reach * estimand.link.slope(value)
 
 
-def range_note(quantity: Quantity, lower: float, upper: float) -> str:
-    outside = (quantity._positive and lower < 0) or (isinstance(quantity, Reliability) and upper > 1)
+def range_note(estimand: Estimand, lower: Array, upper: Array) -> str:
+    outside = (estimand.positive and lower < 0) or (estimand.saturates and upper > 1)
     return "the interval leaves the quantity's range" if outside else ""
 
 
 @np.errstate(all="ignore")
-def profile_end(peak: Peak, quantity: Quantity, linked: float, error: float, prob: float, side: int) -> float:
+def profile_end(peak: Peak, estimand: Estimand, linked: float, error: float, prob: float, side: int) -> float:
     """The linked value where the profile falls to the interval's level; infinite if it never does.
 
     The likelihood is maximised less a stiff penalty on the quantity's distance from an aim. Wherever
@@ -43,10 +43,10 @@ def profile_end(peak: Peak, quantity: Quantity, linked: float, error: float, pro
     from scipy.optimize import brentq
 
     fit, goal = peak.fit, critical_value(prob)
-    loglik = full_loglik(fit.problem, fit.coordinates)
+    loglik = full_loglik(fit.numeric, fit.coordinates)
 
     def value_at(z: np.ndarray) -> np.ndarray:
-        return evaluate(quantity._linked, fit.problem.law, fit.params_at(z))
+        return estimand.linked(fit.numeric.life, fit.params_at(z))
 
     def crest(distance: float, start: np.ndarray, slack: float) -> tuple[np.ndarray, float]:
         def penalised(z: np.ndarray) -> np.ndarray:
@@ -56,16 +56,14 @@ def profile_end(peak: Peak, quantity: Quantity, linked: float, error: float, pro
             return loglik(z) - penalty
 
         found = maximise(
-            lambda _: penalised, np.hstack([start, fit.position]), fit.problem.size, tolerance=1e-4
+            lambda _: penalised, np.hstack([start, fit.position]), fit.numeric.size, tolerance=1e-4
         )
         best = found.position[:, [found.value.argmax()]]
         return best, math.sqrt(2 * max(fit.loglik[0] - loglik(best)[0], 0)) - goal
 
-    step = min(error, 1.0) if quantity._positive else error
+    step = min(error, 1.0) if estimand.positive else error
     farthest = (
-        min(max(40, 10 * error), 1e6 if isinstance(quantity, Reliability) else 500)
-        if quantity._positive
-        else 1e3 * error
+        min(max(40, 10 * error), 1e6 if estimand.saturates else 500) if estimand.positive else 1e3 * error
     )
     inner, position = 0.0, fit.position
     while inner < farthest:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._analysis.numeric import Problem
-from .._lifetimes.family import Params
-from .._quantities.quantity import Quantity
+from .._analysis.numeric import NumericModel
+from .._numerics.arrays import Params
+from .._quantities.estimand import Estimand
 from .._simulation.simulator import Group, simulate
 from .batch import BatchFit, full_loglik
 from .resampled import bca_interval, percentile_interval, studentised_interval
@@ -29,12 +29,14 @@ class Replicates:
         advance: Callable[[int], None] = lambda _: None,
     ) -> None:
         self._origin, self._root, self._fits = origin, root, []
-        problem = origin.problem
+        numeric = origin.numeric
         truth: Params = {name: values[0] for name, values in origin.params.items()}
         # The truth is a good start. Only a family with a limit is apt to have a higher peak elsewhere.
-        starts = 3 if problem.law.family.limits else 0
+        starts = 3 if numeric.life.lifetime.limits else 0
         for size in sizes:
-            batch = Problem(problem.law, simulate(problem.law, truth, groups, size, rng), problem.priors)
+            batch = NumericModel(
+                numeric.life, simulate(numeric.life, truth, groups, size, rng), numeric.priors
+            )
             self._fits.append(BatchFit(batch, starts, None if starts else truth))
             advance(size)
         self.exists = np.concatenate([fit.exists for fit in self._fits])
@@ -46,36 +48,36 @@ class Replicates:
             name: np.concatenate([fit.params[name] for fit in self._fits]) for name in self._origin.params
         }
 
-    def _at_origin(self, quantity: Quantity) -> tuple[float, np.ndarray]:
-        return float(self._origin.linked(quantity, 0.0).value[0]), self._origin.loadings(
-            quantity, self._root
+    def _at_origin(self, estimand: Estimand) -> tuple[float, np.ndarray]:
+        return float(self._origin.linked(estimand, 0.0).value[0]), self._origin.loadings(
+            estimand, self._root
         )[:, 0]
 
     @np.errstate(all="ignore")
-    def values(self, quantity: Quantity) -> np.ndarray:
-        reference = float(self._origin.linked(quantity, 0.0).value[0])
-        return quantity._unlinked(
-            np.concatenate([fit.linked(quantity, reference).limit for fit in self._fits])
+    def values(self, estimand: Estimand) -> np.ndarray:
+        reference = float(self._origin.linked(estimand, 0.0).value[0])
+        return estimand.link.inverse(
+            np.concatenate([fit.linked(estimand, reference).limit for fit in self._fits])
         )
 
     @np.errstate(all="ignore")
     def interval(
-        self, quantity: Quantity, kind: str, prob: float, shortest: bool = False
+        self, estimand: Estimand, kind: str, prob: float, shortest: bool = False
     ) -> tuple[float, float]:
         # An undetermined replicate counts at the very end of the quantity's range, and no further.
-        ends = quantity._unlinked(np.array([-np.inf, np.inf]))
+        ends = estimand.link.inverse(np.array([-np.inf, np.inf])).tolist()
         if kind == "percentile":
-            return percentile_interval(self.values(quantity), prob, shortest, ends)
-        linked, loadings = self._at_origin(quantity)
-        estimate = float(quantity._unlinked(linked))
+            return percentile_interval(self.values(estimand), prob, shortest, ends)
+        linked, loadings = self._at_origin(estimand)
+        estimate = float(estimand.link.inverse(linked))
         if not loadings.any():
             return estimate, estimate
         if kind == "bca":
             return bca_interval(
-                estimate, self.values(quantity), loadings @ self._scores, prob, shortest, ends
+                estimate, self.values(estimand), loadings @ self._scores, prob, shortest, ends
             )
-        error = float(quantity._link_slope(estimate) * np.linalg.norm(loadings))
-        pivots = np.concatenate([_pivots(fit, quantity, linked) for fit in self._fits])
+        error = float(estimand.link.slope(estimate) * np.linalg.norm(loadings))
+        pivots = np.concatenate([_pivots(fit, estimand, linked) for fit in self._fits])
         return studentised_interval(estimate, error, pivots, prob, shortest)
 
     @functools.cached_property
@@ -85,7 +87,7 @@ class Replicates:
         step = np.minimum(1e-3, 1e-4 / np.linalg.norm(moves, axis=0))
         slopes = []
         for fit in self._fits:
-            loglik, every = full_loglik(fit.problem, origin.coordinates), np.zeros(len(fit.exists))
+            loglik, every = full_loglik(fit.numeric, origin.coordinates), np.zeros(len(fit.exists))
             above, below = (
                 loglik((origin.position + side * step * moves)[:, :, None] + every) for side in (1, -1)
             )
@@ -93,10 +95,10 @@ class Replicates:
         return np.hstack(slopes)
 
 
-def _pivots(fit: BatchFit, quantity: Quantity, reference: float) -> np.ndarray:
-    linked, limit = fit.linked(quantity, reference)
-    value = quantity._unlinked(linked)
-    gap = value - quantity._unlinked(reference)
-    pivot = gap / (quantity._link_slope(value) * fit.linked_error(quantity))
+def _pivots(fit: BatchFit, estimand: Estimand, reference: float) -> np.ndarray:
+    linked, limit = fit.linked(estimand, reference)
+    value = estimand.link.inverse(linked)
+    gap = value - estimand.link.inverse(reference)
+    pivot = gap / (estimand.link.slope(value) * fit.linked_error(estimand))
     pivot = np.where(np.isinf(limit) & ~(np.abs(pivot) < _UNBOUNDED_PIVOT), gap * np.inf, pivot)
     return np.where(np.isnan(limit), np.nan, pivot)

@@ -4,7 +4,7 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from .._analysis.numeric import Problem
+from .._analysis.numeric import NumericModel
 from .._numerics.differences import Frame, precise_derivatives
 from .._support.errors import EstimationError
 from .batch import BatchFit, centred, full_loglik
@@ -24,8 +24,8 @@ class Peak(NamedTuple):
         return self.frame.axes @ self.whitening
 
 
-def find_peak(problem: Problem) -> Peak:
-    fit = BatchFit(centred(problem), _STARTS)
+def find_peak(numeric: NumericModel) -> Peak:
+    fit = BatchFit(centred(numeric), _STARTS)
     if not fit.exists[0]:
         _explain(fit)
     return polish(fit)
@@ -34,7 +34,7 @@ def find_peak(problem: Problem) -> Peak:
 @np.errstate(all="ignore")
 def polish(fit: BatchFit) -> Peak:
     """Newton steps with precise derivatives, which also prove the curvature negative and the slope nil."""
-    loglik, frame = full_loglik(fit.problem, fit.coordinates), fit.shape.frame
+    loglik, frame = full_loglik(fit.numeric, fit.coordinates), fit.shape.frame
     for _ in range(4):
         slope, hessian = (precise_derivatives(loglik, fit.position, frame, order) for order in (1, 2))
         try:
@@ -57,45 +57,47 @@ def polish(fit: BatchFit) -> Peak:
 
 @np.errstate(all="ignore")
 def _explain(fit: BatchFit) -> NoReturn:
-    problem, law = fit.problem, fit.problem.law
-    moved = dict(zip(problem.free, (fit.position - fit.coordinates.position(problem.typical))[:, 0]))
+    numeric, life = fit.numeric, fit.numeric.life
+    moved = dict(zip(numeric.free, (fit.position - fit.coordinates.position(numeric.typical))[:, 0]))
     remedy = "Give proper priors and use sample(), hold a parameter with Fixed, or choose a simpler family."
-    records = problem.records
-    level = law.window(0.0, np.where(records.upper > 0, records.upper, 1.0), records.covariates).level
-    for name in (name for name in law.free_factors if name in moved):
-        if not (level[name] * records.failed).any():
+    records = numeric.records
+    level = life.window(0.0, np.where(records.upper > 0, records.upper, 1.0), records.covariates).level
+    for name in (name for name in life.free_factors if name in moved):
+        if not (level.entry(name) * records.failed).any():
             raise EstimationError(
                 "There is no finite MLE: no unit failed under the stress, so the likelihood is greatest "
                 f"at {name} = 0 or does not depend on it. Give `{name}` a proper prior and use sample()."
             )
     if (
-        law.free_factors
-        and sum((level[name] * records.failed).sum() for name in law.free_factors) == records.failed.sum()
+        life.free_factors
+        and sum((level.entry(name) * records.failed).sum() for name in life.free_factors)
+        == records.failed.sum()
     ):
         raise EstimationError(
             "There is no finite MLE: no unit failed at use stress, so the likelihood rises as life at "
             "use stress and the acceleration grow together. Give proper priors and use sample()."
         )
-    for limit, directions in law.family.limits.items():
+    for limit, directions in life.lifetime.limits.items():
         if all(way * moved.get(name, 0) > 2 for name, way in directions.items()):
             ends = " and ".join(
                 f"{name} {'grows' if way > 0 else 'falls to 0'}" for name, way in directions.items()
             )
             raise EstimationError(
-                f"There is no finite MLE: the data prefer {limit}, the limit of {law.family.name} as {ends} "
-                f"(log-likelihood {fit.loglik[0]:.4f}). Fit that law, or give proper priors and use sample()."
+                f"There is no finite MLE: the data prefer {limit}, the limit of {life.lifetime.name} as "
+                f"{ends} (log-likelihood {fit.loglik[0]:.4f}). Fit that family, or give proper priors and "
+                "use sample()."
             )
-    for name in (name for name in law.coefficients if name in moved):
-        if len(np.unique((level[name] + 0 * records.failed)[records.failed > 0])) < 2:
+    for name in (name for name in life.coefficients if name in moved):
+        if len(np.unique((level.entry(name) + 0 * records.failed)[records.failed > 0])) < 2:
             raise EstimationError(
                 "There is no finite MLE: every failure came at one stress level, which cannot settle "
                 f"`{name}`. Test at another level, hold it with Fixed, or give it a proper prior and use "
                 "sample()."
             )
     if not any(abs(distance) > 6 for distance in moved.values()):
-        moved = dict(zip(problem.free, 20 * _level_direction(fit)))
+        moved = dict(zip(numeric.free, 20 * _level_direction(fit)))
     runaways = [
-        f"{name} {'grows' if distance > 0 else 'falls to 0' if law.is_positive(name) else 'falls'}"
+        f"{name} {'grows' if distance > 0 else 'falls to 0' if life.is_positive(name) else 'falls'}"
         for name, distance in moved.items()
         if abs(distance) > 6
     ]
@@ -105,7 +107,7 @@ def _explain(fit: BatchFit) -> NoReturn:
         )
     raise EstimationError(
         f"No finite MLE could be verified: the likelihood has a level ridge, so these data cannot tell "
-        f"{', '.join(problem.free)} apart. {remedy}"
+        f"{', '.join(numeric.free)} apart. {remedy}"
     )
 
 
@@ -113,5 +115,5 @@ def _level_direction(fit: BatchFit) -> np.ndarray:
     """The way in which the likelihood stays at its supremum, if it falls in the opposite one; else zeros."""
     axis = fit.shape.frame.axes[0][:, fit.shape.curvatures[0].argmin()]
     ends = fit.position + np.outer(axis, [4, -4])
-    level = full_loglik(fit.problem, fit.coordinates)(ends) > fit.loglik[0] - 1e-6
+    level = full_loglik(fit.numeric, fit.coordinates)(ends) > fit.loglik[0] - 1e-6
     return axis * (int(level[0]) - int(level[1]))

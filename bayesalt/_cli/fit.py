@@ -6,19 +6,20 @@ import sys
 from typing import Any
 
 from .. import datasets
+from .._analysis.analysis import Analysis
 from .._data.meaning.options import KINDS, LAYOUTS
 from .._data.tables.names import ROLES
 from .._losses import as_losses
 from .._model import Model
-from .._quantities.quantity import as_quantities
 from .._report.page import report
 from .._results.mle import INTERVALS as CONFIDENCE
 from .._results.posterior import INTERVALS as CREDIBLE
 from .._samplers.choice import METHODS
 from .._support import checks
-from .._support.display import table_text
+from .._support.display import heading_of, table_text
 from .._support.errors import ModelError
 from .._support.export import export
+from .._support.faces import inner
 from .._support.files import require_writable
 from .recipes import READ_OPTIONS, Recipe
 
@@ -162,11 +163,13 @@ def _check_outputs(options: argparse.Namespace, method: str, inputs: list[Any]) 
         taken.add(os.path.realpath(path))
 
 
-def _is_self_evident(model: Model) -> bool:
+def _is_self_evident(analysis: Analysis) -> bool:
     """Whether every column was used, in the role that is its own heading."""
-    read_as = model.data._provenance.read_as
-    plain = all(heading == role for heading, role in read_as)
-    return not read_as or (plain and "not used" not in model._facts()["columns"])
+    read_as, unused = (
+        analysis.contents.provenance.read_as,
+        analysis.contents.unused(analysis.life.acceleration.columns),
+    )
+    return not read_as or (all(heading == role for heading, role in read_as) and not unused)
 
 
 def run(options: argparse.Namespace) -> str:
@@ -178,10 +181,11 @@ def run(options: argparse.Namespace) -> str:
         options, method, [options.source, recipe.folder / str(recipe.sections["data"].get("file", ""))]
     )
     model = Model(recipe.data(), recipe.family, recipe.stress, recipe.sections["priors"])
-    more = settings.get("quantities", [])
+    analysis = inner(model)
     shown: dict[str, Any] = {
-        "quantities": as_quantities([*model._problem.free, *checks.listed(more)], model._law, ())
+        "quantities": [*analysis.numeric.free, *checks.listed(settings.get("quantities", []))]
     }
+    analysis.estimands(shown["quantities"])  # a wrong one is refused before the fit
     if method != "mle":
         shown["losses"] = as_losses(settings.get("losses"))
     elif options.loss:
@@ -214,7 +218,7 @@ def run(options: argparse.Namespace) -> str:
             title=recipe.title or f"Life test report: {os.path.basename(options.source)}",
         )
     if options.format == "table":
-        return f"{fit._heading()}\n\n{table_text(table)}\n"
-    if not _is_self_evident(model):
-        print(model._facts()["columns"], file=sys.stderr)
+        return f"{heading_of(fit)}\n\n{table_text(table)}\n"
+    if not _is_self_evident(analysis):
+        print(analysis.facts()["columns"], file=sys.stderr)
     return export(table, format=options.format)

@@ -12,26 +12,16 @@ from .. import datasets
 from .._data.life_data import LifeData
 from .._data.meaning.options import Options
 from .._data.read import read_with
-from .._data.tables.names import ROLES
 from .._data.tables.text import decode
-from .._plans.plan import Plan
+from .._plans.plan import Plan, with_group_size
 from .._schemes import Scheme
-from .._stress import Stress, as_stress
+from .._stress import Stress, stress_columns
 from .._support import checks
 from .._support.errors import DataError, ModelError, unknown
 from .._support.values import code, parse
 
 FORMAT_VERSION = 1
-READ_OPTIONS: tuple[str, ...] = (
-    *ROLES,
-    "failed_values",
-    "sheet",
-    "header",
-    "delimiter",
-    "decimal",
-    "encoding",
-)
-READ_OPTIONS += ("ignore", "kinds", "layout", "as_of", "day_first", "time_unit")
+READ_OPTIONS = Options.keywords()
 STUDY_OPTIONS = (
     "replicates",
     "methods",
@@ -135,7 +125,7 @@ class Recipe:
         if file is None:
             data = datasets.load(str(name))
         else:
-            reading = Options.of(**options, stress_columns=as_stress(self.stress)._columns)
+            reading = Options.of(**options, stress_columns=stress_columns(self.stress))
             data = read_with(self.folder / Path(str(file)).expanduser(), reading)
         return data if scheme is None else data.with_scheme(parse(scheme, Scheme))
 
@@ -173,7 +163,7 @@ class Recipe:
             params, scheme, k, stress = (value for _, value in choice)
             name = "; ".join(label for i, (label, _) in enumerate(choice) if len(axes[i]) > 1 or i == 1)
             plan = Plan(self.family, params, scheme, stress)
-            plans[name] = plan if k is None else plan._with_group_size(k)
+            plans[name] = with_group_size(plan, k)
         options = {
             "random_seed" if key == "seed" else key: settings[key] for key in STUDY_OPTIONS if key in settings
         }

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .._studies.grid import study
-from .._support.display import table_text
+from .._support.display import heading_of, table_text
 from .._support.errors import DataError, ModelError
 from .._support.export import export
 from .._support.files import require_writable
@@ -76,6 +76,6 @@ def run(options: argparse.Namespace) -> str:
             export(table, Path(options.output) / f"{name}.{suffix}")
     if options.format == "table":
         shown = (table_text(table) for name, table in tables.items() if options.table in (None, name))
-        return "\n\n".join([result._heading(), *shown]) + "\n"
-    print(result._heading(), file=sys.stderr)
+        return "\n\n".join([heading_of(result), *shown]) + "\n"
+    print(heading_of(result), file=sys.stderr)
     return export(tables[options.table or "estimates"], format=options.format)

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._model import as_model
-from .._posterior.density import Target
+from .._analysis.numeric import NumericModel
+from .._posterior.density import PosteriorDensity
+from .._results.fits import as_analysis
 from .._samplers.proposal import effective_size, propose
 from .._samplers.tuning import tune
 from .._support import checks
@@ -30,17 +31,20 @@ def marginal_likelihood(model: Any, random_seed: checks.Seed = None) -> Evidence
     Every prior must be proper. The value leaves out the same constants as `Model.loglik`, which cancel in
     a Bayes factor. It is exact for a conjugate model, and otherwise comes from importance sampling.
     """
-    problem = as_model(model, "marginal_likelihood")._problem
-    if improper := [name for name, prior in problem.priors.items() if not prior.proper]:
+    return evidence_of(as_analysis(model, "marginal_likelihood").numeric, random_seed)
+
+
+def evidence_of(numeric: NumericModel, random_seed: checks.Seed) -> Evidence:
+    if improper := numeric.priors.improper:
         raise ModelError(
             f"A marginal likelihood needs proper priors, but that of {', '.join(improper)} is improper."
         )
-    target, rng = Target(problem), np.random.default_rng(checks.seed(random_seed))
-    if not target.names:
-        return Evidence(float(target(np.empty((0, 1)))[0]), 0.0)
+    density, rng = PosteriorDensity(numeric), np.random.default_rng(checks.seed(random_seed))
+    if not density.names:
+        return Evidence(float(density(np.empty((0, 1)))[0]), 0.0)
     with Progress(_DRAWS, "Marginal likelihood", None) as progress:
-        tuning = tune(target, progress)
-        proposals = propose(tuning.target, tuning.mixture, _DRAWS, rng, progress)
+        tuning = tune(density, progress)
+        proposals = propose(tuning.density, tuning.mixture, _DRAWS, rng, progress)
     if tuning.doubt:
         warn("The marginal likelihood is too low: part of the posterior is out of the sampler's reach.")
     weights = proposals.weights

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._likelihood.batched import pointwise
+from .._likelihood.sums import pointwise
 from .._numerics import special
-from .._results.sampled import Fitted
+from .._results.sampled import SampledFit
 from .._summaries.estimates import is_saturated
 from .._support.progress import Progress
 from .._support.stack import arviz_arrays, quiet
@@ -25,15 +25,15 @@ class Loo(NamedTuple):
     counts: np.ndarray
 
 
-def leave_one_out(fit: Fitted) -> Loo:
-    records, size = fit.model._observations, fit._run.size
+def leave_one_out(fit: SampledFit) -> Loo:
+    records, size = fit.analysis.observations, fit.run.size
     rows, results = len(records.lower), []
-    efficiency = min(fit._run.mixing.bulk or fit._run.least_ess / size or 1.0, 1.0)
+    efficiency = min(fit.run.mixing.bulk or fit.run.least_ess / size or 1.0, 1.0)
     with Progress(rows, "Leave-one-out", None) as progress, quiet():
         for index in np.array_split(np.arange(rows), min(rows, 1 + rows * size // _CELLS)):
             results += [
                 _one(loglik, efficiency)
-                for loglik in pointwise(fit.model._law, records.rows(index), fit._params)
+                for loglik in pointwise(fit.analysis.life, records.rows(index), fit.params)
             ]
             progress.advance(len(index))
     elpd, fitted, shapes = np.array(results).T

@@ -9,10 +9,11 @@ import pandas as pd
 
 from .._losses import Loss, as_losses
 from .._model import Model, as_model
-from .._quantities.quantity import Quantities, as_quantities
+from .._quantities.labels import Quantities
 from .._support import checks
 from .._support.display import from_rows, in_unit, percent
 from .._support.errors import BayesaltError, collected_warnings
+from .._support.faces import inner
 
 
 def compare_methods(
@@ -29,7 +30,8 @@ def compare_methods(
     bootstrap's estimate is its mean over `replicates` replays. A method that fails says why in its note.
     """
     model, seed = as_model(model, "compare_methods"), checks.seed(random_seed)
-    wanted, losses = as_quantities(quantities, model._law, model._problem.free), as_losses(losses)
+    wanted = None if quantities is None else checks.listed(quantities)
+    labels, losses = [each.label for each in inner(model).estimands(wanted)], as_losses(losses)
     prob, replicates = checks.probability("prob", prob), checks.whole("replicates", replicates, least=2)
     fit = functools.cache(model.mle)
     bootstrap = functools.cache(lambda: fit().bootstrap(replicates, seed))
@@ -59,14 +61,14 @@ def compare_methods(
             with collected_warnings():
                 table = run()
         except BayesaltError as error:
-            table = pd.DataFrame({"note": str(error)}, index=[quantity.label for quantity in wanted])
+            table = pd.DataFrame({"note": str(error)}, index=labels)
         for method, column in columns.items():
             found[method] = table.reindex(
                 columns=[column, "lower", "upper", "note"], fill_value=math.nan
             ).rename(columns={column: "estimate"})
     rows = {
-        (q.label, method): pd.DataFrame(table).loc[q.label].to_dict()
-        for q in wanted
+        (label, method): pd.DataFrame(table).loc[label].to_dict()
+        for label in labels
         for method, table in found.items()
     }
     return from_rows(

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from .._likelihood.records import Records
-from .._results.posterior import Posterior, as_posterior
+from .._results.fits import as_sampled
+from .._results.posterior import Posterior
+from .._results.sampled import SampledFit
 from .._support.display import from_rows, join_notes
 from .._support.errors import DataError, ModelError, collected_warnings, warn
-from .evidence import Evidence, marginal_likelihood
+from .evidence import Evidence, evidence_of
 from .loo import leave_one_out, standard_error
 
 _MOST_PARETO_K = 0.7
@@ -23,12 +25,12 @@ def _kinds(records: Records) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return kinds, np.bincount(index.ravel(), (records.failed + records.withdrawn)[:, 0]), index.ravel()
 
 
-def _evidence(fit: Posterior) -> tuple[Evidence, str]:
+def _evidence(fit: SampledFit) -> tuple[Evidence, str]:
     try:
         with collected_warnings() as doubts:
-            evidence = marginal_likelihood(fit.model, fit.random_seed)
+            evidence = evidence_of(fit.analysis.numeric, fit.random_seed)
     except ModelError:
-        improper = any(not prior.proper for prior in fit.model.priors.values())
+        improper = fit.analysis.priors.improper
         return Evidence(
             math.nan, math.nan
         ), f"no Bayes factor: a prior is {'improper' if improper else 'not available'}"
@@ -48,8 +50,8 @@ def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
     """
     if not isinstance(posteriors, Mapping) or not posteriors:
         raise ModelError('`compare` takes named fits, as in {"weibull": post_a, "lognormal": post_b}.')
-    fits = {name: as_posterior(fit, "compare") for name, fit in posteriors.items()}
-    kinds = {name: _kinds(fit.model._observations) for name, fit in fits.items()}
+    fits = {name: as_sampled(fit, "compare") for name, fit in posteriors.items()}
+    kinds = {name: _kinds(fit.analysis.observations) for name, fit in fits.items()}
     first = next(iter(fits))
     for name in fits:
         if not all(np.array_equal(a, b) for a, b in zip(kinds[name][:2], kinds[first])):
@@ -93,8 +95,8 @@ def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
             "factor_mcse": factor * math.hypot(own.mcse, best.mcse) * (name != favoured),
             "note": join_notes(
                 f"Pareto k is above {_MOST_PARETO_K} for {risky} unit(s)" * bool(risky),
-                "its sampler's diagnostics failed" * bool(fits[name].warnings),
+                "its sampler's diagnostics failed" * bool(fits[name].doubts),
                 evidence_note,
             ),
         }
-    return from_rows(rows, "model", f"PSIS-LOO over {fits[first].model.data.n} units, best first")
+    return from_rows(rows, "model", f"PSIS-LOO over {fits[first].analysis.data.n} units, best first")

@@ -8,11 +8,13 @@ import pandas as pd
 from .._losses import Loss, as_losses
 from .._model import Model, as_model
 from .._plots.priors import plot_densities, plot_forest
-from .._quantities.quantity import Quantities, as_quantities
+from .._quantities.labels import Quantities
+from .._quantities.quantity import Quantity
 from .._results.posterior import Posterior
 from .._support import checks
 from .._support.display import Shown, from_rows
 from .._support.errors import BayesaltError, ModelError, collected_warnings, warn
+from .._support.faces import inner
 
 
 class PriorComparison(Shown):
@@ -28,15 +30,15 @@ class PriorComparison(Shown):
 
     def __init__(self, names: list[str], posteriors: dict[str, Posterior], failures: dict[str, str]) -> None:
         self._names, self.posteriors, self.failures = names, posteriors, failures
-        self._model = next(iter(posteriors.values())).model
+        self._fits = {name: inner(posterior) for name, posterior in posteriors.items()}
+        self._analysis = next(iter(self._fits.values())).analysis
 
-    def _quantities(self, quantities: Quantities) -> list[Any]:
-        free = (
-            name
-            for name in self._model.parameters
-            if any(name in p._run.draws for p in self.posteriors.values())
-        )
-        return as_quantities(quantities, self._model._law, free)
+    def _listed(self, quantities: Quantities) -> list[Quantity | str]:
+        """By default, the parameters that are free under any prior."""
+        if quantities is not None:
+            return checks.listed(quantities)
+        sampled = {name for fit in self._fits.values() for name in fit.run.draws}
+        return [name for name in self._analysis.life.parameters if name in sampled]
 
     def summary(
         self,
@@ -46,7 +48,7 @@ class PriorComparison(Shown):
         interval: str = "eti",
     ) -> pd.DataFrame:
         """`Posterior.summary` indexed by quantity and prior. A failed prior's rows say why."""
-        wanted = self._quantities(quantities)
+        wanted = self._listed(quantities)
         losses = as_losses(losses)
         tables = {
             name: posterior.summary(wanted, losses, prob, interval)
@@ -70,14 +72,14 @@ class PriorComparison(Shown):
 
     def plot_densities(self, parameters: str | Iterable[str] | None = None, ax: Any = None) -> Any:
         """Each prior (dashed) against its posterior, with a panel for each parameter. Returns the axes."""
-        return plot_densities(self.posteriors, self._names, self._quantities(parameters), ax)
+        return plot_densities(self._fits, self._names, self._analysis.estimands(self._listed(parameters)), ax)
 
     def _facts(self) -> dict[str, str]:
         fitted = {
-            f"prior {name}": f"{p.model._facts()['priors']}; by {p.method}"
-            for name, p in self.posteriors.items()
+            f"prior {name}": f"{fit.analysis.facts()['priors']}; by {fit.run.method}"
+            for name, fit in self._fits.items()
         }
-        return {**self._model._facts(priors=False), **fitted}
+        return {**self._analysis.facts(priors=False), **fitted}
 
     def _table(self) -> pd.DataFrame:
         return self.summary()

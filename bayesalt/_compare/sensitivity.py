@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from .._analysis.numeric import log_prior_of_logs
 from .._numerics import special
-from .._quantities.quantity import Quantities, as_quantities
-from .._results.posterior import Posterior, as_posterior
+from .._quantities.labels import Quantities
+from .._results.fits import as_sampled
+from .._results.posterior import Posterior
 from .._summaries.estimates import is_saturated
 from .._support.display import from_rows
 from .._support.stack import arviz_arrays, quiet
@@ -47,22 +47,22 @@ def prior_sensitivity(posterior: Posterior, quantities: Quantities = None) -> pd
     noticeable pull, and `verdict` says so in words. Priors of positive parameters are scaled as densities
     of the logarithm, on which `Reciprocal()` is flat and has no pull.
     """
-    posterior = as_posterior(posterior, "prior_sensitivity")
-    problem, params = posterior.model._problem, posterior._params
+    fit = as_sampled(posterior, "prior_sensitivity")
+    numeric, params = fit.analysis.numeric, fit.params
     with np.errstate(all="ignore"):
         components = {
-            "prior": log_prior_of_logs(problem.law, problem.priors, params),
-            "likelihood": problem.likelihood.total(params),
+            "prior": np.asarray(numeric.priors.log_density_of_logs(params)),
+            "likelihood": numeric.likelihood.total(params),
         }
     rows = {}
-    for quantity in as_quantities(quantities, problem.law, problem.free):
-        values = posterior._values(quantity._linked)
-        values = np.zeros(values.shape) if np.isinf(values).all() and quantity._saturates else values
+    for estimand in fit.analysis.estimands(quantities):
+        values = fit.values(estimand.linked)
+        values = np.zeros(values.shape) if np.isinf(values).all() and estimand.saturates else values
         usable = all(np.isfinite(part).all() for part in (values, *components.values()))
         pulls = {
             name: _sensitivity(values, density) if usable else np.nan for name, density in components.items()
         }
-        rows[quantity.label] = {**pulls, "verdict": _verdict(**pulls)}
+        rows[estimand.label] = {**pulls, "verdict": _verdict(**pulls)}
     return from_rows(
         rows, "quantity", f"Power-scaling sensitivity; {_THRESHOLD} or more is a noticeable pull"
     )

@@ -7,11 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._analysis.numeric import Problem
-from .._lifetimes.family import Params
+from .._analysis.numeric import NumericModel
 from .._likelihood.records import Records
-from .._numerics.arrays import Array, Namespace, map_arrays
-from .._stress.stress import Piece, ageing
+from .._numerics.arrays import Array, Namespace, Params
+from .._stress.level import Piece, ageing
 
 _ROWS = 8
 _MOST_GROUPS = 30
@@ -24,19 +23,16 @@ class Anchor(NamedTuple):
     """Of a few rows that stand for the whole exposure."""
     shares: Array
     cumulative_hazard: Array
-    centres: dict[str, Array]
+    centres: Params
     """The stress parameters (a free factor's log) under which every level is watched to the same age."""
 
     def log_age(self, xp: Namespace, params: Params) -> Array:
         ages = ageing(xp, self.history, {name: xp.across_rows(value) for name, value in params.items()})
         return xp.sum_rows(self.shares * xp.log(ages))
 
-    def take(self, tests: np.ndarray) -> "Anchor":
-        return map_arrays(lambda array: array if array.shape[-1] == 1 else array[..., tests], self)
 
-
-def anchor_of(problem: Problem) -> Anchor:
-    law, records = problem.law, problem.records
+def anchor_of(numeric: NumericModel) -> Anchor:
+    life, records = numeric.life, numeric.records
     units = records.group_size * (records.failed + records.withdrawn) + np.zeros(records.upper.shape)
     log_times = np.log(np.where((units > 0) & (records.upper > 0), records.upper, 1.0))
     order = np.argsort(log_times - 1e-9 * (records.failed > 0), axis=0)
@@ -46,9 +42,9 @@ def anchor_of(problem: Problem) -> Anchor:
     rows, shares = _typical_rows(weights, order)
     times = np.exp(np.take_along_axis(log_times, rows, axis=0))
     covariates = [column[rows, 0] for column in records.covariates]
-    on_time = law.stress.acts_on == "time"
-    history = law.window(0.0, times, covariates).during if on_time else [Piece(0.0, times, times, {})]
-    centres = _centres(problem, log_times, weights) if on_time and not law.stress._varies else {}
+    on_time = life.acceleration.acts_on == "time"
+    history = life.window(0.0, times, covariates).during if on_time else [Piece(0.0, times, times)]
+    centres = _centres(numeric, log_times, weights) if on_time and not life.acceleration.varies else {}
     return Anchor(history, shares, np.exp((weights * np.log(hazard)).sum(axis=0)), centres)
 
 
@@ -78,14 +74,14 @@ def _typical_rows(weights: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, n
     return distinct[:, None], counts[:, None] / _ROWS
 
 
-def _centres(problem: Problem, log_times: np.ndarray, weights: np.ndarray) -> dict[str, np.ndarray]:
+def _centres(numeric: NumericModel, log_times: np.ndarray, weights: np.ndarray) -> dict[str, np.ndarray]:
     """Minus the slopes of the weighted regression of log time on the stress levels."""
-    law = problem.law
-    names = [name for name in law.stress._parameters if name in problem.free]
+    life = numeric.life
+    names = [name for name in life.stress_parameters if name in numeric.free]
     if not names:
         return {}
-    level = law.window(0.0, np.ones((len(log_times), 1)), problem.records.covariates).level
-    design = np.hstack([level[name] + np.zeros((len(log_times), 1)) for name in names])
+    level = life.window(0.0, np.ones((len(log_times), 1)), numeric.records.covariates).level
+    design = np.hstack([level.entry(name) + np.zeros((len(log_times), 1)) for name in names])
     widths = np.where(np.ptp(design, axis=0) > 0, np.ptp(design, axis=0), 1.0)
     centred = (design[None] - (weights.T @ design)[:, None]) / widths
     weighted = centred * weights.T[:, :, None]

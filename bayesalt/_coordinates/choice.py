@@ -1,15 +1,19 @@
-"""The ways to straighten a posterior's ridge, and which to try first."""
+"""Builds a model's coordinates: plain ones, or those that straighten its posterior's ridge in some way."""
 
 import math
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._analysis.numeric import Problem
-from .._likelihood.batched import Likelihood
-from .._numerics.arrays import Array
+from .._analysis.numeric import NumericModel
+from .._likelihood.batched import BatchedLikelihood
+from .._numerics.arrays import Params
 from .anchor import Anchor, anchor_of
-from .ridge import Chart, Line
+from .axis import Axis, Line
+from .coordinates import Coordinates
+from .pivot import Pivot
+from .ridge import Ridge
 
 _MANY_FAILURES = 25
 _VAGUE_SHAPE_PRIOR = 6.0  # the default's width is 4
@@ -26,98 +30,128 @@ class Straightening(NamedTuple):
     stress: bool = False
 
 
-def events(likelihood: Likelihood, name: str) -> Array:
-    """The failures whose hazard `name` multiplies, for each test."""
-    counts = likelihood.factor_failures.get(name, likelihood.failures)
-    return counts if likelihood.tests > 1 else counts[0]
+def is_conjugate(numeric: NumericModel, name: str) -> bool:
+    """Whether a parameter that multiplies the hazard has a gamma distribution, given the others."""
+    trial: Params = {**dict.fromkeys(numeric.free, np.ones(1)), **numeric.fixed}
+    form = numeric.priors.densities[name].gamma_form(numeric.life.lifetime.power_of(name, trial))
+    return form is not None and bool(form[0] + np.min(numeric.likelihood.events(name)) > 0)
 
 
-def is_conjugate(problem: Problem, name: str) -> bool:
-    trial = {**dict.fromkeys(problem.free, np.ones(1)), **problem.fixed}
-    power = problem.law.family._multiplier_power(trial) if name == problem.multiplier else 1
-    form = problem.priors[name]._gamma_form(power)
-    return form is not None and bool(form[0] + np.min(events(problem.likelihood, name)) > 0)
+def has_conjugate_multiplier(numeric: NumericModel) -> bool:
+    return numeric.multiplier is not None and is_conjugate(numeric, numeric.multiplier)
 
 
-def _prior_width(problem: Problem, name: str) -> float:
+def _axis(numeric: NumericModel, name: str, within_prior: bool = True) -> Axis:
+    whole = (0.0 if numeric.life.is_positive(name) else -math.inf, math.inf)
+    unit = 1 / numeric.stress_spread[name][1] if name in numeric.life.coefficients else 1.0
+    return Axis.between(*(numeric.priors[name].support if within_prior else whole), unit)
+
+
+def plain_coordinates(numeric: NumericModel, names: Iterable[str], within_priors: bool) -> Coordinates:
+    """Each parameter on an axis of its own."""
+    return Coordinates({name: _axis(numeric, name, within_priors) for name in names}, numeric.fixed)
+
+
+def _prior_width(numeric: NumericModel, name: str) -> float:
     """About two standard deviations of the prior, on the parameter's line."""
-    prior = problem.priors[name]
+    prior = numeric.priors.densities[name]
     if not prior.proper:
         return math.inf
     with np.errstate(divide="ignore"):
-        low, high = line_of(problem, name).position(prior.quantile([0.16, 0.84]))
+        low, high = np.asarray(line_of(numeric, name).position(prior.central_range))
     return float(high - low) if low > -math.inf else math.inf
 
 
-def line_of(problem: Problem, name: str) -> Line:
-    return Line.like(problem.coordinates([name], True).axes[name], problem.law.is_positive(name))
+def line_of(numeric: NumericModel, name: str) -> Line:
+    return Line.like(_axis(numeric, name), numeric.life.is_positive(name))
 
 
-def is_loose(problem: Problem, name: str | None) -> bool:
+def is_loose(numeric: NumericModel, name: str | None) -> bool:
     """Whether the data say more of the parameter than its prior does. If not, there is no ridge."""
-    failures = np.min(problem.likelihood.failures)
-    return bool(name in problem.free and failures and _prior_width(problem, str(name)) > 2 / failures**0.5)
+    failures = np.min(numeric.likelihood.failures)
+    return bool(name in numeric.free and failures and _prior_width(numeric, str(name)) > 2 / failures**0.5)
 
 
-def _is_sparse(problem: Problem) -> bool:
+def _is_sparse(numeric: NumericModel) -> bool:
     """Whether the data are likely to leave the shapes unsure enough to bend the ridge."""
-    records, failures = problem.records, np.median(problem.likelihood.failures)
+    records, failures = numeric.records, np.median(numeric.likelihood.failures)
     survivors = np.median((records.group_size * (records.failed + records.withdrawn)).sum(axis=0)) - failures
-    return bool(problem.likelihood.has_intervals or failures < _MANY_FAILURES or survivors > 5 * failures)
+    return bool(numeric.likelihood.has_intervals or failures < _MANY_FAILURES or survivors > 5 * failures)
 
 
-def may_branch(problem: Problem) -> bool:
-    """With two shapes and a vague prior, a thin ridge towards a simpler law can branch off the body."""
-    roles = problem.law.family.parameters
-    shapes = [name for name in problem.free if roles.get(name) in ("shape", "real")]
-    return len(shapes) > 1 and any(_prior_width(problem, name) > _VAGUE_SHAPE_PRIOR for name in shapes)
+def may_branch(numeric: NumericModel) -> bool:
+    """With two shapes and a vague prior, a thin ridge towards a simpler family can branch off the body."""
+    own = numeric.life.lifetime.parameters.values()
+    shapes = [each.name for each in own if not each.time_power and each.name in numeric.free]
+    return len(shapes) > 1 and any(_prior_width(numeric, name) > _VAGUE_SHAPE_PRIOR for name in shapes)
 
 
-def straightenings(problem: Problem, integrate: bool) -> list[Straightening]:
+def straightenings(numeric: NumericModel, integrate: bool) -> list[Straightening]:
     """Those that apply, the most promising first. The last is to leave the ridge as it is."""
-    family, multiplier = problem.law.family, problem.law.family._multiplier
-    exact = integrate and problem.multiplier is not None and is_conjugate(problem, problem.multiplier)
-    has_shapes = len(set(problem.free) & set(family.parameters)) > 1
-    sparse = has_shapes and _is_sparse(problem)
-    scales_stress = has_shapes and problem.law.stress.acts_on == "time" and bool(_loose_stress(problem))
+    lifetime, multiplier = numeric.life.lifetime, numeric.life.lifetime.multiplier_name
+    exact = integrate and has_conjugate_multiplier(numeric)
+    has_shapes = len(set(numeric.free) & set(lifetime.parameters)) > 1
+    sparse = has_shapes and _is_sparse(numeric)
+    scales_stress = (
+        has_shapes and numeric.life.acceleration.acts_on == "time" and bool(_loose_stress(numeric))
+    )
     stress_choices = [sparse, not sparse] if scales_stress else [False]
 
     by_multiplier, by_scale = [], []
-    if exact or is_loose(problem, multiplier):
-        choices = stress_choices if multiplier == family._scale else [False]
+    if exact or is_loose(numeric, multiplier):
+        choices = stress_choices if multiplier == lifetime.scale else [False]
         by_multiplier = [Straightening("multiplier", stress) for stress in choices]
-    if has_shapes and is_loose(problem, family._scale) and not (exact and multiplier == family._scale):
+    if has_shapes and is_loose(numeric, lifetime.scale) and not (exact and multiplier == lifetime.scale):
         by_scale = [Straightening("scale", stress) for stress in stress_choices]
     plain = [] if exact else [Straightening(None)]
     # A scale that multiplies the hazard has the better coordinate of the two. Beside two shapes, a
     # multiplier leaves the ridge between the scale and the other shape bent.
-    if multiplier != family._scale and (
-        (sparse and not exact) or (multiplier and len(family.parameters) > 2)
+    if multiplier != lifetime.scale and (
+        (sparse and not exact) or (multiplier and len(lifetime.parameters) > 2)
     ):
         return by_scale + by_multiplier + plain
     return by_multiplier + (by_scale + plain if sparse else plain + by_scale)
 
 
-def in_logs(problem: Problem, integrate: bool) -> Straightening:
+def in_logs(numeric: NumericModel, integrate: bool) -> Straightening:
     """The way that straightens no more than a multiplier which separates from the likelihood."""
-    name = problem.multiplier
-    if name and integrate and is_conjugate(problem, name):
+    name = numeric.multiplier
+    if integrate and has_conjugate_multiplier(numeric):
         return Straightening("multiplier")
-    loose = name and problem.priors[name].support == (0, math.inf) and is_loose(problem, name)
+    loose = name and numeric.priors[name].support == (0, math.inf) and is_loose(numeric, name)
     return Straightening("multiplier" if loose else None)
 
 
-def _loose_stress(problem: Problem) -> list[str]:
-    free = (name for name in problem.law.stress._parameters if name in problem.free)
-    return [name for name in free if _prior_width(problem, name) > _WIDE_STRESS_PRIOR]
+def _loose_stress(numeric: NumericModel) -> list[str]:
+    free = (name for name in numeric.life.stress_parameters if name in numeric.free)
+    return [name for name in free if _prior_width(numeric, name) > _WIDE_STRESS_PRIOR]
 
 
-def chart_of(
-    problem: Problem, way: Straightening, names: list[str], by_inverse: bool, anchor: Anchor | None = None
-) -> Chart:
-    """The chart over `names`. The scale comes last among its lines, as it follows from all the rest."""
-    family = problem.law.family
-    straight = _loose_stress(problem) * way.stress + [str(family._scale)] * (way.pivot == "scale")
-    lines = {name: line_of(problem, name) for name in straight}
-    anchor = anchor or anchor_of(problem) if lines else None
-    return Chart(family, problem.coordinates(names, True).axes, problem.fixed, lines, anchor, by_inverse)
+def pivot_of(numeric: NumericModel) -> Pivot:
+    likelihood, lifetime = numeric.likelihood, numeric.life.lifetime
+    name = str(lifetime.multiplier_name)
+    probe = (
+        BatchedLikelihood(numeric.life, numeric.records.as_points())
+        if likelihood.has_intervals
+        else likelihood
+    )
+    return Pivot(lifetime, line_of(numeric, name), probe, likelihood.events(name))
+
+
+def straight_coordinates(
+    numeric: NumericModel,
+    way: Straightening,
+    names: list[str],
+    by_inverse: bool,
+    anchor: Anchor | None = None,
+) -> Coordinates:
+    """Over `names`. A multiplier that is not among them is integrated out, and needs no pivot."""
+    lifetime, axes = numeric.life.lifetime, plain_coordinates(numeric, names, within_priors=True).axes
+    scale = str(lifetime.scale)
+    if axes.get(scale) == Axis(0.0, None):
+        axes[scale] = Axis(0.0, None, wide=True)
+    on_ridge = _loose_stress(numeric) * way.stress + [scale] * (way.pivot == "scale")
+    lines = {name: line_of(numeric, name) for name in on_ridge}
+    ridge = Ridge(lifetime, lines, anchor or anchor_of(numeric), by_inverse) if lines else None
+    pivot = pivot_of(numeric) if way.pivot == "multiplier" and lifetime.multiplier_name in names else None
+    return Coordinates(axes, numeric.fixed, ridge, pivot)

@@ -1,62 +1,73 @@
-"""Maps between parameters, which have bounds, and the whole real line, where the numerics run."""
+"""`Coordinates`: the one change from parameters to the real line, for every sampler and optimiser."""
 
-import math
-from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import NUMPY, Array, Namespace
+from .._likelihood.sums import Sums
+from .._numerics.arrays import NUMPY, Array, Namespace, Params
+from .axis import Axis
+from .pivot import Pivot
+from .ridge import Ridge
 
 
-class Axis(NamedTuple):
-    """One parameter's bounds (None if it has none), and the size of a unit step if it is unbounded."""
-
-    low: Array
-    high: Array
-    unit: Array = 1.0
-
-    @classmethod
-    def between(cls, low: float, high: float, unit: float = 1.0) -> "Axis":
-        return cls(low if math.isfinite(low) else None, high if math.isfinite(high) else None, unit)
-
-    def value(self, xp: Namespace, z: Array) -> tuple[Array, Array]:
-        """The parameter at `z`, and the log of its slope there."""
-        if self.low is None and self.high is None:
-            return self.unit * z, xp.log(self.unit)
-        if self.high is None:
-            return self.low + xp.exp(z), z
-        if self.low is None:
-            return self.high - xp.exp(-z), -z
-        width, log_share = self.high - self.low, -xp.softplus(-z)
-        return self.low + width * xp.exp(log_share), xp.log(width) + 2 * log_share - z
-
-    def position(self, x: Array) -> Array:
-        """The inverse of `value`; NaN outside the bounds."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            if self.low is None and self.high is None:
-                return np.asarray(x / self.unit)
-            above = 0.0 if self.low is None else np.log(x - self.low)
-            return above - (0.0 if self.high is None else np.log(self.high - x))
+class Placed(NamedTuple):
+    params: dict[str, Array]
+    log_jacobian: Array
+    probe_sums: Sums | None
+    """What a pivot had to add up on the way, which may spare the likelihood its own sums."""
 
 
-class Coordinates:
-    """An ordered set of axes. Positions have one leading entry for each."""
+class Coordinates(NamedTuple):
+    """Positions have one leading entry for each axis. It works in NumPy and builds PyTensor graphs.
 
-    def __init__(self, axes: Mapping[str, Axis]) -> None:
-        self.axes, self.names = dict(axes), list(axes)
+    Each parameter follows its own axis, unless the `ridge` has a line for it or it is the `pivot`.
+    """
 
-    def __len__(self) -> int:
-        return len(self.axes)
+    axes: dict[str, Axis]
+    fixed: Params
+    ridge: Ridge | None = None
+    pivot: Pivot | None = None
 
-    def values(
-        self, z: Sequence[Array] | np.ndarray, xp: Namespace = NUMPY
-    ) -> tuple[dict[str, Array], Array]:
-        """The parameters at `z`, and the log Jacobian."""
-        pairs = [axis.value(xp, z[i]) for i, axis in enumerate(self.axes.values())]
-        return {name: pair[0] for name, pair in zip(self.names, pairs)}, sum(pair[1] for pair in pairs)
+    @property
+    def names(self) -> list[str]:
+        return list(self.axes)
 
-    def position(self, params: Mapping[str, Array]) -> np.ndarray:
-        return np.array(
-            np.broadcast_arrays(*(axis.position(params[name]) for name, axis in self.axes.items()))
-        )
+    @property
+    def straightened(self) -> list[str]:
+        """The parameters whose coordinates depend on the data."""
+        return [
+            *(self.ridge.lines if self.ridge else ()),
+            *([self.pivot.name] if self.pivot else ()),
+        ]
+
+    def place(self, z: np.ndarray, xp: Namespace = NUMPY) -> Placed:
+        """The parameters at `z`, with the fixed ones. Each step may use those of the steps before it."""
+        position, straightened = {name: z[i] for i, name in enumerate(self.axes)}, self.straightened
+        params, log_slopes, sums = dict(self.fixed), list[Array](), None
+        for name in (name for name in self.axes if name not in straightened):
+            params[name], log_slope = self.axes[name].value(xp, position[name])
+            log_slopes.append(log_slope)
+        if self.ridge:
+            for name in self.ridge.lines:
+                params[name], log_slope = self.ridge.value(xp, name, position[name], params)
+                log_slopes.append(log_slope)
+        if self.pivot:
+            name = self.pivot.name
+            params[name], log_slope, sums = self.pivot.place(xp, position[name], params)
+            log_slopes.append(log_slope)
+        return Placed(params, sum(log_slopes), sums)
+
+    def params(self, z: np.ndarray) -> dict[str, Array]:
+        return self.place(z).params
+
+    @np.errstate(all="ignore")
+    def position(self, params: Params) -> np.ndarray:
+        """Where the parameters lie; NaN outside their bounds. For straightened ones it is only a start."""
+        params = {**params, **self.fixed}
+        position: dict[str, Array] = {name: axis.position(params[name]) for name, axis in self.axes.items()}
+        if self.ridge:
+            position |= {name: self.ridge.position(name, params) for name in self.ridge.lines}
+        if self.pivot:
+            position[self.pivot.name] = np.zeros(np.shape(params[self.pivot.name]))
+        return np.array(np.broadcast_arrays(*position.values()))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._lifetimes.family import Family, Params
-from .._numerics.arrays import NUMPY, Array, Namespace
-from .._stress.stress import Level, Piece, ageing, log_factor
+from .._lifetimes.lifetime import Lifetime
+from .._numerics.arrays import NUMPY, Array, Namespace, Params, is_zero
+from .._stress.level import Level, Piece, ageing
 
 _NARROW = 1e-4  # an interval this short, relative to its age, would lose digits in H(upper) - H(lower)
 _UNDERFLOW = 1e-290
@@ -22,18 +22,13 @@ class Window(NamedTuple):
     acts_on_time: bool
 
 
-def is_zero(value: Array) -> bool:
-    """Whether a value is known to be 0 for every row."""
-    return isinstance(value, float) and value == 0
-
-
 def _at_cuts(
-    xp: Namespace, family: Family, cuts: list[Array], params: Params
+    xp: Namespace, lifetime: Lifetime, cuts: list[Array], params: Params
 ) -> tuple[list[Array], list[Array]]:
     """log h and H at ages in rising order. All but the last may be 0, where formulas need not be defined."""
     *earlier, last = [cut for cut in cuts if not is_zero(cut)]
     safe = [*(xp.where(cut > 0, cut, last) for cut in earlier), last]
-    log_hazards, totals = xp.on_each(lambda age: family._hazards(xp, age, params), safe)
+    log_hazards, totals = xp.on_each(lambda age: lifetime.hazards(xp, age, params), safe)
     zeros = [0.0] * (len(cuts) - len(safe))
     return zeros + log_hazards, [
         *zeros,
@@ -47,44 +42,42 @@ def _less(total: Array, part: Array) -> Array:
 
 
 def _stretches(xp: Namespace, window: Window, params: Params) -> tuple[list[Piece], list[Array]]:
-    """The window in the family's own time, as pieces whose levels multiply the hazard; and their ends."""
+    """The window in the lifetime's own time, as pieces whose levels multiply the hazard; and their ends."""
     pieces = window.during
     if window.acts_on_time:
         gain = ageing(xp, window.during, params)
         first = ageing(xp, window.before, params) if window.before else 0.0
-        pieces = [Piece(first, first + gain if window.before else gain, gain, {})]
+        pieces = [Piece(first, first + gain if window.before else gain, gain)]
     return pieces, [*(piece.start for piece in pieces), pieces[-1].end]
 
 
 def hazards(
-    xp: Namespace, family: Family, window: Window, params: Params
+    xp: Namespace, lifetime: Lifetime, window: Window, params: Params
 ) -> tuple[Array, list[tuple[Level, Array]]]:
     """The baseline log hazard at the window's end, and the cumulative hazard gained in the window.
 
     The gain comes in parts, each still to be multiplied by the acceleration of its level.
     """
     pieces, cuts = _stretches(xp, window, params)
-    log_hazards, totals = _at_cuts(xp, family, cuts, params)
+    log_hazards, totals = _at_cuts(xp, lifetime, cuts, params)
     return log_hazards[-1], [(piece.level, _less(b, a)) for piece, a, b in zip(pieces, totals, totals[1:])]
 
 
 def total_gain(xp: Namespace, parts: list[tuple[Level, Array]], params: Params) -> Array:
     """The cumulative hazard gained, from the parts that `hazards` gives."""
-    first, *others = (
-        gain * xp.exp(log_factor(xp, level, params)) if level else gain for level, gain in parts
-    )
+    first, *others = (gain * xp.exp(level.log_factor(xp, params)) if level else gain for level, gain in parts)
     return sum(others, first)
 
 
 def log_failure_chance(
-    xp: Namespace, family: Family, window: Window, group_size: Array, params: Params
+    xp: Namespace, lifetime: Lifetime, window: Window, group_size: Array, params: Params
 ) -> Array:
     """The log of the chance that a group alive when the window opens has failed when it closes.
 
     Where H(upper) - H(lower) would cancel or underflow, the hazard near the end is taken for a power of time.
     """
     pieces, cuts = _stretches(xp, window, params)
-    log_hazards, totals = _at_cuts(xp, family, cuts, params)
+    log_hazards, totals = _at_cuts(xp, lifetime, cuts, params)
     parts = [(piece.level, _less(b, a)) for piece, a, b in zip(pieces, totals, totals[1:])]
     narrow = [piece.duration < _NARROW * piece.end for piece in pieces]
     if xp is NUMPY:
@@ -92,7 +85,7 @@ def log_failure_chance(
         if not (any(map(np.any, narrow)) or np.any(exposure < _UNDERFLOW)):
             return xp.log1mexp(-exposure)
 
-    nudged = _at_cuts(xp, family, [cut * math.exp(-_NARROW) for cut in cuts[1:]], params)[0]
+    nudged = _at_cuts(xp, lifetime, [cut * math.exp(-_NARROW) for cut in cuts[1:]], params)[0]
     powers = [1 + (at_end - just_before) / _NARROW for at_end, just_before in zip(log_hazards[1:], nudged)]
     for i, piece in enumerate(pieces):
         age = piece.end if i == len(pieces) - 1 else xp.where(piece.end > 0, piece.end, cuts[-1])
@@ -103,7 +96,7 @@ def log_failure_chance(
         span, log_rate = _power_law(
             xp, cuts[-1], sum(piece.duration for piece in pieces), log_hazards[-1], powers[-1]
         )
-        log_rate = log_rate + log_factor(xp, window.level, params)
+        log_rate = log_rate + window.level.log_factor(xp, params)
     return xp.where(
         exposure < _UNDERFLOW,
         xp.log(group_size * span) + log_rate,

@@ -1,26 +1,27 @@
 """`Family`: a lifetime law, written once for NumPy and PyTensor."""
 
+import dataclasses
+import functools
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
-import numpy as np
-
-from .._numerics.arrays import NUMPY, Array
-from .._numerics.roots import solve_increasing
+from .._numerics.arrays import Array, Namespace, Params
+from .._parameter import Parameter, Role
 from .._support.errors import ModelError, unknown
+from .._support.faces import Face, inner
+from .lifetime import Lifetime, Multiplier
 
-Params: TypeAlias = Mapping[str, Array]
-
-TIME_POWER = {"shape": 0, "scale": 1, "rate": -1, "squared_scale": 2, "log_scale": 1, "real": 0}
-"""How a parameter of each role changes with the unit of time; a log scale changes by addition."""
-REAL_ROLES = ("log_scale", "real")
+_ROLES = {
+    role.label: role
+    for role in (Role.SHAPE, Role.SCALE, Role.RATE, Role.SQUARED_SCALE, Role.LOG_SCALE, Role.REAL)
+}
 RESERVED = ("accel", "chain", "draw", "life", "mean_life", "t", "xp")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Family:
+class Family(Face["FamilyLifetime"]):
     """A lifetime law at use stress. Pass one to `Model` or `Plan` in place of a family's name.
 
     Parameters
@@ -70,12 +71,11 @@ class Family:
     formula: str = ""
     multiplier: str | tuple[str, float | Callable[[Params], Array]] | None = None
     log_density: Callable[..., Array] | None = None
-    inverse: Callable[..., np.ndarray] | None = None
-    mean: Callable[..., np.ndarray] | None = None
+    inverse: Callable[..., Array] | None = None
+    mean: Callable[..., Array] | None = None
     limits: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
     start: Callable[[Any], Params] | None = None
     unit_free: bool = True
-    _log_age: Callable[..., Array] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
@@ -85,87 +85,72 @@ class Family:
         for name, role in self.parameters.items():
             if not str(name).isidentifier() or name in RESERVED:
                 raise ModelError(f"{name!r} cannot name a parameter: use a word not in {RESERVED}.")
-            if role not in TIME_POWER:
-                raise ModelError(unknown(f"role of `{name}`:", role, TIME_POWER))
-        if self._multiplier is not None and self._multiplier not in self.parameters:
-            raise ModelError(unknown("multiplier", self._multiplier, self.parameters))
+            if role not in _ROLES:
+                raise ModelError(unknown(f"role of `{name}`:", role, _ROLES))
+        object.__setattr__(self, "_inner", FamilyLifetime(self))
+        if (multiplier := self._inner.multiplier_name) is not None and multiplier not in self.parameters:
+            raise ModelError(unknown("multiplier", multiplier, self.parameters))
         try:
             inspect.signature(self.hazards).bind(None, None, **dict.fromkeys(self.parameters))
         except TypeError as error:
             wanted = ", ".join(["xp", "t", *self.parameters])
             raise ModelError(f"`hazards` must be a function of ({wanted}): {error}.") from None
 
-    def _with_log_age(self, log_age: Callable[..., Array]) -> "Family":
-        """For a built-in family, whose formulas work from the logarithm of its scale.
-
-        ``log_age(xp, H, **shapes)`` is the log of the time, at unit scale, when H is reached. It only shapes
-        the samplers' coordinates, so it may be rough unless the family has a multiplier besides its scale.
-        """
-        object.__setattr__(self, "_log_age", log_age)
-        return self
-
     def __reduce_ex__(self, protocol: Any) -> Any:
         from .families import BUILT_IN, as_family
 
         # A built-in family holds lambdas, which plain pickle refuses; its name is enough.
-        return (
-            (as_family, (self.name,)) if BUILT_IN.get(self.name) is self else super().__reduce_ex__(protocol)
-        )
+        if BUILT_IN.get(self.name) is self:
+            return as_family, (self.name,)
+        fields = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+        return functools.partial(type(self), **fields), ()
 
     def __repr__(self) -> str:
-        return f"<Family {self._title}>"
+        return f"<Family {self._inner.title}>"
 
-    @property
-    def _title(self) -> str:
-        return f"{self.name}({', '.join(self.parameters)})"
 
-    @property
-    def _multiplier(self) -> str | None:
-        return self.multiplier[0] if isinstance(self.multiplier, tuple) else self.multiplier
+class FamilyLifetime(Lifetime):
+    """A family's functions, called with its own parameters."""
 
-    def _multiplier_power(self, params: Params) -> Array:
-        power = self.multiplier[1] if isinstance(self.multiplier, tuple) else 1
-        return power(params) if callable(power) else power
+    def __init__(self, family: Family) -> None:
+        self.family, given = family, family.multiplier
+        self.formula, self.limits, self.unit_free = family.formula, family.limits, family.unit_free
+        self.multiplier = (
+            None if given is None else Multiplier(*given) if isinstance(given, tuple) else Multiplier(given)
+        )
+        self.has_quick_density = family.log_density is not None
+        absorbing = None if family.unit_free else self.multiplier_name
+        parameters = (
+            Parameter(name, _ROLES[role], name == absorbing) for name, role in family.parameters.items()
+        )
+        super().__init__(family.name, parameters)
+
+    def __reduce__(self) -> Any:
+        return inner, (self.family,)
 
     def _own(self, params: Params) -> dict[str, Array]:
         return {name: params[name] for name in self.parameters}
 
-    def _hazards(self, xp: Any, t: Array, params: Params) -> tuple[Array, Array]:
-        return self.hazards(xp, t, **self._own(params))
+    def hazards(self, xp: Namespace, age: Array, params: Params) -> tuple[Array, Array]:
+        return self.family.hazards(xp, age, **self._own(params))
 
-    def _typical(self, time: Array) -> dict[str, Array]:
-        """Parameters under which lives are about `time`."""
-        unit = {name: float(role not in REAL_ROLES) for name, role in self.parameters.items()}
-        return {**self._stretched(unit, np.log(time)), **(self.start(time) if self.start else {})}
+    def log_density(self, xp: Namespace, age: Array, params: Params) -> Array:
+        if self.family.log_density is None:
+            return super().log_density(xp, age, params)
+        return self.family.log_density(xp, age, **self._own(params))
 
-    def _stretched(self, params: Params, log_factor: Array) -> dict[str, Array]:
-        """The parameters of lives that are exp(`log_factor`) times as long."""
-        stretched = dict(params)
-        for name, role in self.parameters.items():
-            if role == "log_scale":
-                stretched[name] = params[name] + log_factor
-            elif TIME_POWER[role]:
-                stretched[name] = params[name] * np.exp(TIME_POWER[role] * log_factor)
-        return stretched
+    def age_at(self, cumulative_hazard: Array, params: Params) -> Array:
+        if self.family.inverse is None:
+            return super().age_at(cumulative_hazard, params)
+        return self.family.inverse(cumulative_hazard, **self._own(params))
 
-    @property
-    def _stretches(self) -> bool:
-        return self.unit_free and any(TIME_POWER[role] for role in self.parameters.values())
+    def mean(self, params: Params) -> Array | None:
+        return None if self.family.mean is None else self.family.mean(**self._own(params))
 
-    @property
-    def _scale(self) -> str | None:
-        """The one parameter that sets the unit of time, if there is one."""
-        timed = [name for name, role in self.parameters.items() if TIME_POWER[role]]
-        return timed[0] if self.unit_free and len(timed) == 1 else None
+    def typical(self, time: Array) -> dict[str, Array]:
+        return {**super().typical(time), **(self.family.start(time) if self.family.start else {})}
 
-    def _age_at(self, cumulative_hazard: Array, params: Params) -> np.ndarray:
-        if self.inverse is not None:
-            return self.inverse(cumulative_hazard, **self._own(params))
-        guess = np.array(1.0)
-        for name, role in self.parameters.items():
-            if TIME_POWER[role]:
-                guess = (
-                    np.exp(params[name]) if role == "log_scale" else params[name] ** (1 / TIME_POWER[role])
-                )
-        guess = np.clip(guess, 1e-300, 1e300)
-        return solve_increasing(lambda t: self._hazards(NUMPY, t, params), cumulative_hazard, guess)
+
+def set_log_age(family: Family, log_age: Callable[..., Array]) -> None:
+    """For a built-in family whose formulas work from the logarithm of its scale. See `Lifetime.log_age`."""
+    inner(family).log_age = log_age

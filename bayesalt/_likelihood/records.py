@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.life_data import LifeData
-from .._life.stressed import Law
-from .._numerics.arrays import map_arrays
+from .._data.contents import Contents
+from .._life.stressed import StressedLife
+from .._numerics.arrays import map_arrays, of_tests
 
 
 class Records(NamedTuple):
@@ -47,7 +47,15 @@ class Records(NamedTuple):
         return Records(lower, upper, failed, withdrawn, group_size, entry, covariates)
 
     def take(self, tests: np.ndarray) -> "Records":
-        return map_arrays(lambda array: array if array.shape[1] == 1 else array[:, tests], self)
+        return of_tests(self, tests)
+
+    def as_points(self) -> "Records":
+        """With each failure in an interval put at its end."""
+        return self._replace(lower=self.upper)
+
+    def one_of_each(self) -> "Records":
+        """With one group on each row of the observations."""
+        return self._replace(failed=np.sign(self.failed), withdrawn=np.sign(self.withdrawn))
 
     def test(self, index: int) -> "Records":
         """One test of a batch, without the padding."""
@@ -63,9 +71,9 @@ def stacked(parts: list[Records]) -> Records:
     return Records._make([*map(np.concatenate, arrays), list(map(np.concatenate, zip(*covariates)))])
 
 
-def observations(data: LifeData, law: Law) -> tuple[Records, np.ndarray]:
+def observations(contents: Contents, life: StressedLife) -> tuple[Records, np.ndarray]:
     """Records whose rows each hold groups with one and the same fate, and the data row of each."""
-    values = data._values
+    values = contents.standard
     failure = np.isfinite(values["upper"])
     end = np.where(failure, values["upper"], values["lower"])
     source, is_removal = np.nonzero(np.column_stack([values["count"], values["removed"]]))
@@ -79,7 +87,7 @@ def observations(data: LifeData, law: Law) -> tuple[Records, np.ndarray]:
         count - failed,
         values["group_size"][source],
         values["entry"][source],
-        [column[source] for column in law.covariates(data._column, data._row_name)],
+        [column[source] for column in life.covariates(contents.column, contents.row_name)],
     )
     return map_arrays(lambda array: array[:, None], records), source
 

@@ -1,73 +1,107 @@
-"""The one likelihood, row by row, for NumPy and PyTensor.
+"""The one likelihood's terms, for NumPy and PyTensor.
 
 A row with c failures and R withdrawals at time t, in groups of k, adds c log h(t) - k (c + R) H(t),
 with H counted from the row's entry. A failure in an interval adds the second term at the interval's
 start, and the log of the chance of then failing within it.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._life.history import Window, hazards, log_failure_chance, total_gain
-from .._life.stressed import Law
-from .._lifetimes.family import Family, Params
-from .._numerics.arrays import Array, Namespace
-from .._stress.stress import log_factor
+from .._life.history import Window, hazards, log_failure_chance
+from .._life.stressed import StressedLife
+from .._lifetimes import Lifetime
+from .._numerics.arrays import Array, Namespace, Params, is_zero
+from .._stress.level import USE, Level, coefficient
 from .records import Records
+
+
+class Term(NamedTuple):
+    """Each row adds its weight times its value to the log-likelihood.
+
+    An exposure is subtracted instead, once it is multiplied by the hazard factor of its level.
+    """
+
+    values: Array
+    weights: Array
+    exposure_at: Level | None = None
+
+
+class Block(Protocol):
+    """Rows of one kind. It is a tuple, so that its arrays can be sliced, or swapped for PyTensor's."""
+
+    @property
+    def failures(self) -> np.ndarray: ...
+
+    def terms(self, xp: Namespace, lifetime: Lifetime, params: Params) -> Iterator[Term]: ...
 
 
 class Points(NamedTuple):
     """Rows on which `at_risk` units lived through the window and `failures` came at its end."""
 
     window: Window
-    failures: Array
-    at_risk: Array
+    failures: np.ndarray
+    at_risk: np.ndarray
+    at_failures: Level
+    """The level at the window's end, times the failures."""
+
+    @staticmethod
+    def rows_in(records: Records) -> np.ndarray:
+        return ((records.lower > records.entry) & (records.failed + records.withdrawn > 0)).any(axis=1)
+
+    @classmethod
+    def of(cls, life: StressedLife, records: Records) -> "Points":
+        lived = records.lower > records.entry
+        start = records.entry if records.entry.any() else 0.0
+        window = life.window(start, np.where(lived, records.lower, records.upper), records.covariates)
+        at_risk = records.group_size * (records.failed + records.withdrawn) * lived
+        failures = records.failed * (records.lower == records.upper)
+        return cls(window._replace(level=USE), failures, at_risk, window.level.each(lambda x: x * failures))
+
+    def terms(self, xp: Namespace, lifetime: Lifetime, params: Params) -> Iterator[Term]:
+        log_hazard, gains = hazards(xp, lifetime, self.window, params)
+        yield Term(log_hazard, self.failures)
+        yield from acceleration_terms(xp, self.at_failures, params)
+        for level, gain in gains:
+            yield Term(gain, self.at_risk, exposure_at=level)
 
 
 class Intervals(NamedTuple):
     """Rows on which `failures` came somewhere within the window."""
 
     window: Window
-    failures: Array
-    group_size: Array
+    failures: np.ndarray
+    group_size: np.ndarray
+
+    @staticmethod
+    def rows_in(records: Records) -> np.ndarray:
+        return np.asarray(((records.upper > records.lower) & (records.failed > 0)).any(axis=1))
+
+    @classmethod
+    def of(cls, life: StressedLife, records: Records) -> "Intervals":
+        wide = records.upper > records.lower
+        # Rows that are exact in some tests of a batch get a harmless window there, and no weight.
+        window = life.window(
+            np.where(wide, records.lower, records.upper / 2), records.upper, records.covariates
+        )
+        return cls(window, records.failed * wide, records.group_size)
+
+    def terms(self, xp: Namespace, lifetime: Lifetime, params: Params) -> Iterator[Term]:
+        yield Term(log_failure_chance(xp, lifetime, self.window, self.group_size, params), self.failures)
 
 
-def point_rows(records: Records) -> np.ndarray:
-    return ((records.lower > records.entry) & (records.failed + records.withdrawn > 0)).any(axis=1)
+def acceleration_terms(xp: Namespace, at_failures: Level, params: Params) -> Iterator[Term]:
+    """The hazard at a failure gains the acceleration then in force."""
+    for parameter, weights in at_failures.entries.items():
+        yield Term(coefficient(xp, parameter, params), weights)
+    if not is_zero(at_failures.offset):
+        yield Term(1.0, at_failures.offset)
 
 
-def interval_rows(records: Records) -> np.ndarray:
-    return np.asarray(((records.upper > records.lower) & (records.failed > 0)).any(axis=1))
-
-
-def as_points(records: Records) -> Records:
-    """The records with each failure in an interval put at its end."""
-    return records._replace(lower=records.upper)
-
-
-def points_of(law: Law, records: Records) -> Points:
-    lived = records.lower > records.entry
-    start = records.entry if records.entry.any() else 0.0
-    window = law.window(start, np.where(lived, records.lower, records.upper), records.covariates)
-    at_risk = records.group_size * (records.failed + records.withdrawn) * lived
-    return Points(window, records.failed * (records.lower == records.upper), at_risk)
-
-
-def intervals_of(law: Law, records: Records) -> Intervals:
-    wide = records.upper > records.lower
-    # Rows that are exact in some tests of a batch get a harmless window there, and no weight.
-    window = law.window(np.where(wide, records.lower, records.upper / 2), records.upper, records.covariates)
-    return Intervals(window, records.failed * wide, records.group_size)
-
-
-def point_terms(xp: Namespace, family: Family, points: Points, params: Params) -> tuple[Array, Array]:
-    """Each row's c log h, and its exposure k (c + R) H."""
-    log_hazard, parts = hazards(xp, family, points.window, params)
-    log_hazard = log_hazard + log_factor(xp, points.window.level, params)
-    return points.failures * log_hazard, points.at_risk * total_gain(xp, parts, params)
-
-
-def interval_terms(xp: Namespace, family: Family, intervals: Intervals, params: Params) -> Array:
-    """Each row's log chance of its failures, given survival to the interval's start."""
-    return intervals.failures * log_failure_chance(xp, family, intervals.window, intervals.group_size, params)
+def blocks_of(life: StressedLife, records: Records) -> Iterator[tuple[np.ndarray, Block]]:
+    """A block for each kind of row that there is, with the indices of its rows."""
+    for kind in (Points, Intervals):
+        if len(rows := np.flatnonzero(kind.rows_in(records))):
+            yield rows, kind.of(life, records.rows(rows))

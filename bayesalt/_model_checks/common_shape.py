@@ -1,18 +1,20 @@
 """Tests the two assumptions of a constant-stress model: one shape at every level, and the law."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._analysis.numeric import Problem, complete_priors
+from .._analysis.joint_prior import JointPrior
+from .._analysis.numeric import NumericModel
 from .._classical.batch import BatchFit, centred
-from .._life.stressed import Law
-from .._lifetimes.family import TIME_POWER
+from .._life.stressed import StressedLife
 from .._likelihood.records import Records
-from .._model import as_model
 from .._numerics import special
+from .._priors import Prior
 from .._quantities.quantity import stress_label
+from .._results.fits import as_analysis
 from .._stress import LogLinear
 from .._support.display import from_rows, join_notes
 from .._support.errors import EstimationError, ModelError
@@ -21,9 +23,9 @@ _MOST_LEVELS = 20
 _FEW_FAILURES = 5
 
 
-def _fit(law: Law, records: Records, priors: dict[str, Any]) -> BatchFit:
-    kept = {name: prior for name, prior in priors.items() if name in law.parameters}
-    return BatchFit(centred(Problem(law, records, complete_priors(law, kept))), starts=8)
+def _fit(life: StressedLife, records: Records, priors: Mapping[str, Prior]) -> BatchFit:
+    kept = {name: prior for name, prior in priors.items() if name in life.parameters}
+    return BatchFit(centred(NumericModel(life, records, JointPrior.completed(life, kept))), starts=8)
 
 
 def check_common_shape(model: Any) -> pd.DataFrame:
@@ -33,28 +35,24 @@ def check_common_shape(model: Any) -> pd.DataFrame:
     "life-stress law" sets free scales against the model's law, where there are levels to spare. A small
     `p_value` rejects the assumption. Levels with no finite MLE of their own are left out, and named.
     """
-    model = as_model(model, "check_common_shape")
-    law, records, priors = model._law, model._observations, model.priors
-    if law.stress._varies or not records.covariates:
+    analysis = as_analysis(model, "check_common_shape")
+    life, records, priors = analysis.life, analysis.observations, analysis.priors
+    if life.acceleration.varies or not records.covariates:
         raise ModelError(
             "The common-shape check needs groups at constant stresses: ConstantStress or a life-stress law."
         )
-    shapes = [
-        name
-        for name, role in law.family.parameters.items()
-        if not TIME_POWER[role] and name in model._problem.free
-    ]
+    own = life.lifetime.parameters.values()
+    shapes = [each.name for each in own if not each.time_power and each.name in priors.free]
     levels, first, index = records.by_stress()
     if not 1 < len(levels) <= _MOST_LEVELS:
         raise ModelError(
             f"The common-shape check needs 2 to {_MOST_LEVELS} stress levels, and the data have "
             f"{len(levels)}."
         )
-    columns = {name: model.data._column(name)[model._source_rows[first]] for name in law.stress._columns}
-    labels = [stress_label({name: values[i] for name, values in columns.items()}) for i in range(len(levels))]
+    labels = [stress_label(analysis.stress_of(row)) for row in first]
     parts = {i: records.rows(index == i) for i in range(len(levels))}
     alone = {
-        i: _fit(Law.of(law.family, None), part._replace(covariates=[]), priors)
+        i: _fit(StressedLife.of(analysis.family, None), part._replace(covariates=[]), priors)
         for i, part in parts.items()
         if part.failed.any()
     }
@@ -66,19 +64,21 @@ def check_common_shape(model: Any) -> pd.DataFrame:
     ladder = {
         "separate": (
             sum(fit.loglik[0] for fit in alone.values()),
-            sum(len(fit.problem.free) for fit in alone.values()),
+            sum(len(fit.numeric.free) for fit in alone.values()),
         )
     }
-    joint = {"law": _fit(law, records.rows(used), priors)}
-    if law.coefficients:
+    joint = {"law": _fit(life, records.rows(used), priors)}
+    if life.coefficients:
         indicators = [1.0 * (index.reshape(-1, 1)[used] == i) for i in list(alone)[1:]]
-        free_scales = Law.of(law.family, [LogLinear(f"level {i}", 0) for i in range(len(indicators))])
-        family_priors = {name: priors[name] for name in law.family.parameters}
+        free_scales = StressedLife.of(
+            analysis.family, [LogLinear(f"level {i}", 0) for i in range(len(indicators))]
+        )
+        family_priors = {name: priors[name] for name in life.lifetime.parameters}
         joint = {
             "scales": _fit(free_scales, records.rows(used)._replace(covariates=indicators), family_priors),
             **joint,
         }
-    ladder |= {name: (fit.loglik[0], len(fit.problem.free)) for name, fit in joint.items()}
+    ladder |= {name: (fit.loglik[0], len(fit.numeric.free)) for name, fit in joint.items()}
 
     left_out = [labels[i] for i in parts if i not in alone]
     note = join_notes(
@@ -101,7 +101,7 @@ def check_common_shape(model: Any) -> pd.DataFrame:
             }
     if not rows:
         raise ModelError(
-            f"{law.family.name} has no free shape here, and the law fits every level exactly: there is "
+            f"{life.lifetime.name} has no free shape here, and the law fits every level exactly: there is "
             "nothing to test."
         )
     estimates = (

@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from .._life.stressed import Law
-from .._lifetimes.family import Params
+from .._life.stressed import StressedLife
 from .._likelihood.records import Records
+from .._numerics.arrays import Params
 
 _QUANTILES = np.array([0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.97])
 _MOST_LEVELS = 12
 
 
-def _on_hazard_scale(law: Law, records: Records, params: Params) -> list[np.ndarray]:
-    life = law.along(records.covariates)
+def _on_hazard_scale(life: StressedLife, records: Records, params: Params) -> list[np.ndarray]:
+    curve = life.along(records.covariates)
     return [
-        life.cumulative_hazard(time, params).clip(0, 1e300)
+        curve.cumulative_hazard(time, params).clip(0, 1e300)
         for time in (records.entry, records.lower, records.upper)
     ]
 
@@ -45,9 +45,11 @@ def _edges(middle: np.ndarray, failed: np.ndarray, shares: np.ndarray) -> list[A
 
 
 @np.errstate(all="ignore")
-def discrepancies(law: Law, records: Records, params: Params, shares: np.ndarray) -> dict[str, np.ndarray]:
+def discrepancies(
+    life: StressedLife, records: Records, params: Params, shares: np.ndarray
+) -> dict[str, np.ndarray]:
     """For each test, the Poisson deviance over stretches of life, and over any stress levels."""
-    entry, lower, upper = np.broadcast_arrays(*_on_hazard_scale(law, records, params))
+    entry, lower, upper = np.broadcast_arrays(*_on_hazard_scale(life, records, params))
     edges = _edges((lower + upper) / 2, records.failed, shares)
     k, units = records.group_size, records.failed + records.withdrawn
     span, exact = k * (upper - lower), upper <= lower

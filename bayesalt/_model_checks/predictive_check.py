@@ -8,8 +8,9 @@ import pandas as pd
 
 from .._likelihood.records import Records
 from .._plots.replays import plot_replays
-from .._results.mle import MLEFit
-from .._results.spread import spread_of
+from .._results.fits import Fit, as_fit
+from .._results.maximised import MaximisedFit
+from .._results.sampled import SampledFit
 from .._simulation.replay import replay_of
 from .._simulation.simulator import simulate
 from .._support import checks
@@ -33,14 +34,14 @@ class PredictiveCheck(Shown):
     ----------
     p_value
         The share of replays that lie at least as far from their model as the real test does. Below 0.05
-        the lifetime law does not fit.
+        the family does not fit.
     """
 
-    def __init__(self, fit: Any, replicates: int, seed: int) -> None:
-        self._fit, self._model, self._replicates, self._seed = fit, fit.model, replicates, seed
-        self._by_mle, self._replay = isinstance(fit, MLEFit), replay_of(fit.model)
+    def __init__(self, fit: Fit, replicates: int, seed: int) -> None:
+        self._fit, self._analysis, self._replicates, self._seed = fit, fit.analysis, replicates, seed
+        self._by_mle, self._replay = isinstance(fit, MaximisedFit), replay_of(fit.analysis)
         self._refitter, near = refitter_of(fit)
-        self._observed = fit.model._observations.pooled()
+        self._observed = fit.analysis.observations.pooled()
         self._rounding = self._likeliest_rounding(near)
         self._centre = self._refitter.fitted(self._as_seen(self._observed), near)[0]
         self._p_values, self._judged = self._compared()
@@ -60,19 +61,19 @@ class PredictiveCheck(Shown):
 
         The fit has adapted to the real test, so each replay is judged at its own fit too.
         """
-        law, shares = self._refitter.law, bin_shares(self._observed.failed.sum())
-        real = discrepancies(law, self._as_seen(self._observed), self._centre, shares)
+        life, shares = self._refitter.life, bin_shares(self._observed.failed.sum())
+        real = discrepancies(life, self._as_seen(self._observed), self._centre, shares)
         rng, farther, judged = np.random.default_rng([self._seed, 2]), dict[str, int](), 0
         with Progress(self._replicates, "Replaying", None) as progress:
-            for size in self._replay.batch_sizes(self._model, self._replicates):
-                replays = simulate(law, self._centre, self._replay.groups, size, rng)
+            for size in self._replay.batch_sizes(self._analysis, self._replicates):
+                replays = simulate(life, self._centre, self._replay.groups, size, rng)
                 progress.advance(size)
                 # Had the real test had no failure, it could not have been checked either.
                 if not len(usable := np.flatnonzero(replays.failed.any(axis=0))):
                     continue
                 replays = self._as_seen(replays.take(usable))
                 replayed = discrepancies(
-                    law, replays, self._refitter.fitted(replays, self._centre)[0], shares
+                    life, replays, self._refitter.fitted(replays, self._centre)[0], shares
                 )
                 for name in real.keys() & replayed.keys():
                     farther[name] = farther.get(name, 0) + int(np.sum(~(replayed[name] < real[name] - _TIE)))
@@ -89,7 +90,7 @@ class PredictiveCheck(Shown):
         note = join_notes(
             self._rounding.advice if self._rounding else "",
             self._replay.caveat,
-            "so few failures can show only a gross misfit" * (self._model.data.m < _FEW_FAILURES),
+            "so few failures can show only a gross misfit" * (self._analysis.data.m < _FEW_FAILURES),
         )
         rows = {
             name: {
@@ -109,10 +110,14 @@ class PredictiveCheck(Shown):
         observed, rng = self._observed, np.random.default_rng([self._seed, 3])
         seen = observed.upper[observed.failed > 0]
         times = np.unique(np.r_[0, np.quantile(seen, np.linspace(0, 1, _CURVE_POINTS)), observed.upper.max()])
-        draws, curves, done = None if self._by_mle else self._fit._spaced(self._replicates), [], 0
-        for size in self._replay.batch_sizes(self._model, self._replicates):
+        draws, curves, done = (
+            self._fit.spaced(self._replicates) if isinstance(self._fit, SampledFit) else None,
+            [],
+            0,
+        )
+        for size in self._replay.batch_sizes(self._analysis, self._replicates):
             params = {name: x[done : done + size] for name, x in draws.items()} if draws else self._centre
-            replays = simulate(self._refitter.law, params, self._replay.groups, size, rng)
+            replays = simulate(self._refitter.life, params, self._replay.groups, size, rng)
             curves.append(_failures_by(times, replays))
             done += size
         return times, _failures_by(times, observed)[:, 0], np.hstack(curves)
@@ -120,10 +125,10 @@ class PredictiveCheck(Shown):
     def plot(self, prob: float = 0.95, ax: Any = None) -> Any:
         """The real test's count of failures over time, against the band of the replays. Returns the axes."""
         prob = checks.probability("prob", prob)
-        return plot_replays(*self._curves, self.p_value, prob, self._model.data, ax)
+        return plot_replays(*self._curves, self.p_value, prob, self._analysis.data, ax)
 
     def _facts(self) -> dict[str, str]:
-        facts = self._model._facts(priors=not self._by_mle)
+        facts = self._analysis.facts(priors=not self._by_mle)
         return {
             **facts,
             "scheme": self._replay.description,
@@ -146,7 +151,6 @@ def check_fit(fit: Any, replicates: int = 1000, random_seed: checks.Seed = None)
 
     The result has a `p_value`, a `summary()` and a `plot()`.
     """
-    if not isinstance(fit, MLEFit):
-        spread_of(fit, "check_fit", 1)
+    checked = as_fit(fit, "check_fit")
     seed = checks.seed(getattr(fit, "random_seed", None) if random_seed is None else random_seed)
-    return PredictiveCheck(fit, checks.whole("replicates", replicates, least=20), seed)
+    return PredictiveCheck(checked, checks.whole("replicates", replicates, least=20), seed)

@@ -1,16 +1,21 @@
 """The array namespace `xp`: one formula, written against it, runs in NumPy and builds a PyTensor graph."""
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from . import special
 from .wide import wide_exp
 
-Array: TypeAlias = Any
-"""A NumPy array, a PyTensor variable or a plain number."""
+Array: TypeAlias = np.ndarray | float
+"""Floats of any shape. Wherever a function takes `xp`, a PyTensor variable can stand for the array."""
+Params: TypeAlias = Mapping[str, Array]
+"""Parameter values by name. They broadcast against each other."""
+
+Tree = TypeVar("Tree")
+"""Nested tuples, lists and dicts, with arrays among their leaves."""
 
 _SHAPE_GRID = 2e-5
 _TINY = 1e-100
@@ -82,10 +87,11 @@ class Namespace:
         """The log of the regularised upper incomplete gamma function."""
         # PyTensor's own derivative in `a` is a series that takes minutes to compile. A parabola through the
         # three nearest points of a fine grid in log a is exact to rounding, and differentiates at once.
-        position, x = self.log(a) / _SHAPE_GRID, self._base.as_tensor(x)
+        position = self.log(a) / _SHAPE_GRID
         nearest = self._base.floor(position + 0.5)
-        sides = np.array([-1.0, 0.0, 1.0]).reshape(-1, *(1,) * max(position.ndim, x.ndim))
-        values, move = self._log_gammaincc(self.exp((nearest + sides) * _SHAPE_GRID), x), position - nearest
+        sides = np.array([-1.0, 0.0, 1.0]).reshape(-1, *(1,) * max(np.ndim(position), np.ndim(x)))
+        shapes, move = self.exp((nearest + sides) * _SHAPE_GRID), position - nearest
+        values = self._base.as_tensor(self._log_gammaincc(shapes, self._base.as_tensor(x)))
         return values[1] + move * (values[2] - values[0] + move * (values[2] - 2 * values[1] + values[0])) / 2
 
     def _log_gammaincc(self, a: Array, x: Array) -> Array:
@@ -98,12 +104,12 @@ class Namespace:
 
     def _log_gamma_tail(self, a: Array, x: Array) -> Array:
         """Legendre's continued fraction; 12 sd out, eight terms give full precision."""
-        fraction = 0.0
+        fraction: Array = 0.0
         for i in range(8, 0, -1):
             fraction = i * (i - a) / (x - a + (2 * i + 1) - fraction)
         return a * self.log(x) - x - self.gammaln(a) - self.log(x - a + 1 - fraction)
 
-    def exponentiated(self, u: Array, power: Array, log_base: Array = None) -> tuple[Array, Array]:
+    def exponentiated(self, u: Array, power: Array, log_base: Array | None = None) -> tuple[Array, Array]:
         """For F = (1 - exp(-u)) ** power: the log hazard with respect to u, and log S.
 
         `log_base` is log(1 - exp(-u)), from a caller whose u may have underflowed.
@@ -124,11 +130,30 @@ class Namespace:
         return parameter
 
     def sum_rows(self, values: Array) -> Array:
-        return values.sum()
+        return self._base.sum(values)
+
+    def without_rows(self, value: Array) -> Array:
+        """The inverse of `across_rows`."""
+        return value
+
+    def weighted_sum(self, values: Array, weights: Array) -> Array:
+        """Over the rows. The values may be the same on all of them."""
+        return self._base.sum(values * weights)
+
+    def of_rows(self, value: Array, rows: np.ndarray) -> Array:
+        """A parameter for some of the rows, whether it is common to all or has a value for each."""
+        return self._base.as_tensor(value)[rows] if np.ndim(value) else value
+
+    def of_data(self, tree: Tree) -> Tree:
+        """The (rows, tests) arrays in a tree, in the form that formulas take. A graph is of one test."""
+        return map_arrays(lambda array: self._base.as_tensor(array[..., 0].astype(float)), tree)
+
+    def add_to_rows(self, total: Array, rows: np.ndarray, values: Array) -> Array:
+        return self._base.inc_subtensor(self._base.as_tensor(total)[rows], values)
 
     def sum_over_nodes(self, term: Callable[..., Array], *stacks: Array) -> Array:
         """The sum of `term` over the leading axis of the stacks."""
-        return term(*stacks).sum(axis=0)
+        return self._base.sum(term(*stacks), axis=0)
 
     def on_each(
         self, function: Callable[[Array], tuple[Array, ...]], arrays: list[Array]
@@ -136,9 +161,9 @@ class Namespace:
         """Each output of `function` at each array. One copy of its graph compiles far sooner."""
         if len(arrays) == 1:
             return [[output] for output in function(arrays[0])]
-        outputs = function(self._base.stack(arrays))
+        outputs = map(self._base.as_tensor, function(self._base.stack(arrays)))
         return [
-            [output[i] if output.ndim > arrays[0].ndim else output for i in range(len(arrays))]
+            [output[i] if output.ndim > np.ndim(arrays[0]) else output for i in range(len(arrays))]
             for output in outputs
         ]
 
@@ -160,7 +185,7 @@ class _NumPy(Namespace):
         return np.maximum(x, 0) + self.log1p(np.exp(-np.abs(x)))
 
     def log1p(self, x: Array) -> Array:
-        if np.size(x) < _WORTH_TRICKS or not -1 < x.min() <= x.max() < np.inf:
+        if not isinstance(x, np.ndarray) or x.size < _WORTH_TRICKS or not -1 < x.min() <= x.max() < np.inf:
             return np.log1p(x)
         # NumPy's log is over twice as fast as its log1p, and the digits lost in 1 + x can be put back.
         rounded = 1 + x
@@ -193,16 +218,39 @@ class _NumPy(Namespace):
         result[far] = self._log_gamma_tail(a[far], x[far])
         return result
 
-    def exponentiated(self, u: Array, power: Array, log_base: Array = None) -> tuple[Array, Array]:
+    def exponentiated(self, u: Array, power: Array, log_base: Array | None = None) -> tuple[Array, Array]:
         if np.max(u, initial=0) < 500:
             return self._exponentiated(u, power, self.log1mexp(-u) if log_base is None else log_base)
         return super().exponentiated(u, power, log_base)
 
     def across_rows(self, parameter: Array) -> Array:
-        return parameter[..., None, :] if np.ndim(parameter) else parameter
+        return parameter[..., None, :] if isinstance(parameter, np.ndarray) and parameter.ndim else parameter
 
     def sum_rows(self, values: Array) -> Array:
-        return values.sum(axis=-2)
+        return np.sum(values, axis=-2)
+
+    def without_rows(self, value: Array) -> Array:
+        return value[..., 0, :] if isinstance(value, np.ndarray) and value.ndim > 1 else value
+
+    def weighted_sum(self, values: Array, weights: Array) -> Array:
+        """The weights are (rows, tests), and the rows are the values' last axis but one."""
+        assert isinstance(weights, np.ndarray)
+        if not isinstance(values, np.ndarray) or values.ndim < 2 or values.shape[-2] == 1:
+            return self.without_rows(values) * (weights[0] if len(weights) == 1 else weights.sum(axis=0))
+        if weights.shape[1] == 1 and values.shape[-1] > 1:
+            return weights[:, 0] @ values
+        return np.einsum("...rt,rt->...t", values, weights)
+
+    def of_rows(self, value: Array, rows: np.ndarray) -> Array:
+        return value
+
+    def of_data(self, tree: Tree) -> Tree:
+        return tree
+
+    def add_to_rows(self, total: Array, rows: np.ndarray, values: Array) -> Array:
+        widened = total + np.zeros(np.shape(values)[1:])
+        widened[rows] += values
+        return widened
 
     def sum_over_nodes(self, term: Callable[..., Array], *stacks: Array) -> Array:
         return sum(term(*node) for node in zip(*stacks))
@@ -223,13 +271,31 @@ def pytensor_namespace() -> Namespace:
     return Namespace(pt, pt)
 
 
-def map_arrays(function: Callable[[np.ndarray], Any], tree: Any) -> Any:
-    """A copy of nested tuples, lists and dicts, with `function` applied to each array."""
-    if isinstance(tree, np.ndarray):
-        return function(tree)
-    if isinstance(tree, dict):
-        return {key: map_arrays(function, item) for key, item in tree.items()}
-    if isinstance(tree, tuple | list):
-        items = [map_arrays(function, item) for item in tree]
-        return type(tree)(*items) if hasattr(tree, "_fields") else type(tree)(items)
-    return tree
+def is_zero(value: Array) -> bool:
+    """Whether a value is known to be 0 for every row."""
+    return isinstance(value, float) and value == 0
+
+
+def finite_or_least(values: Array) -> np.ndarray:
+    """A log density that is beyond floating-point range is minus infinity."""
+    return np.where(np.isfinite(values), values, -np.inf)
+
+
+def map_arrays(function: Callable[[Any], Any], tree: Tree, leaves: Any = np.ndarray) -> Tree:
+    """A copy of the tree, with `function` applied to each array, or to each of other kinds of `leaves`."""
+
+    def mapped(node: Any) -> Any:
+        if isinstance(node, leaves):
+            return function(node)
+        if isinstance(node, tuple):
+            return tuple.__new__(type(node), map(mapped, node))
+        if isinstance(node, list):
+            return list(map(mapped, node))
+        return {key: mapped(item) for key, item in node.items()} if isinstance(node, dict) else node
+
+    return mapped(tree)
+
+
+def of_tests(tree: Tree, tests: np.ndarray | slice) -> Tree:
+    """Some tests of a batch. They are each array's last axis, unless all of them share it."""
+    return map_arrays(lambda array: array if array.shape[-1:] in ((), (1,)) else array[..., tests], tree)

@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .arrays import Array
+
 _RANGE = 700.0  # of log x: all that a float can hold
 
 
 def solve_increasing(
-    function: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], target: np.ndarray, guess: np.ndarray
+    function: Callable[[np.ndarray], tuple[Array, Array]], target: Array, guess: Array
 ) -> np.ndarray:
     """The x > 0 at which f(x) = `target`, where `function` gives log f'(x) and f(x) > 0.
 

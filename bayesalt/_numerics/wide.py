@@ -20,10 +20,6 @@ class WideArray(np.ndarray):
 
     _logs: np.ndarray | None = None
 
-    @property
-    def _values(self) -> np.ndarray:
-        return np.asarray(self)
-
     def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
         if ufunc is np.log and self._logs is not None and not options:
             return self._logs.copy()
@@ -38,7 +34,7 @@ class WideArray(np.ndarray):
         return wide_exp(function(logs, *others, **options))
 
     def __getitem__(self, index: Any) -> Any:
-        return self._values[index] if self._logs is None else wide_exp(self._logs[index])
+        return np.asarray(self)[index] if self._logs is None else wide_exp(self._logs[index])
 
     def reshape(self, *shape: Any, **options: Any) -> Any:
         return wide_exp(np.log(self).reshape(*shape, **options))
@@ -55,7 +51,7 @@ def _plain(tree: Any) -> Any:
         return type(tree)(map(_plain, tree))
     if isinstance(tree, dict):
         return {key: _plain(item) for key, item in tree.items()}
-    return tree._values if isinstance(tree, WideArray) else tree
+    return np.asarray(tree) if isinstance(tree, WideArray) else tree
 
 
 def wide_exp(logs: Any) -> Any:

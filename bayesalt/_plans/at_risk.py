@@ -84,7 +84,7 @@ def stages(scheme: TimedRemovals, clock: Clock) -> tuple[np.ndarray, np.ndarray]
 
 
 def _starting(scheme: TimedRemovals, survivals: np.ndarray) -> list[float]:
-    """Fewer than the planned removals may be left, so the whole law of the survivors is followed."""
+    """Fewer than the planned removals may be left, so the whole distribution of the survivors is followed."""
     expected, variance = [float(scheme.n)], 0.0
     for survival, removed in zip(survivals, scheme.removed):
         variance = variance * survival**2 + expected[-1] * survival * (1 - survival)

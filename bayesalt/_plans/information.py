@@ -5,17 +5,17 @@ outer product of the gradient of log h. That holds for any scheme that acts only
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._life.stressed import Law
-from .._lifetimes.family import Params
-from .._quantities.quantity import Quantity, evaluate
+from .._life.stressed import StressedLife
+from .._numerics.arrays import Params
+from .._quantities.estimand import Estimand, Form
 from .._schemes import Inspections
-from .._simulation.simulator import Group, GroupClock
-from .._stress.stress import Level
+from .._simulation.simulator import Group, GroupClock, PlannedTest
+from .._stress.level import Level
 from .at_risk import at_risk, set_times, stages
 from .death_process import LAST_EXPOSURE, log_exposure_step
 
@@ -31,22 +31,24 @@ class Failures(NamedTuple):
     counts: np.ndarray
 
 
-def _clock(law: Law, params: Params, group: Group) -> GroupClock:
-    return GroupClock(law.along(group.covariates), params, group.scheme.group_size)
+def _clock(life: StressedLife, params: Params, group: Group) -> GroupClock:
+    return GroupClock(life.along(group.covariates), params, group.scheme.group_size)
 
 
-def change_times(law: Law, group: Group) -> list[float]:
-    return [float(time) for time in law.stress._schedule(group.covariates)[0] if 0 < time < math.inf]
+def change_times(life: StressedLife, group: Group) -> list[float]:
+    return [
+        float(time) for time in life.acceleration.schedule(group.covariates).changes if 0 < time < math.inf
+    ]
 
 
 @np.errstate(all="ignore")
-def expected_failures(law: Law, params: Params, group: Group) -> Failures:
+def expected_failures(life: StressedLife, params: Params, group: Group) -> Failures:
     """Gauss-Legendre panels in log exposure, cut wherever the stress or the scheme makes a jump."""
-    scheme, clock = group.scheme, _clock(law, params, group)
+    scheme, clock = group.scheme, _clock(life, params, group)
     first, last = math.log(0.05 / scheme.n), math.log(LAST_EXPOSURE)
     step = 2 * log_exposure_step(getattr(scheme, "m", 1))
     base = np.r_[first - np.array([20, 16, 12.5, 9.5, 7, 5, 3.5, 2, 1]), np.arange(first, last, step), last]
-    jumps = np.log(clock.exposure(np.array([*change_times(law, group), *set_times(scheme), 0.0])[:, None]))
+    jumps = np.log(clock.exposure(np.array([*change_times(life, group), *set_times(scheme), 0.0])[:, None]))
     edges = np.sort(np.vstack([base[:, None] + np.zeros(jumps.shape[1]), jumps.clip(base[0], last)]), axis=0)
     half = np.diff(edges, axis=0)[:, None, :] / 2
     exposure = np.exp(edges[:-1, None, :] + half * (_NODES[:, None] + 1)).reshape(-1, edges.shape[1])
@@ -58,28 +60,35 @@ def expected_failures(law: Law, params: Params, group: Group) -> Failures:
 class Design(NamedTuple):
     """A test, and draws of the parameters under which it is judged. `names` are the ones to estimate."""
 
-    law: Law
-    params: Params
+    life: StressedLife
+    params: Mapping[str, np.ndarray]
     names: Sequence[str]
     groups: Sequence[Group]
+
+    @classmethod
+    def of(cls, test: PlannedTest) -> "Design":
+        """At the planning values."""
+        return cls(
+            test.life, {name: np.array([x]) for name, x in test.params.items()}, test.free, test.groups
+        )
 
     def _units(self) -> np.ndarray:
         """(names, draws): a change in each parameter that is of order one in its effect."""
         levels: list[Level] = []
-        for group in self.groups if self.law.coefficients else ():
-            time = np.median(_clock(self.law, self.params, group).time(np.array(0.5)))
+        for group in self.groups if self.life.coefficients else ():
+            time = np.median(_clock(self.life, self.params, group).time(np.array(0.5)))
             levels += [
-                self.law.stress._level(time, group.covariates),
-                *self.law.stress._schedule(group.covariates)[1],
+                self.life.acceleration.level(time, group.covariates),
+                *self.life.acceleration.schedule(group.covariates).levels,
             ]
         reach = {
-            name: max(abs(float(level.get(name, 0))) for level in levels) or 1.0
-            for name in self.law.coefficients
+            name: max(abs(float(level.entry(name))) for level in levels) or 1.0
+            for name in self.life.coefficients
         }
         return np.array(
             [
                 self.params[n]
-                if self.law.is_positive(n)
+                if self.life.is_positive(n)
                 else np.full_like(self.params[n], 1 / reach.get(n, 1.0))
                 for n in self.names
             ]
@@ -101,16 +110,16 @@ class Design(NamedTuple):
         return sum(map(self._group_information, self.groups), np.zeros(1))
 
     def _group_information(self, group: Group) -> np.ndarray:
-        life, scheme = self.law.along(group.covariates), group.scheme
+        curve, scheme = self.life.along(group.covariates), group.scheme
         if isinstance(scheme, Inspections):
-            edges, starting = stages(scheme, _clock(self.law, self.params, group))
+            edges, starting = stages(scheme, _clock(self.life, self.params, group))
             times, weights = np.r_[0, scheme.times][:, None], starting / np.expm1(np.diff(edges, axis=0))
             scores = self.gradient(
-                lambda params: scheme.group_size * np.diff(life.cumulative_hazard(times, params), axis=0)
+                lambda params: scheme.group_size * np.diff(curve.cumulative_hazard(times, params), axis=0)
             )
         else:
-            times, weights = expected_failures(self.law, self.params, group)
-            scores = self.gradient(lambda params: life.hazards(times, params)[0])
+            times, weights = expected_failures(self.life, self.params, group)
+            scores = self.gradient(lambda params: curve.hazards(times, params)[0])
         usable = np.isfinite(scores).all(axis=0) & np.isfinite(weights)
         scores = np.where(usable, scores * np.sqrt(weights), 0.0)
         return np.einsum("ind,jnd->dij", scores, scores)
@@ -126,9 +135,9 @@ class Design(NamedTuple):
         return np.where((sizes[:, 0] > _SINGULAR)[:, None, None], inverse, np.inf)
 
     @np.errstate(all="ignore")
-    def variance(self, method: Callable) -> np.ndarray:
+    def variance(self, form: Form) -> np.ndarray:
         """The large-sample variance of one of a quantity's forms, for each draw."""
-        slopes = self.gradient(lambda params: evaluate(method, self.law, params))
+        slopes = self.gradient(lambda params: form(self.life, params))
         return np.nan_to_num(
             np.einsum("id,dij,jd->d", slopes, self.covariance(), slopes),
             nan=np.inf,
@@ -137,10 +146,10 @@ class Design(NamedTuple):
         )
 
     @np.errstate(all="ignore")
-    def criterion(self, criterion: str | Quantity) -> np.ndarray:
+    def criterion(self, criterion: str | Estimand) -> np.ndarray:
         """For each draw: the trace ("A") or determinant ("D") of the covariance, or a quantity's variance."""
-        if isinstance(criterion, Quantity):
-            return self.variance(criterion._value)
+        if isinstance(criterion, Estimand):
+            return self.variance(criterion.value)
         covariance = self.covariance()
         finite = np.isfinite(covariance).all(axis=(1, 2))
         covariance = np.where(finite[:, None, None], covariance, 1.0)

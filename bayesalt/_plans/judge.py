@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .._life.stressed import Law
+from .._analysis.joint_prior import JointPrior
+from .._life.stressed import StressedLife
 from .._priors import Fixed, as_prior
-from .._quantities.quantity import Quantity, as_quantity
+from .._quantities.estimand import Estimand
+from .._quantities.labels import as_estimand
 from .._results.posterior import Posterior
-from .._results.spread import prior_draws
 from .._simulation.simulator import groups_of
 from .._support import checks
 from .._support.errors import ModelError
+from .._support.faces import inner
 from .information import Design
 
 
@@ -28,14 +30,14 @@ class Judge:
         draws: int = 200,
         random_seed: checks.Seed = 0,
     ) -> None:
-        law = design.law
-        self.criterion: str | Quantity = (
-            criterion if criterion in ("A", "D") else _as_criterion(criterion, law)
+        life = design.life
+        self.criterion: str | Estimand = (
+            criterion if criterion in ("A", "D") else _as_criterion(criterion, life)
         )
         names = {"A": "A-criterion (sum of variances)", "D": "D-criterion (determinant of the covariance)"}
         self.label = (
             f"variance of {self.criterion.label}"
-            if isinstance(self.criterion, Quantity)
+            if isinstance(self.criterion, Estimand)
             else names[self.criterion]
         )
         self.design = design
@@ -44,11 +46,11 @@ class Judge:
             self.design = design._replace(params=_draws(design, over, size, rng))
             self.label += f", averaged over the {'posterior' if isinstance(over, Posterior) else 'prior'}"
 
-    def __call__(self, law: Law | None = None, schemes: Any = None) -> float:
-        """The score with another law (the same but for the stress's settings) or other schemes."""
-        design = self.design._replace(law=law or self.design.law)
+    def __call__(self, life: StressedLife | None = None, schemes: Any = None) -> float:
+        """The score with another life (the same but for the stress's settings) or other schemes."""
+        design = self.design._replace(life=life or self.design.life)
         if schemes is not None:
-            design = design._replace(groups=groups_of(design.law, schemes))
+            design = design._replace(groups=groups_of(design.life, schemes))
         values = design.criterion(self.criterion)
         if len(values) == 1:
             return float(values[0])
@@ -61,28 +63,28 @@ class Judge:
         )
 
 
-def _as_criterion(criterion: Any, law: Law) -> Quantity:
+def _as_criterion(criterion: Any, life: StressedLife) -> Estimand:
     try:
-        return as_quantity(criterion, law)
+        return as_estimand(criterion, life)
     except ModelError as error:
         raise ModelError(f'`criterion` must be "A", "D" or a quantity. {error}') from None
 
 
 def _draws(design: Design, over: Any, size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Parameters that `over` does not cover stay at their planning values."""
-    law, planned = design.law, {name: Fixed(values[0]) for name, values in design.params.items()}
+    life, planned = design.life, {name: Fixed(values[0]) for name, values in design.params.items()}
     if isinstance(over, Posterior):
-        if over.model.family.name != law.family.name:
+        if over.model.family.name != life.lifetime.name:
             raise ModelError(
-                f"The pilot fit is of {over.model.family.name}, but the plan is for {law.family.name}."
+                f"The pilot fit is of {over.model.family.name}, but the plan is for {life.lifetime.name}."
             )
-        pilot = over._spaced(size)
+        pilot = inner(over).spaced(size)
         return {name: pilot.get(name, np.full(size, prior.value)) for name, prior in planned.items()}
     if not isinstance(over, Mapping):
         raise ModelError(
             "`over` must be priors by parameter name, or a pilot test's Posterior, not "
             f"{type(over).__name__}."
         )
-    law.check_names(over, "over", complete=False)
-    priors = {name: as_prior(prior, name, law.is_positive(name)) for name, prior in over.items()}
-    return prior_draws({**planned, **priors}, size, rng, "Averaging a criterion")
+    life.check_names(over, "over", complete=False)
+    priors = {name: as_prior(prior, name, life.is_positive(name)) for name, prior in over.items()}
+    return JointPrior(life.parameters, {**planned, **priors}).draws(size, rng, "Averaging a criterion")

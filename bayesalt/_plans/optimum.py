@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._plots.criterion import plot_criterion
+from .._stress.step import with_change_time
 from .._support.display import Shown
 from .._support.errors import EstimationError, ModelError, warn
 from .information import expected_failures
@@ -84,12 +85,13 @@ def best_change_time(plan: Any, judge: Judge) -> OptimalChangeTime:
     """Scans every time at which a change could matter, then refines each of the lowest dips."""
     from scipy.optimize import minimize_scalar
 
-    law, moved = judge.design.law, judge.design.law.stress._with_change_time
+    life = judge.design.life
+    moved = functools.partial(with_change_time, life.stress)
 
     def score(log_time: float) -> float:
-        return judge(dataclasses.replace(law, stress=moved(math.exp(log_time))))
+        return judge(dataclasses.replace(life, stress=moved(math.exp(log_time))))
 
-    grid = _candidate_times(judge.design._replace(law=dataclasses.replace(law, stress=moved(1e300))))
+    grid = _candidate_times(judge.design._replace(life=dataclasses.replace(life, stress=moved(1e300))))
     values = np.array([score(point) for point in grid])
     if not np.isfinite(values).any():
         raise EstimationError(_NOTHING_LEARNT.format("change time"))
@@ -113,7 +115,7 @@ def best_change_time(plan: Any, judge: Judge) -> OptimalChangeTime:
 
 def _candidate_times(unstressed: Any) -> np.ndarray:
     """Log times that follow the failures of the test without a change, and fill the gaps between them."""
-    parts = [expected_failures(unstressed.law, unstressed.params, group) for group in unstressed.groups]
+    parts = [expected_failures(unstressed.life, unstressed.params, group) for group in unstressed.groups]
     times, counts = (np.concatenate([array.ravel() for array in arrays]) for arrays in zip(*parts))
     usable = (times > 0) & (times < 1e250) & (counts > 0)
     order = np.argsort(times[usable])

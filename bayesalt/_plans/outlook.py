@@ -21,16 +21,16 @@ def _simulated(design: Design, rng: np.random.Generator) -> tuple[np.ndarray, li
     """Each simulated test's duration, and for each group its failures (stages, tests)."""
     truth = {name: values[0] for name, values in design.params.items()}
     rows = 1 + sum(
-        expected_failures(design.law, design.params, group).counts.sum() for group in design.groups
+        expected_failures(design.life, design.params, group).counts.sum() for group in design.groups
     )
     size, durations, counts = int(np.clip(_CELLS / rows, 1, _TESTS)), [], []
     for _ in range(math.ceil(np.clip(_MOST_CELLS / rows, 20, _TESTS) / size)):
-        parts = [simulate(design.law, truth, [group], size, rng) for group in design.groups]
+        parts = [simulate(design.life, truth, [group], size, rng) for group in design.groups]
         durations.append(
             np.max([np.where(p.failed + p.withdrawn > 0, p.upper, 0).max(axis=0) for p in parts], axis=0)
         )
         counts.append(
-            [_by_stage(part, change_times(design.law, group)) for part, group in zip(parts, design.groups)]
+            [_by_stage(part, change_times(design.life, group)) for part, group in zip(parts, design.groups)]
         )
     return np.concatenate(durations), [np.hstack(chunks) for chunks in zip(*counts)]
 
@@ -44,8 +44,8 @@ def failures_table(design: Design, rng: np.random.Generator) -> pd.DataFrame:
     rows = {}
     for position, (group, simulated) in enumerate(zip(design.groups, _simulated(design, rng)[1])):
         changes, (times, counts) = (
-            change_times(design.law, group),
-            expected_failures(design.law, design.params, group),
+            change_times(design.life, group),
+            expected_failures(design.life, design.params, group),
         )
         stages = [f"until {changes[0]:g}", *(f"after {time:g}" for time in changes)] if changes else [""]
         name = stress_label(group.columns) or f"group {position}" * (len(design.groups) > 1)

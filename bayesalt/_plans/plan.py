@@ -9,19 +9,21 @@ import pandas as pd
 
 from .._classical.intervals import normal_interval
 from .._data.life_data import LifeData
-from .._life.stressed import Law
+from .._life.stressed import StressedLife
+from .._lifetimes import as_family
 from .._lifetimes.family import Family
-from .._quantities.quantity import Quantities, Quantity, as_quantities, as_quantity, evaluate
+from .._quantities.labels import Quantities, as_estimand, as_estimands
+from .._quantities.quantity import Quantity
 from .._schemes import Scheme, Schemes, checked_schemes
-from .._simulation.simulator import groups_of, simulate_data
+from .._simulation.simulator import PlannedTest, groups_of, simulate_data
 from .._stress import Stress
-from .._stress.stress import NoStress
 from .._studies.grid import study
 from .._studies.result import Study
 from .._support import checks
 from .._support.display import Shown, from_rows, percent
 from .._support.errors import EstimationError, ModelError
-from .._support.values import code
+from .._support.faces import Face, inner
+from .._support.values import code, replaced
 from .information import Design, expected_failures
 from .judge import Judge
 from .optimum import OptimalChangeTime, OptimalSplit, best_change_time, best_split
@@ -32,7 +34,7 @@ _MOST_UNITS = 1_000_000
 _ROUGH = 0.5  # a relative standard error beyond which large-sample theory is only a guide
 
 
-class Plan(Shown):
+class Plan(Face[PlannedTest], Shown):
     """A life test to be run: assumed parameter values, a censoring scheme and a stress.
 
     Parameters
@@ -64,19 +66,19 @@ class Plan(Shown):
         *,
         known: Iterable[str] | str = (),
     ) -> None:
-        self._law, self._scheme = Law.of(family, stress), checked_schemes(scheme)
-        self._params = self._law.checked_params(params)
-        self._known = tuple(checks.listed(known))
-        self._law.check_names(dict.fromkeys(self._known), "known", complete=False)
-        if not (free := [name for name in self._law.parameters if name not in self._known]):
+        self._family = as_family(family)
+        self._life, self._scheme = StressedLife.of(self._family, stress), checked_schemes(scheme)
+        self._params, held = self._life.checked_params(params), tuple(checks.listed(known))
+        self._life.check_names(dict.fromkeys(held), "known", complete=False)
+        if set(held) >= set(self._life.parameters):
             raise ModelError("Every parameter is `known`, so there is nothing to estimate.")
-        values = {name: np.array([value]) for name, value in self._params.items()}
-        self._design = Design(self._law, values, free, groups_of(self._law, self._scheme))
+        self._inner = PlannedTest(self._life, self._params, held, groups_of(self._life, self._scheme))
+        self._design = Design.of(self._inner)
 
     @property
     def family(self) -> Family:
-        """The lifetime law at use stress."""
-        return self._law.family
+        """The distribution of life at use stress."""
+        return self._family
 
     @property
     def params(self) -> dict[str, float]:
@@ -91,7 +93,7 @@ class Plan(Shown):
     @property
     def stress(self) -> Stress | None:
         """The stress model, or None."""
-        return None if isinstance(self._law.stress, NoStress) else self._law.stress
+        return self._life.given_stress
 
     @property
     def n(self) -> int:
@@ -105,21 +107,14 @@ class Plan(Shown):
             "params": self.params,
             "scheme": self.scheme,
             "stress": self.stress,
-            "known": self._known,
+            "known": self._inner.known,
         }
         return Plan(**{**arguments, **changes})
-
-    def _with_group_size(self, k: int) -> "Plan":
-        if isinstance(self._scheme, Scheme):
-            return self.replace(scheme=self._scheme._replace(group_size=k))
-        return self.replace(
-            scheme={key: scheme._replace(group_size=k) for key, scheme in self._scheme.items()}
-        )
 
     def simulate(self, random_seed: checks.Seed = None) -> LifeData:
         """One run of the test. The data remember their scheme, for bootstraps and checks to replay."""
         rng = np.random.default_rng(checks.seed(random_seed))
-        return simulate_data(self._law, self._params, self._design.groups, rng).with_scheme(self._scheme)
+        return simulate_data(self._life, self._params, self._design.groups, rng).with_scheme(self._scheme)
 
     def _labelled(self, matrix: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(matrix[0], index=self._design.names, columns=self._design.names)
@@ -142,18 +137,18 @@ class Plan(Shown):
         """Each quantity's planning value, its large-sample standard error, and the interval to expect."""
         prob, rows = checks.probability("prob", prob), {}
         self.covariance()
-        for quantity in as_quantities(quantities, self._law, self._design.names):
+        for quantity in as_estimands(quantities, self._life, self._design.names):
             value, linked = (
-                float(evaluate(form, self._law, self._params)) for form in (quantity._value, quantity._linked)
+                float(form(self._life, self._params)) for form in (quantity.value, quantity.linked)
             )
-            error = float(np.sqrt(self._design.variance(quantity._linked)[0]))
+            error = float(np.sqrt(self._design.variance(quantity.linked)[0]))
             se, (lower, upper) = (
-                quantity._link_slope(value) * error,
+                quantity.link.slope(value) * error,
                 normal_interval(quantity, linked, error, prob, "log"),
             )
             relative = se / abs(value) if value else np.inf
             note = "so wide that large-sample theory is only a guide: run a study" * (
-                quantity._positive and not relative < _ROUGH
+                quantity.positive and not relative < _ROUGH
             )
             rows[quantity.label] = {
                 "value": value,
@@ -230,15 +225,13 @@ class Plan(Shown):
         sizes: list[Any] = [None] if group_sizes is None else checks.listed(group_sizes)
         rows = {}
         for name, scheme, k in ((name, scheme, k) for name, scheme in named.items() for k in sizes):
-            plan = (
-                self.replace(scheme=scheme) if k is None else self.replace(scheme=scheme)._with_group_size(k)
-            )
-            groups = plan._design.groups
+            plan = with_group_size(self.replace(scheme=scheme), k)
+            groups = inner(plan).groups
             rows[str(name), groups[0].scheme.group_size] = {
-                "value": judge(schemes=plan._scheme),
+                "value": judge(schemes=plan.scheme),
                 "units": sum(group.scheme.n * group.scheme.group_size for group in groups),
                 "failures": sum(
-                    expected_failures(self._law, self._design.params, group).counts.sum() for group in groups
+                    expected_failures(self._life, self._design.params, group).counts.sum() for group in groups
                 ),
                 "median_duration": plan.expected_duration(random_seed=random_seed)["median"].iloc[0],
             }
@@ -267,9 +260,10 @@ class Plan(Shown):
         """
         if (se is None) == (relative_se is None):
             raise ModelError("State the precision to reach as either `se` or `relative_se`.")
-        judge = Judge(self._design, as_quantity(quantity, self._law), over, draws, random_seed)
+        estimand = as_estimand(quantity, self._life)
+        judge = Judge(self._design, quantity, over, draws, random_seed)
         with np.errstate(divide="ignore"):
-            sizes = np.abs(evaluate(as_quantity(quantity, self._law)._value, self._law, judge.design.params))
+            sizes = np.abs(estimand.value(self._life, judge.design.params))
             goal = (
                 checks.positive("se", se)
                 if se is not None
@@ -298,11 +292,17 @@ class Plan(Shown):
 
     def _facts(self) -> dict[str, str]:
         values = ", ".join(
-            f"{name} = {code(x)}" + " (known)" * (name in self._known) for name, x in self._params.items()
+            f"{name} = {code(x)}" + " (known)" * (name in self._inner.known)
+            for name, x in self._params.items()
         )
-        facts = {
-            "family": ": ".join(filter(None, [self.family._title, self.family.formula])),
-            "values": values,
-            "scheme": code(self._scheme),
-        }
-        return facts | ({"stress": self._law.stress._describe()} if self.stress else {})
+        facts = self._life.facts()
+        return {"family": facts.pop("family"), "values": values, "scheme": code(self._scheme), **facts}
+
+
+def with_group_size(plan: Plan, k: int | None) -> Plan:
+    """The plan in groups of `k`, or as it is for None."""
+    if k is None:
+        return plan
+    if isinstance(plan.scheme, Scheme):
+        return plan.replace(scheme=replaced(plan.scheme, group_size=k))
+    return plan.replace(scheme={key: replaced(scheme, group_size=k) for key, scheme in plan.scheme.items()})

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._schemes import Scheme
 from .._schemes.by_failures import PlannedRemovals
+from .._support.values import arguments_of, replaced
 
 
 def _apportioned(weights: np.ndarray, total: int) -> list[int]:
@@ -29,7 +30,7 @@ def _stretched(removed: tuple[int, ...], m: int, spare: int) -> list[int]:
 
 
 def resized(scheme: Scheme, n: int) -> Scheme:
-    arguments, changes = scheme._arguments(), dict[str, object]()
+    arguments, changes = arguments_of(scheme), dict[str, object]()
     m = min(max(round(getattr(scheme, "m", 1) * n / scheme.n), 1), n)
     changes |= {name: value for name, value in (("n", n), ("m", m)) if name in arguments}
     if "removed" in arguments and isinstance(scheme, PlannedRemovals):
@@ -37,7 +38,7 @@ def resized(scheme: Scheme, n: int) -> Scheme:
     elif arguments.get("removed"):
         counts = np.array(arguments["removed"], dtype=float)
         changes["removed"] = _apportioned(counts, min(round(counts.sum() * n / scheme.n), n - 1))
-    return scheme._replace(**changes)
+    return replaced(scheme, **changes)
 
 
 def resized_all(schemes: Scheme | dict, n: int) -> Scheme | dict:

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._analysis.analysis import Specification
+from .._analysis.analysis import Analysis
 from .._classical.nonparametric import product_limit
-from .._model import as_model
-from .._results.spread import Spread, prior_draws, spread_of
+from .._results.fits import as_analysis, as_fit
+from .._results.spread import Spread
 from .._support import checks
 from .._support.display import percent
 from .._support.errors import ModelError
@@ -19,7 +19,7 @@ _POINTS = 160
 
 
 def _time_grid(
-    model: Specification, spread: Spread, conditions: list[Condition], times: ArrayLike | None
+    analysis: Analysis, spread: Spread, conditions: list[Condition], times: ArrayLike | None
 ) -> tuple[np.ndarray, bool]:
     """The times to draw at, and whether they need a log scale."""
     if times is not None:
@@ -27,35 +27,35 @@ def _time_grid(
         if len(grid) < 2 or grid[0] < 0:
             raise ModelError("`times` must hold two or more times, none negative.")
         return grid[grid > 0], bool(grid[0] > 0 and grid[-1] / grid[0] > 10 * WIDE_RANGE)
-    records = model._observations
+    records = analysis.observations
     seen, end = records.upper[records.failed > 0], records.upper.max()
-    medians = np.array([condition.life.time_at(0.7, spread.centre) for condition in conditions]).clip(
+    medians = np.array([condition.curve.time_at(0.7, spread.centre) for condition in conditions]).clip(
         1 / LARGEST, LARGEST
     )
     if spread.kind != "prior" and (
-        medians.max() > 30 * medians.min() or (medians.min() > 100 * end and model.stress)
+        medians.max() > 30 * medians.min() or (medians.min() > 100 * end and analysis.life.given_stress)
     ):
         return np.geomspace(min(seen.min(), medians.min()) / 2, max(end, 5 * medians.max()), _POINTS), True
     last = max(1.05 * end, min(1.3 * medians.max(), 3 * end)) if spread.kind != "prior" else 1.5 * end
     grid = np.linspace(last / 1000, last, _POINTS)
-    changes = np.outer(change_times(spread.law, records), [1, 1 + 1e-9]).ravel()
+    changes = np.outer(change_times(spread.life, records), [1, 1 + 1e-9]).ravel()
     return np.union1d(grid, changes[changes < last]), False
 
 
 def _draw(
-    model: Specification, spread: Spread, hazard: bool, at: Any, prob: float, times: ArrayLike | None, ax: Any
+    analysis: Analysis, spread: Spread, hazard: bool, at: Any, prob: float, times: ArrayLike | None, ax: Any
 ) -> Any:
-    prob, conditions = checks.probability("prob", prob), shown(model, spread.law, spread.centre, at)
-    grid, log_time = _time_grid(model, spread, conditions, times)
+    prob, conditions = checks.probability("prob", prob), shown(analysis, spread.life, spread.centre, at)
+    grid, log_time = _time_grid(analysis, spread, conditions, times)
     ax, middles, estimate = one_panel(ax), [], ""
 
-    def curve(condition: Condition, params: Any) -> np.ndarray:
-        log_hazard, cumulative = condition.life.hazards(grid[:, None], params)
+    def heights(condition: Condition, params: Any) -> np.ndarray:
+        log_hazard, cumulative = condition.curve.hazards(grid[:, None], params)
         return np.exp(log_hazard.clip(None, np.log(LARGEST)) if hazard else -cumulative)
 
     for i, (condition, (colour, marker)) in enumerate(zip(conditions, styles())):
-        low, middle, high = band(curve(condition, spread.draws), prob)
-        middles.append(curve(condition, spread.centre)[:, 0] if "bootstrap" in spread.kind else middle)
+        low, middle, high = band(heights(condition, spread.draws), prob)
+        middles.append(heights(condition, spread.centre)[:, 0] if "bootstrap" in spread.kind else middle)
         # Before a change of stress the two bands coincide, and one is enough.
         own = ~np.isclose(middles[-1], middles[0], rtol=1e-12, atol=0) | (i == 0)
         own[:-1] |= own[1:]
@@ -89,11 +89,11 @@ def _draw(
                     **style,
                 )
                 estimate = estimate or "steps: Kaplan-Meier estimate"
-    for time in change_times(spread.law, model._observations) if at is None else ():
+    for time in change_times(spread.life, analysis.observations) if at is None else ():
         ax.axvline(time, color=GREY, linestyle=":", linewidth=1)
     ax.set(
-        xlabel=with_unit("time", model.data),
-        ylabel=with_unit("hazard h(t)", model.data, -1) if hazard else "reliability R(t)",
+        xlabel=with_unit("time", analysis.data),
+        ylabel=with_unit("hazard h(t)", analysis.data, -1) if hazard else "reliability R(t)",
         xlim=(grid[0] if log_time else 0, grid[-1]),
     )
     if log_time:
@@ -106,7 +106,7 @@ def _draw(
             1 + 0.02 * (1 - ax.dataLim.ymin),
         )
     ax.set_title(
-        f"{model.family.name}, with {percent(prob)} {spread.kind} bands".replace("$", r"\$"),
+        f"{analysis.life.lifetime.name}, with {percent(prob)} {spread.kind} bands".replace("$", r"\$"),
         fontsize="medium",
     )
     legend(ax, estimate or None)
@@ -130,16 +130,16 @@ def plot_reliability(
     `fit` is a `Posterior`, or an `MLEFit`, whose bands come from a small bootstrap. `at` picks a stress or
     a list of them, as for `Reliability`, and `times` the points to draw. Returns the axes.
     """
-    spread = spread_of(fit, "plot_reliability")
-    return _draw(fit.model, spread, False, at, prob, times, ax)
+    fitted = as_fit(fit, "plot_reliability")
+    return _draw(fitted.analysis, fitted.spread(), False, at, prob, times, ax)
 
 
 def plot_hazard(
     fit: Any, ax: Any = None, *, at: Any = None, prob: float = 0.95, times: ArrayLike | None = None
 ) -> Any:
     """The hazard with pointwise bands, at use and test stress. Arguments as for `plot_reliability`."""
-    spread = spread_of(fit, "plot_hazard")
-    return _draw(fit.model, spread, True, at, prob, times, ax)
+    fitted = as_fit(fit, "plot_hazard")
+    return _draw(fitted.analysis, fitted.spread(), True, at, prob, times, ax)
 
 
 def plot_prior_predictive(
@@ -152,8 +152,11 @@ def plot_prior_predictive(
     random_seed: checks.Seed = 0,
 ) -> Any:
     """The reliability that a `Model`'s priors expect; they must all be proper. Returns the axes."""
-    model, rng = as_model(model, "plot_prior_predictive"), np.random.default_rng(checks.seed(random_seed))
-    spread = Spread.of_draws(
-        model._law, prior_draws(model.priors, 2000, rng, "A prior predictive band"), "prior"
+    analysis, rng = (
+        as_analysis(model, "plot_prior_predictive"),
+        np.random.default_rng(checks.seed(random_seed)),
     )
-    return _draw(model, spread, False, at, prob, times, ax)
+    spread = Spread.of_draws(
+        analysis.life, analysis.priors.draws(2000, rng, "A prior predictive band"), "prior"
+    )
+    return _draw(analysis, spread, False, at, prob, times, ax)

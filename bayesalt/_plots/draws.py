@@ -4,36 +4,39 @@ from typing import Any
 
 import numpy as np
 
-from .._quantities.quantity import Quantities, Quantity, as_quantities
-from .._results.posterior import Posterior, as_posterior
+from .._quantities.estimand import Estimand
+from .._quantities.labels import Quantities
+from .._results.fits import as_sampled
+from .._results.posterior import Posterior
+from .._results.sampled import SampledFit
 from .style import BLUE, LARGEST, log_axis, panels, plain, styles
 
 _SKEWED = 8.0
 _MOST_POINTS = 2500
 
 
-def _columns(posterior: Posterior, quantities: Quantities) -> dict[str, tuple[np.ndarray, bool]]:
-    wanted = as_quantities(quantities, posterior.model._law, posterior._run.draws)
+def _columns(fit: SampledFit, quantities: Quantities) -> dict[str, tuple[np.ndarray, bool]]:
+    wanted = fit.analysis.estimands(quantities)
     columns = {}
-    for quantity in wanted:
-        label, values, log = plotted(quantity, [posterior])
+    for estimand in wanted:
+        label, values, log = plotted(estimand, [fit])
         columns[label] = values[0], log
     return columns
 
 
 @np.errstate(all="ignore")
-def plotted(quantity: Quantity, posteriors: list[Posterior]) -> tuple[str, list[np.ndarray], bool]:
+def plotted(estimand: Estimand, fits: list[SampledFit]) -> tuple[str, list[np.ndarray], bool]:
     """The label, each posterior's draws (NaN where infinite), and whether they need a log scale.
 
     Draws that no axis can hold are given by their logarithms.
     """
-    label, values = plain(quantity.label), [post._values(quantity._value) for post in posteriors]
+    label, values = plain(estimand.label), [fit.values(estimand.value) for fit in fits]
     pooled = np.concatenate([x.ravel() for x in values])
     low, high = np.quantile(np.nan_to_num(pooled, posinf=np.inf), [0.002, 0.998], method="nearest")
-    skewed = bool(quantity._positive and high > _SKEWED * low)
+    skewed = bool(estimand.positive and high > _SKEWED * low)
     if skewed and not 1 / LARGEST < low < high < LARGEST:
         label, skewed = f"log10 {label}", False
-        values = [post._values(quantity._log) / np.log(10) for post in posteriors]
+        values = [fit.values(estimand.log) / np.log(10) for fit in fits]
     least = 1 / LARGEST if skewed else -LARGEST
     return label, [np.where((x > least) & (x < LARGEST), x, np.nan) for x in values], skewed
 
@@ -57,7 +60,7 @@ def histogram(values: np.ndarray, log: bool, bins: int = 40) -> tuple[np.ndarray
 
 def plot_trace(posterior: Posterior, ax: Any = None, *, quantities: Quantities = None) -> Any:
     """Each chain's density and path, with a row for each quantity. Returns the array of axes."""
-    columns = _columns(as_posterior(posterior, "plot_trace"), quantities)
+    columns = _columns(as_sampled(posterior, "plot_trace"), quantities)
     grid = panels(ax, len(columns), 2, (8.5, 1.9 * len(columns) + 0.3))
     for (density, path), (label, (values, log)) in zip(grid, columns.items()):
         for chain, (colour, _) in zip(values, styles()):
@@ -73,9 +76,10 @@ def plot_trace(posterior: Posterior, ax: Any = None, *, quantities: Quantities =
 
 def plot_pairs(posterior: Posterior, ax: Any = None, *, quantities: Quantities = None) -> Any:
     """Each pair of quantities as a scatter, with histograms on the diagonal. Returns the array of axes."""
-    columns = list(_columns(as_posterior(posterior, "plot_pairs"), quantities).items())
+    fit = as_sampled(posterior, "plot_pairs")
+    columns = list(_columns(fit, quantities).items())
     grid = panels(ax, len(columns), len(columns), (max(2.3 * len(columns), 4), max(2.1 * len(columns), 3)))
-    every = max(posterior._run.size // _MOST_POINTS, 1)
+    every = max(fit.run.size // _MOST_POINTS, 1)
     for (i, j), panel in np.ndenumerate(grid):
         (x_label, (x, x_log)), (y_label, (y, y_log)) = columns[j], columns[i]
         if j > i:

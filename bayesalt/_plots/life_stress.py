@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._numerics.arrays import NUMPY
-from .._results.spread import spread_of
-from .._stress import InversePower
-from .._stress.stress import ageing, log_factor
+from .._results.fits import as_fit
+from .._stress.level import ageing
 from .._support import checks
 from .._support.display import percent
 from .._support.errors import ModelError
@@ -21,20 +20,22 @@ def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, pro
     With several stresses, `column` picks one, and lives and data are shown at the others' use levels. Under
     steps or a ramp, each unit is shown at its last stress, with the time that would have worn it as much.
     """
-    spread, prob = spread_of(fit, "plot_life_stress"), checks.probability("prob", prob)
-    laws = {law.column: law for law in spread.law.stress._laws}
+    fitted = as_fit(fit, "plot_life_stress")
+    analysis, spread = fitted.analysis, fitted.spread()
+    prob = checks.probability("prob", prob)
+    laws = {law.column: law for law in spread.life.acceleration.laws}
     if not laws:
         raise ModelError("A life-stress plot needs a life-stress law, such as Arrhenius or InversePower.")
     chosen = laws[checks.choice("stress column", next(iter(laws)) if column is None else column, list(laws))]
-    law, records = spread.law, fit.model._observations
+    life, records = spread.life, analysis.observations
     records = records.rows(records.upper[:, 0] > 0)
-    stress = law.stress._reading(chosen.column, records.upper, records.covariates)[:, 0]
+    stress = np.asarray(life.acceleration.reading(chosen.column, records.upper, records.covariates))[:, 0]
     ends = np.array([min(stress.min(), chosen.use), max(stress.max(), chosen.use)])
-    grid = (np.geomspace if isinstance(chosen, InversePower) else np.linspace)(ends[0], ends[1], 40)
-    lives = [law.lifetime({chosen.column: level}) for level in grid]
+    grid = (np.geomspace if chosen.log_spaced else np.linspace)(ends[0], ends[1], 40)
+    lives = [life.at({chosen.column: level}) for level in grid]
 
     def ages(p: float, params: Any) -> np.ndarray:
-        found = np.array([life.time_at(-np.log1p(-p), params) for life in lives])
+        found = np.array([curve.time_at(-np.log1p(-p), params) for curve in lives])
         return found.reshape(len(lives), -1).clip(1 / LARGEST, LARGEST)
 
     ax = one_panel(ax)
@@ -47,16 +48,9 @@ def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, pro
     ):
         ax.plot(grid, spread.middle(functools.partial(ages, p)), style, color=BLUE, label=label)
     levels, index = np.unique(stress, return_inverse=True)
-    speeds = np.exp(
-        [
-            log_factor(NUMPY, law._from_origin(law.held_level({chosen.column: x})), spread.centre)
-            for x in levels
-        ]
-    )
-    times = (
-        ageing(NUMPY, law.window(0.0, records.upper, records.covariates).during, spread.centre)[:, 0]
-        / speeds[index]
-    )
+    speeds = np.array([life.at({chosen.column: level}).speed(spread.centre) for level in levels])
+    ages_on_test = ageing(NUMPY, life.window(0.0, records.upper, records.covariates).during, spread.centre)
+    times = np.ravel(ages_on_test) / speeds[index]
     for counts, marker, colour, label in (
         (records.failed, "x", VERMILION, "failure"),
         (records.withdrawn, "^", GREY, "survivor"),
@@ -72,12 +66,14 @@ def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, pro
                 label=label,
             )
     ax.axvline(chosen.use, color=GREY, linewidth=1, label="use stress")
-    for which in "y" + "x" * isinstance(chosen, InversePower):
+    for which in "y" + "x" * chosen.log_spaced:
         log_axis(ax, which)
     ax.set(
-        xlabel=plain(chosen._label(fit.model.data._unit_of(chosen.column))),
-        ylabel=with_unit("life", fit.model.data),
+        xlabel=plain(chosen.axis_label(analysis.contents.unit_of(chosen.column))),
+        ylabel=with_unit("life", analysis.data),
     )
-    ax.set_title(plain(f"{fit.model.family.name} life under {type(chosen).__name__}"), fontsize="medium")
+    ax.set_title(
+        plain(f"{analysis.family.name} life under {type(chosen.stress).__name__}"), fontsize="medium"
+    )
     legend(ax)
     return ax

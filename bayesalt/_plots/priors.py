@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._priors import Fixed
-from .._quantities.quantity import Quantity
-from .._results.posterior import Posterior
+from .._quantities.estimand import Estimand
+from .._results.sampled import SampledFit
 from .._support.errors import ModelError
 from .draws import histogram, plotted, span
 from .style import GREY, LARGEST, log_axis, panels, plain, styles
@@ -47,24 +47,24 @@ def plot_forest(summary: pd.DataFrame, ax: Any) -> np.ndarray:
 
 
 def plot_densities(
-    posteriors: Mapping[str, Posterior], names: list[str], parameters: list[Quantity], ax: Any
+    fits: Mapping[str, SampledFit], names: list[str], parameters: list[Estimand], ax: Any
 ) -> np.ndarray:
     """`names` includes the priors that failed, so that each keeps its colour from the forest plot."""
     colours = {name: colour for name, (colour, _) in zip(names, styles())}
-    first = next(iter(posteriors.values()))
-    for parameter in (each for each in parameters if each.label not in first.model.parameters):
+    first = next(iter(fits.values()))
+    for parameter in (each for each in parameters if each.label not in first.analysis.life.parameters):
         raise ModelError(
             f"{parameter.label} is not a parameter, so it has no prior to draw. Use plot_forest."
         )
     axes = panels(ax, 1, len(parameters), (1.6 + 3 * len(parameters), 3.2))[0]
     for panel, parameter in zip(axes, parameters):
-        label, each, log = plotted(parameter, list(posteriors.values()))
-        values, pooled, top = dict(zip(posteriors, each)), np.concatenate([x.ravel() for x in each]), 0.0
+        label, each, log = plotted(parameter, list(fits.values()))
+        values, pooled, top = dict(zip(fits, each)), np.concatenate([x.ravel() for x in each]), 0.0
         in_logs, ends = label != plain(parameter.label), span(np.log(pooled) if log else pooled)
         grid = ends[0] + np.ptp(ends) * np.linspace(-0.15, 1.15, 300)
-        grid = np.exp(grid) if log else grid[grid > 0] if parameter._positive and not in_logs else grid
+        grid = np.exp(grid) if log else grid[grid > 0] if parameter.positive and not in_logs else grid
         for name, draws in values.items():
-            prior, colour = posteriors[name].model.priors[parameter.label], colours[name]
+            prior, colour = fits[name].analysis.priors[parameter.label], colours[name]
             if isinstance(prior, Fixed):
                 panel.axvline(prior.value, color=colour, label=plain(name))
                 continue

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._classical.nonparametric import product_limit
 from .._numerics import special
-from .._results.spread import spread_of
+from .._results.fits import as_fit
 from .._support import checks
 from .._support.display import percent
 from .style import BLUE, LARGEST, VERMILION, band, legend, log_axis, one_panel, plain, with_unit
@@ -27,16 +27,18 @@ def plot_probability(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
     The fit turns each time into its equivalent at use stress, so that all units share one plot. The paper
     is the family's own for the lognormal and log-logistic, and otherwise Weibull.
     """
-    spread, prob = spread_of(fit, "plot_probability"), checks.probability("prob", prob)
-    records, name = fit.model._observations, fit.model.family.name
-    use, tested = spread.law.lifetime(), spread.law.along(records.covariates)
+    fitted = as_fit(fit, "plot_probability")
+    analysis, spread = fitted.analysis, fitted.spread()
+    prob = checks.probability("prob", prob)
+    records, name = analysis.observations, analysis.family.name
+    use, tested = spread.life.at(), spread.life.along(records.covariates)
 
     def at_use(time: np.ndarray) -> np.ndarray:
         return np.where(
             time > 0, use.time_at(tested.cumulative_hazard(time, spread.centre), spread.centre), 0.0
         )
 
-    if fit.model.stress is not None:
+    if analysis.life.given_stress is not None:
         records = records._replace(
             lower=at_use(records.lower), upper=at_use(records.upper), entry=at_use(records.entry)
         )
@@ -75,7 +77,7 @@ def plot_probability(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
     ax.set_yticks(height(ticks), [percent(tick) for tick in ticks])
     ax.set(
         xlabel=with_unit(
-            "time" if fit.model.stress is None else "equivalent time at use stress", fit.model.data
+            "time" if analysis.life.given_stress is None else "equivalent time at use stress", analysis.data
         ),
         ylabel="fraction failed",
         ylim=height(edges),

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis.analysis import Analysis
 from .._data.life_data import LifeData
 from .._likelihood.records import Records
-from .._model import Model, as_model
+from .._results.fits import as_analysis
 from .conditions import Condition, change_times, tested
 from .style import GREY, WIDE_RANGE, legend, log_axis, one_panel, styles, with_unit
 
@@ -29,11 +30,13 @@ def plot_timeline(source: Any, ax: Any = None) -> Any:
 
     `source` is a `Model`, a fit, or `LifeData` alone, which knows of no stress.
     """
-    model = (
-        Model(source, "exponential") if isinstance(source, LifeData) else as_model(source, "plot_timeline")
+    analysis = (
+        Analysis(source, "exponential", None, None)
+        if isinstance(source, LifeData)
+        else as_analysis(source, "plot_timeline")
     )
-    every = model._observations
-    groups = tested(model, model._law) or [Condition("", model._law.lifetime(), every)]
+    every = analysis.observations
+    groups = tested(analysis, analysis.life) or [Condition("", analysis.life.at(), every)]
     ends = [group.records.upper.max() for group in groups if group.records is not None]
     log_time = max(ends) > WIDE_RANGE / 10 * min(ends)
     start, ax = every.upper[every.upper > 0].min() / 2 if log_time else 0.0, one_panel(ax)
@@ -78,17 +81,17 @@ def plot_timeline(source: Any, ax: Any = None) -> Any:
     )
     if every.withdrawn.any():
         ax.plot([], [], "v", color=GREY, markerfacecolor="white", label="withdrawn or surviving")
-    for i, time in enumerate(change_times(model._law, every)):
+    for i, time in enumerate(change_times(analysis.life, every)):
         ax.axvline(time, color=GREY, linestyle=":", label=None if i else "stress change")
     if log_time:
         log_axis(ax, "x")
     ax.set(
-        xlabel=with_unit("time", model.data),
-        ylabel=f"{'units' if model.data.k == 1 else 'groups'} on test",
+        xlabel=with_unit("time", analysis.data),
+        ylabel=f"{'units' if analysis.data.k == 1 else 'groups'} on test",
         xlim=(start, None),
         ylim=(0, None),
     )
     ax.yaxis.get_major_locator().set_params(integer=True)
-    ax.set_title(model.data._headline(), fontsize="medium")
+    ax.set_title(analysis.contents.headline(), fontsize="medium")
     legend(ax)
     return ax

@@ -3,6 +3,8 @@
 from typing import Any
 
 from .._support.errors import ModelError
+from .._support.values import replaced
+from .density import PriorDensity
 from .foreign import ForeignPrior, from_foreign
 from .improper import Flat, Reciprocal
 from .prior import Prior
@@ -17,6 +19,7 @@ __all__ = [
     "LogNormal",
     "Normal",
     "Prior",
+    "PriorDensity",
     "Reciprocal",
     "Uniform",
     "as_prior",
@@ -38,4 +41,4 @@ def as_prior(given: Any, name: str, positive: bool) -> Prior:
         raise ModelError(
             f"`{name}` is positive, but its prior {prior!r} allows values that are not. Bound it at 0."
         )
-    return prior._replace(lower=0) if positive and low < 0 else prior
+    return replaced(prior, lower=0) if positive and low < 0 else prior

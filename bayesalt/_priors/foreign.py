@@ -5,43 +5,42 @@ import math
 import threading
 import uuid
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._numerics.arrays import Array, Namespace
+from .._numerics.arrays import NUMPY, Array, Namespace
 from .._support.errors import ModelError
+from .._support.faces import inner_if
 from .._support.stack import pymc, quiet
 from . import pymc_dist
+from .density import PriorDensity
 from .prior import Prior
 
 _ONE_CALLER = threading.Lock()  # a PyTensor function keeps its inputs in itself
 
 
-class ForeignPrior(Prior):
-    """A PyMC ``.dist()``. A saved fit keeps its description and support, but not its code."""
-
-    description: str
+class _ForeignDensity(PriorDensity):
+    floor = -math.inf
+    needs_pymc = True
+    log_mass = 0.0
     _distribution: Any = None
-    _token = ""
+    token = ""
     """Names the distribution in every process, so that a copy finds what was compiled for the original."""
 
-    def __init__(self, description: str, lower: float | None = None, upper: float | None = None) -> None:
-        self._set(description=str(description), lower=lower, upper=upper)
+    def __init__(self, description: str, lower: float | None, upper: float | None) -> None:
+        super().__init__(lower, upper)
+        self.description, self.computable = description, False
+        self.proper = not description.startswith(("Flat", "HalfFlat"))
 
-    _floor = -math.inf
-
-    def __eq__(self, other: object) -> bool:
-        return super().__eq__(other) and self._token == getattr(other, "_token", None)
-
-    __hash__ = Prior.__hash__
+    def attach(self, distribution: Any) -> None:
+        if not hasattr(distribution.tag, "bayesalt_token"):
+            distribution.tag.bayesalt_token = uuid.uuid4().hex
+        self._distribution, self.token, self.computable = distribution, distribution.tag.bayesalt_token, True
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name not in ("_compiled", "_sample")}
-
-    @property
-    def _has_density(self) -> bool:
-        return self._distribution is not None
+        return {name: value for name, value in self.__dict__.items() if name not in ("_compiled", "sample")}
 
     @property
     def _dist(self) -> Any:
@@ -52,10 +51,6 @@ class ForeignPrior(Prior):
             )
         return self._distribution
 
-    @property
-    def proper(self) -> bool:
-        return not self.description.startswith(("Flat", "HalfFlat"))
-
     @functools.cached_property
     def _compiled(self) -> Any:
         import pytensor
@@ -63,33 +58,47 @@ class ForeignPrior(Prior):
         x = pytensor.tensor.dvector()
         return pytensor.function([x], pymc().logp(self._dist, x), mode="FAST_COMPILE")
 
-    def _log_density(self, xp: Namespace, x: Array, constants: Sequence[Array]) -> Array:
-        return pymc().logp(self._dist, x) - math.log(self._mass)
-
-    def _inside(self, x: Array) -> Array:
+    def log_density(self, xp: Namespace, x: Array, constants: Sequence[Array]) -> Array:
+        if xp is not NUMPY:
+            return pymc().logp(self._dist, x)
         with _ONE_CALLER, np.errstate(all="ignore"):
             return self._compiled(np.array(x, dtype=float).ravel()).reshape(np.shape(x))
 
-    @property
-    def _mass(self) -> float:
-        return 1.0
-
-    def _draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
         many = pymc().distributions.shape_utils.change_dist_size(self._dist, (size,))
         with quiet():
             return pymc().draw(many, random_seed=rng, mode="FAST_COMPILE").astype(float)
 
     @functools.cached_property
-    def _sample(self) -> np.ndarray:
-        return self._draw(4000, np.random.default_rng(0))
+    def sample(self) -> np.ndarray:
+        return self.draw(4000, np.random.default_rng(0))
 
-    def quantile(self, p: Any) -> np.ndarray:
-        """Estimated from draws."""
-        return np.quantile(self._sample, p) if self.proper else super().quantile(p)
+    def quantile(self, p: ArrayLike) -> np.ndarray:
+        return np.quantile(self.sample, np.asarray(p))
 
-    def _pymc(self, name: str, start: float) -> Any:
+    def pymc_variable(self, name: str, start: float) -> Any:
         fresh = pymc().distributions.shape_utils.change_dist_size(self._dist, ())
         return pymc().modelcontext(None).register_rv(fresh, name)
+
+
+class ForeignPrior(Prior):
+    """A PyMC ``.dist()``. A saved fit keeps its description and support, but not its code."""
+
+    description: str
+    _inner: _ForeignDensity
+
+    def __init__(self, description: str, lower: float | None = None, upper: float | None = None) -> None:
+        self._set(description=str(description), lower=lower, upper=upper)
+        self._set(_inner=_ForeignDensity(self.description, lower, upper))
+
+    def __eq__(self, other: object) -> bool:
+        return super().__eq__(other) and self._inner.token == _density_of(other).token
+
+    __hash__ = Prior.__hash__
+
+
+def _density_of(prior: object) -> _ForeignDensity:
+    return cast(_ForeignDensity, inner_if(prior, _ForeignDensity))
 
 
 def from_foreign(prior: Any, name: str) -> ForeignPrior | None:
@@ -125,18 +134,17 @@ def _distribution_of(prior: Any, name: str) -> Any:
 
 
 def _wrapped(distribution: Any, name: str) -> ForeignPrior:
-    if not hasattr(distribution.tag, "bayesalt_token"):
-        distribution.tag.bayesalt_token = uuid.uuid4().hex
-    prior = ForeignPrior(pymc_dist.describe(distribution))
-    prior._set(_distribution=distribution, _token=distribution.tag.bayesalt_token)
+    whole = _ForeignDensity(pymc_dist.describe(distribution), None, None)
+    whole.attach(distribution)
     low, high = pymc_dist.ends_of_transform(distribution)
-    if prior.proper:
-        if not np.isfinite(prior._inside(prior.quantile([0.25, 0.5, 0.75]))).any():
+    if whole.proper:
+        if not np.isfinite(whole.inside(whole.quantile([0.25, 0.5, 0.75]))).any():
             raise ModelError(
-                f"The prior of `{name}`, {prior.description}, has no density. Check its constants."
+                f"The prior of `{name}`, {whole.description}, has no density. Check its constants."
             )
         # A truncation or a mixture does not pass its parts' bounds on to PyMC's transform.
-        low = low if low == 0 else max(low, pymc_dist.edge(prior._inside, prior._sample.min(), -1))
-        high = min(high, pymc_dist.edge(prior._inside, prior._sample.max(), 1))
-    prior._set(lower=low if low > -math.inf else None, upper=high if high < math.inf else None)
+        low = low if low == 0 else max(low, pymc_dist.edge(whole.inside, whole.sample.min(), -1))
+        high = min(high, pymc_dist.edge(whole.inside, whole.sample.max(), 1))
+    prior = ForeignPrior(whole.description, *(end if math.isfinite(end) else None for end in (low, high)))
+    _density_of(prior).attach(distribution)
     return prior

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._numerics.arrays import Array
 from .._support.stack import pymc
 from .._support.values import code
 
@@ -80,7 +81,7 @@ def ends_of_transform(distribution: Any) -> list[float]:
 
 
 @np.errstate(all="ignore")
-def edge(log_density: Callable[[np.ndarray], np.ndarray], inside: float, way: int) -> float:
+def edge(log_density: Callable[[np.ndarray], Array], inside: float, way: int) -> float:
     """Where the density drops to nothing, on going `way` from a point `inside`; infinite if it only fades."""
     probes = inside + way * np.r_[0, (abs(inside) or 1.0) * 2.0 ** np.arange(-30, 100)]
     if (last := np.flatnonzero(log_density(probes) > -np.inf).max(initial=0)) == len(probes) - 1:
@@ -92,4 +93,4 @@ def edge(log_density: Callable[[np.ndarray], np.ndarray], inside: float, way: in
         near, far = probes[last], probes[last + 1]
     if abs(near) < 1e-12 * abs(inside):
         return 0.0
-    return float(f"{near:.13g}") if log_density(np.array([near]))[0] > _NO_MASS else way * math.inf
+    return float(f"{near:.13g}") if np.ravel(log_density(np.array([near])))[0] > _NO_MASS else way * math.inf

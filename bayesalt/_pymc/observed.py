@@ -1,29 +1,21 @@
-"""The likelihood as an observed PyMC variable, alone or inside a whole model."""
+"""The likelihood as an observed PyMC variable."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._analysis.analysis import Specification, as_life_data
+from .._analysis.analysis import as_life_data
 from .._data.life_data import LifeData
-from .._life.stressed import Law
+from .._life.stressed import StressedLife
 from .._lifetimes.family import Family
 from .._likelihood.records import Records, observations
-from .._likelihood.terms import (
-    interval_rows,
-    interval_terms,
-    intervals_of,
-    point_rows,
-    point_terms,
-    points_of,
-)
-from .._numerics.arrays import map_arrays, pytensor_namespace
-from .._posterior.density import Target
-from .._posterior.propriety import require_proper
+from .._likelihood.sums import by_row
+from .._numerics.arrays import pytensor_namespace
 from .._stress.units import in_units_of
 from .._support import checks
 from .._support.errors import ModelError, warn
+from .._support.faces import inner
 from .._support.stack import pymc
 
 _MOST_EXTRA_UNITS = 100_000
@@ -60,32 +52,36 @@ def likelihood(
     import pytensor.tensor as pt
 
     pm, data = pymc(), as_life_data(data, stress)
-    law = Law.of(family, in_units_of(data, stress))
+    life = StressedLife.of(family, in_units_of(inner(data), stress))
     if pm.Model.get_context(error_if_none=False) is None:
         raise ModelError("`likelihood` adds a variable to a PyMC model. Call it inside `with pm.Model():`.")
-    law.check_names(params, "params")
-    records, source = _by_unit(*observations(data, law), name)
+    life.check_names(params, "params")
+    records, source = _by_unit(*observations(inner(data), life), name)
     values = [
         _for_units(key, pt.as_tensor(params[key]).astype("float64"), source, len(data))
-        for key in law.parameters
+        for key in life.parameters
     ]
     per_unit = [bool(value.ndim) for value in values]
     times = records.upper[:, 0]
 
     def logp(value: Any, *tensors: Any) -> Any:
         # PyMC pads scalars to the variable's dimensions.
-        named = {key: x if many else x.sum() for key, x, many in zip(law.parameters, tensors, per_unit)}
-        density = pt.switch(pt.eq(value, times.astype(value.dtype)), _unit_terms(law, records, named), np.nan)
-        inside = [pt.all(x > 0) for key, x in named.items() if law.is_positive(key)]
+        named = {key: x if many else x.sum() for key, x, many in zip(life.parameters, tensors, per_unit)}
+        density = pt.switch(
+            pt.eq(value, times.astype(value.dtype)),
+            by_row(pytensor_namespace(), life, records, named),
+            np.nan,
+        )
+        inside = [pt.all(x > 0) for key, x in named.items() if life.is_positive(key)]
         return pm.distributions.dist_math.check_parameters(density, *inside, msg="positive parameters > 0")
 
     def random(*arrays: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
-        named, lifetime = (
-            dict(zip(law.parameters, arrays)),
-            law.along([column[:, 0] for column in records.covariates]),
+        named, curve = (
+            dict(zip(life.parameters, arrays)),
+            life.along([column[:, 0] for column in records.covariates]),
         )
-        entered = lifetime.cumulative_hazard(records.entry[:, 0], named)
-        return lifetime.time_at(entered + rng.standard_exponential(size) / records.group_size[:, 0], named)
+        entered = curve.cumulative_hazard(records.entry[:, 0], named)
+        return curve.time_at(entered + rng.standard_exponential(size) / records.group_size[:, 0], named)
 
     dimension = _dimension(pm.modelcontext(None), dims, len(times))
     return pm.CustomDist(name, *values, logp=logp, random=random, observed=times, dims=dimension)
@@ -117,9 +113,7 @@ def _by_unit(records: Records, source: np.ndarray, name: str) -> tuple[Records, 
         )
         return records, source
     index = np.repeat(np.arange(len(counts)), counts.astype(int))
-    return records._replace(failed=np.sign(records.failed), withdrawn=np.sign(records.withdrawn)).rows(
-        index
-    ), source[index]
+    return records.one_of_each().rows(index), source[index]
 
 
 def _for_units(name: str, value: Any, source: np.ndarray, rows: int) -> Any:
@@ -138,39 +132,3 @@ def _for_units(name: str, value: Any, source: np.ndarray, rows: int) -> Any:
         message = f"`{name}` no longer has one entry for each of the data's {rows} rows. Build a new model."
         value = CheckAndRaise(ModelError, message)(value, pt.eq(value.shape[0], shape[0]))
     return value[0] if shape == (1,) else value[source]
-
-
-def _unit_terms(law: Law, records: Records, params: Mapping[str, Any]) -> Any:
-    import pytensor.tensor as pt
-
-    xp, total = pytensor_namespace(), pt.zeros(len(records.lower))
-    kinds: Any = (
-        (point_rows, points_of, lambda *arguments: pt.sub(*point_terms(*arguments))),
-        (interval_rows, intervals_of, interval_terms),
-    )
-    for rows, part_of, terms in kinds:
-        if len(index := np.flatnonzero(rows(records))):
-            part = map_arrays(
-                lambda array: pt.as_tensor(array[..., 0].astype(float)), part_of(law, records.rows(index))
-            )
-            values = terms(
-                xp, law.family, part, {key: x[index] if x.ndim else x for key, x in params.items()}
-            )
-            total = (
-                total + values if len(index) == len(records.lower) else pt.inc_subtensor(total[index], values)
-            )
-    return total
-
-
-def build_pymc_model(model: Specification) -> Any:
-    """The priors and the likelihood as a new `pm.Model`."""
-    problem = model._problem
-    require_proper(Target(problem))
-    target = Target(problem, integrate=False).unbent
-    mode = target.evaluate(target.peaks.position[:, :1])[1].params
-    with pymc().Model(model=None) as built:
-        variables = {
-            name: prior._pymc(name, float(np.ravel(mode[name])[0])) for name, prior in problem.priors.items()
-        }
-        likelihood("life", model.data, model.family, variables, model.stress, dims="unit")
-    return built

@@ -1,19 +1,17 @@
-"""What can be estimated: parameters, and functions of them."""
+"""The public quantities: functions of the parameters that can be estimated."""
 
-import re
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
-from .._life.stressed import Law
-from .._lifetimes.family import Params
-from .._numerics import special
-from .._numerics.arrays import NUMPY, Array
-from .._stress.stress import log_factor
+from .._life.stressed import StressedLife
+from .._numerics.arrays import NUMPY, Array, Params
 from .._support import checks
-from .._support.errors import ModelError, unknown
-from .._support.values import Value, code
+from .._support.errors import ModelError
+from .._support.faces import Face
+from .._support.values import Value, Wording, code
+from .estimand import Estimand, Kind, Link
 
 _AT = """
     `at` is the stress: use stress if None; "accelerated" or a step's number under free factors; a level,
@@ -22,92 +20,44 @@ _AT = """
     """
 
 
-class Quantity(Value, abstract=True):
-    """Base of the quantities. Wherever one is taken, a parameter's name or a label such as "B10" will do."""
-
-    _kind = "quantity"
-    _example = "R(0.8), h(0.8), B10 or mean_life"
-    _positive: bool = True
-    _saturates = False
-    """Whether an infinite linked value is an end of the range that the quantity can simply have."""
-    at: Any = None
-
-    @property
-    def label(self) -> str:
-        """The quantity's row in a summary."""
-        return self._name + ("" if self.at is None else f" at {stress_label(self.at)}")
-
-    @property
-    def _name(self) -> str:
-        raise NotImplementedError
-
-    def _value(self, law: Law, params: Params) -> Array:
-        raise NotImplementedError
-
-    def _log(self, law: Law, params: Params) -> Array:
-        return np.log(self._value(law, params))
-
-    def _linked(self, law: Law, params: Params) -> Array:
-        """The value on a scale without bounds: log, logit, or as it is."""
-        return self._log(law, params) if self._positive else self._value(law, params)
-
-    def _unlinked(self, linked: Array) -> Array:
-        return np.exp(linked) if self._positive else linked
-
-    def _link_slope(self, value: Array) -> Array:
-        """The derivative of the value with respect to the linked value."""
-        return value if self._positive else 1.0
-
-
 def stress_label(at: Any) -> str:
     if isinstance(at, Mapping):
         return ", ".join(f"{name}={stress_label(level)}" for name, level in at.items())
     return at if isinstance(at, str) else code(at)
 
 
-class Parameter(Quantity, abstract=True):
-    name: str
+class Quantity(Value, Face[Estimand], abstract=True):
+    """Base of the quantities. Wherever one is taken, a parameter's name or a label such as "B10" will do."""
 
-    def __init__(self, name: str, positive: bool) -> None:
-        self._set(name=name, positive=positive, _positive=positive)
+    _wording = Wording("quantity", "R(0.8), h(0.8), B10 or mean_life")
+    at: Any = None
+
+    def _set_estimand(self, name: str, kind: Kind, link: Link, at: Any, in_logs: bool = False) -> None:
+        label = name if at is None else f"{name} at {stress_label(at)}"
+        self._set(at=at, _inner=Estimand(label, kind, link, self._formula, in_logs, at))
+
+    def _formula(self, life: StressedLife, params: Params) -> Array:
+        raise NotImplementedError
 
     @property
-    def _name(self) -> str:
-        return self.name
-
-    def _value(self, law: Law, params: Params) -> Array:
-        return law.at_use(params)[self.name]
+    def label(self) -> str:
+        """The quantity's row in a summary."""
+        return self._inner.label
 
 
 class Reliability(Quantity):
     """R(t): the chance that a unit outlives `time`."""
 
     time: float
-    _saturates = True
 
     def __init__(self, time: float, at: Any = None) -> None:
         if checks.number("time", time) < 0:
             raise ModelError(f"`time` cannot be negative, but it is {time:g}.")
-        self._set(time=abs(float(time)), at=at)
+        self._set(time=abs(float(time)))
+        self._set_estimand(f"R({self.time:.10g})", Kind.RELIABILITY, Link.LOGIT, at, in_logs=True)
 
-    @property
-    def _name(self) -> str:
-        return f"R({self.time:.10g})"
-
-    def _value(self, law: Law, params: Params) -> Array:
-        return np.exp(self._log(law, params))
-
-    def _log(self, law: Law, params: Params) -> Array:
-        return -law.lifetime(self.at).cumulative_hazard(self.time, params)
-
-    def _linked(self, law: Law, params: Params) -> Array:
-        return -NUMPY.logexpm1(-self._log(law, params))
-
-    def _unlinked(self, linked: Array) -> Array:
-        return special.expit(linked)
-
-    def _link_slope(self, value: Array) -> Array:
-        return value * (1 - value)
+    def _formula(self, life: StressedLife, params: Params) -> Array:
+        return -life.at(self.at).cumulative_hazard(self.time, params)
 
 
 class Hazard(Quantity):
@@ -116,17 +66,11 @@ class Hazard(Quantity):
     time: float
 
     def __init__(self, time: float, at: Any = None) -> None:
-        self._set(time=checks.positive("time", time), at=at)
+        self._set(time=checks.positive("time", time))
+        self._set_estimand(f"h({self.time:.10g})", Kind.HAZARD, Link.LOG, at, in_logs=True)
 
-    @property
-    def _name(self) -> str:
-        return f"h({self.time:.10g})"
-
-    def _value(self, law: Law, params: Params) -> Array:
-        return np.exp(self._log(law, params))
-
-    def _log(self, law: Law, params: Params) -> Array:
-        return law.lifetime(self.at).hazards(self.time, params)[0]
+    def _formula(self, life: StressedLife, params: Params) -> Array:
+        return life.at(self.at).hazards(self.time, params)[0]
 
 
 class Quantile(Quantity):
@@ -135,28 +79,21 @@ class Quantile(Quantity):
     p: float
 
     def __init__(self, p: float, at: Any = None) -> None:
-        self._set(p=checks.probability("p", p), at=at)
+        self._set(p=checks.probability("p", p))
+        self._set_estimand(f"B{100 * self.p:.10g}", Kind.QUANTILE, Link.LOG, at)
 
-    @property
-    def _name(self) -> str:
-        return f"B{100 * self.p:.10g}"
-
-    def _value(self, law: Law, params: Params) -> Array:
-        return law.lifetime(self.at).time_at(-np.log1p(-self.p), params)
+    def _formula(self, life: StressedLife, params: Params) -> Array:
+        return life.at(self.at).time_at(-np.log1p(-self.p), params)
 
 
 class MeanLife(Quantity):
-    """The mean time to failure. It is infinite where the law's tail is too heavy."""
+    """The mean time to failure. It is infinite where the tail of life is too heavy."""
 
     def __init__(self, at: Any = None) -> None:
-        self._set(at=at)
+        self._set_estimand("mean_life", Kind.MEAN, Link.LOG, at)
 
-    @property
-    def _name(self) -> str:
-        return "mean_life"
-
-    def _value(self, law: Law, params: Params) -> Array:
-        return law.lifetime(self.at).mean(params)
+    def _formula(self, life: StressedLife, params: Params) -> Array:
+        return life.at(self.at).mean(params)
 
 
 class AccelerationFactor(Quantity):
@@ -166,16 +103,11 @@ class AccelerationFactor(Quantity):
     relative_to: Any
 
     def __init__(self, at: Any, relative_to: Any = None) -> None:
-        self._set(at=at, relative_to=relative_to)
+        label = f"AF({stress_label(at)} vs {'use' if relative_to is None else stress_label(relative_to)})"
+        self._set(at=at, relative_to=relative_to, _inner=Estimand(label, Kind.OTHER, Link.LOG, self._formula))
 
-    @property
-    def label(self) -> str:
-        """The quantity's row in a summary."""
-        base = "use" if self.relative_to is None else stress_label(self.relative_to)
-        return f"AF({stress_label(self.at)} vs {base})"
-
-    def _value(self, law: Law, params: Params) -> Array:
-        high, low = (log_factor(NUMPY, law.held_level(at), params) for at in (self.at, self.relative_to))
+    def _formula(self, life: StressedLife, params: Params) -> Array:
+        high, low = (life.held_level(at).log_factor(NUMPY, params) for at in (self.at, self.relative_to))
         return np.exp(high - low)
 
 
@@ -196,53 +128,12 @@ class Derived(Quantity, abstract=True):
     def __init__(self, name: str, function: Callable[[Params], Array], positive: bool = False) -> None:
         if not callable(function):
             raise ModelError(f"`function` must be a function of the parameters, not {function!r}.")
-        self._set(name=str(name), function=function, positive=positive, _positive=positive)
+        self._set(name=str(name), function=function, positive=positive)
+        self._set_estimand(self.name, Kind.OTHER, Link.LOG if positive else Link.IDENTITY, None)
 
-    @property
-    def _name(self) -> str:
-        return self.name
-
-    def _value(self, law: Law, params: Params) -> Array:
-        return self.function(law.at_use(params))
+    def _formula(self, life: StressedLife, params: Params) -> Array:
+        return self.function(life.at_use(params))
 
 
 for _quantity in (Reliability, Hazard, Quantile, MeanLife):
     _quantity.__doc__ = f"{_quantity.__doc__}\n{_AT}"
-
-Quantities: TypeAlias = Quantity | str | Iterable[Quantity | str] | None
-_NUMBER = r"\s*(\d*\.?\d+(?:[eE][-+]?\d+)?)\s*"
-_LABELS: dict[str, Callable[..., Quantity]] = {
-    rf"R\({_NUMBER}\)": Reliability,
-    rf"h\({_NUMBER}\)": Hazard,
-    rf"B{_NUMBER}": lambda percent: Quantile(percent / 100),
-    "mean_life": MeanLife,
-}
-
-
-def as_quantity(quantity: Quantity | str, law: Law) -> Quantity:
-    if isinstance(quantity, Quantity):
-        return quantity
-    if isinstance(quantity, str):
-        if quantity in law.parameters:
-            return Parameter(quantity, law.is_positive(quantity))
-        for pattern, make in _LABELS.items():
-            if found := re.fullmatch(pattern, quantity.strip()):
-                return make(*map(float, found.groups()))
-        if "(" in quantity:
-            return Quantity.parse(quantity)
-    raise ModelError(unknown("quantity", quantity, [*law.parameters, "R(t)", "h(t)", "B10", "mean_life"]))
-
-
-def as_quantities(quantities: Quantities, law: Law, default: Iterable[str]) -> list[Quantity]:
-    """The quantities asked for, each label once; the `default` parameters if none are."""
-    given = list(default) if quantities is None else quantities
-    parsed = [as_quantity(quantity, law) for quantity in checks.listed(given)]
-    if not parsed:
-        raise ModelError("`quantities` is empty. Leave it out to get the parameters.")
-    return list({quantity.label: quantity for quantity in parsed}.values())
-
-
-@np.errstate(all="ignore")
-def evaluate(method: Callable[[Law, Params], Array], law: Law, params: Params) -> np.ndarray:
-    """One of a quantity's methods, as a new array in the shape of the parameters."""
-    return method(law, params) + np.zeros(np.broadcast_shapes(*map(np.shape, params.values())))

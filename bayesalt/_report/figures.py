@@ -14,6 +14,7 @@ from .._plots.probability import plot_probability
 from .._plots.timeline import plot_timeline
 from .._results.posterior import Posterior
 from .._support.errors import BayesaltError
+from .._support.faces import inner
 from .._support.stack import quiet
 
 
@@ -45,7 +46,7 @@ def result_figures(fit: Any, prob: float) -> Iterator[str]:
         "Hazard: the failure rate of the units still alive.": plot_hazard,
         "Probability plot: the points should follow the line.": plot_probability,
     }
-    for column in dict.fromkeys(law.column for law in fit.model._law.stress._laws):
+    for column in dict.fromkeys(law.column for law in inner(fit).analysis.life.acceleration.laws):
         plots[f"Life against {column}."] = functools.partial(plot_life_stress, column=column)
     yield figure_html(
         "The test: units on test, failures, withdrawals and stress changes.",
@@ -56,7 +57,7 @@ def result_figures(fit: Any, prob: float) -> Iterator[str]:
 
 
 def sampler_figures(posterior: Posterior) -> Iterator[str]:
-    size = len(posterior._run.draws)
+    size = len(inner(posterior).run.draws)
     yield figure_html(
         "The chains: they should overlap, with no trend.",
         functools.partial(plot_trace, posterior),

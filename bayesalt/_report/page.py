@@ -9,12 +9,15 @@ from typing import Any
 from .._compare.sensitivity import prior_sensitivity
 from .._losses import Loss
 from .._model_checks.predictive_check import check_fit
-from .._quantities.quantity import MeanLife, Quantile, Quantities
+from .._quantities.labels import Quantities
+from .._quantities.quantity import MeanLife, Quantile
+from .._results.fits import as_fit
 from .._results.mle import MLEFit
 from .._results.posterior import Posterior
 from .._support import checks
-from .._support.display import shortened, table_html
+from .._support.display import facts_of, shortened, table_html
 from .._support.errors import BayesaltError, ModelError
+from .._support.faces import inner
 from .._support.files import require_writable, write_text
 from .._support.stack import versions
 from .figures import figure_html, result_figures, sampler_figures
@@ -67,10 +70,10 @@ def _sampler_words(posterior: Posterior) -> str:
         return "".join(_paragraph(doubt, "warning") for doubt in posterior.warnings)
     if posterior.method == "exact":
         return _paragraph("The posterior is known in closed form, so there are no chains to converge.")
-    worst = posterior.diagnostics()["r_hat"].max()
+    run, worst = inner(posterior).run, posterior.diagnostics()["r_hat"].max()
     return _paragraph(
-        f"The chains agree (R-hat is at most {worst:.3f}), and their {posterior._run.size:,} draws are "
-        f"worth at least {posterior._run.least_ess:,.0f} independent ones. The sampler's results can be "
+        f"The chains agree (R-hat is at most {worst:.3f}), and their {run.size:,} draws are "
+        f"worth at least {run.least_ess:,.0f} independent ones. The sampler's results can be "
         "trusted."
     )
 
@@ -83,7 +86,7 @@ def _model_check(fit: Any) -> tuple[str, list[str]]:
         return _paragraph(f"The model was not checked. {error}", "warning"), []
     table = check.summary()
     words = (
-        f"The test was replayed 1,000 times from the fitted model (scheme: {check._replay.description}). "
+        f"The test was replayed 1,000 times from the fitted model (scheme: {facts_of(check)['scheme']}). "
         "The p-value is the share of replays that stray from the model at least as far as the real test "
         "does; below 0.05 is a misfit."
     )
@@ -111,13 +114,10 @@ def report(
     summary; by default the parameters, B10, B50 and the mean life. The file needs no network, and runs no
     script. Returns its path.
     """
-    if not isinstance(fit, Posterior | MLEFit):
-        raise ModelError(
-            f"`report` needs the result of `model.sample()` or `model.mle()`, not {type(fit).__name__}."
-        )
+    analysis = as_fit(fit, "report").analysis
     target, prob = require_writable(path), checks.probability("prob", prob)
-    wanted = (
-        [*fit.model._problem.free, Quantile(0.1), Quantile(0.5), MeanLife()]
+    wanted: Quantities = (
+        [*analysis.numeric.free, Quantile(0.1), Quantile(0.5), MeanLife()]
         if quantities is None
         else quantities
     )
@@ -127,13 +127,13 @@ def report(
         raise ModelError("`losses` need a posterior, and this is a maximum likelihood fit.")
     else:
         estimates = fit.summary(wanted, prob, interval or "log")
-    facts, (check, doubts) = fit._facts(), _model_check(fit)
+    facts, (check, doubts) = facts_of(fit), _model_check(fit)
     method = facts.pop("method")
-    data = fit.model.data
+    data = analysis.contents
     sections = {
         "Data and model": _list(
             {name: fact for name, fact in facts.items() if name != "WARNING"}
-            | {"data": "\n".join([data._headline(), *data._details()])}
+            | {"data": "\n".join([data.headline(), *data.details()])}
         ),
         "Estimates": _table(estimates)
         + _paragraph(
@@ -145,7 +145,7 @@ def report(
     }
     made_with = versions()
     if isinstance(fit, Posterior):
-        doubts, made_with = fit.warnings + doubts, fit._versions
+        doubts, made_with = fit.warnings + doubts, inner(fit).versions
         try:
             sections["Does the prior drive the result?"] = _table(prior_sensitivity(fit))
         except BayesaltError as error:
@@ -156,7 +156,7 @@ def report(
     sections["To reproduce"] = _list(
         {"method": method, "versions": ", ".join(f"{name} {number}" for name, number in made_with.items())}
     )
-    body = "".join(_paragraph(doubt, "warning") for doubt in [*data._provenance.doubts, *doubts])
+    body = "".join(_paragraph(doubt, "warning") for doubt in [*data.provenance.doubts, *doubts])
     body += "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in sections.items())
     write_text(
         target,

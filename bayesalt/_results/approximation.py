@@ -5,11 +5,13 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from .._losses import Loss, as_losses
-from .._quantities.quantity import Quantities, Quantity, as_quantities
-from .._summaries.estimates import Estimate
+from .._analysis.analysis import Analysis
+from .._losses import Estimate, Loss, as_losses
+from .._quantities.estimand import Estimand
+from .._quantities.labels import Quantities
 from .._support.display import Shown, from_rows, in_unit, join_notes
 from .._support.errors import warn
+from .._support.faces import inner
 
 
 class Expansion(Protocol):
@@ -17,7 +19,7 @@ class Expansion(Protocol):
     breakdown: str
     """Why no estimate from this expansion can be trusted, or nothing."""
 
-    def estimates(self, quantity: Quantity, losses: list[Loss]) -> list[Estimate]: ...
+    def estimates(self, estimand: Estimand, losses: list[Loss]) -> list[Estimate]: ...
 
 
 class Approximation(Shown):
@@ -31,6 +33,7 @@ class Approximation(Shown):
 
     def __init__(self, model: Any, expansion: Expansion) -> None:
         self.model, self._expansion = model, expansion
+        self._analysis: Analysis = inner(model)
         self._warn(expansion.breakdown)
 
     def _warn(self, reason: str) -> None:
@@ -50,17 +53,17 @@ class Approximation(Shown):
 
     def _summary(self, quantities: Quantities, losses: Any) -> pd.DataFrame:
         wanted, rows = as_losses(losses), {}
-        for quantity in as_quantities(quantities, self.model._law, self.model._problem.free):
-            estimates = self._expansion.estimates(quantity, wanted)
+        for estimand in self._analysis.estimands(quantities):
+            estimates = self._expansion.estimates(estimand, wanted)
             note = join_notes(*(estimate.note for estimate in estimates), self._expansion.breakdown)
-            rows[quantity.label] = {
+            rows[estimand.label] = {
                 **{repr(loss): e.value for loss, e in zip(wanted, estimates)},
                 "note": note,
             }
         return from_rows(rows, "quantity", self._expansion.name + in_unit(self.model.data.time_unit))
 
     def _facts(self) -> dict[str, str]:
-        return {**self.model._facts(), "method": self._expansion.name}
+        return {**self._analysis.facts(), "method": self._expansion.name}
 
     def _table(self) -> pd.DataFrame:
         return self._summary(None, None)

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .._classical.intervals import range_note
-from .._classical.replicates import KINDS, Replicates
-from .._quantities.quantity import Quantities, Quantity, as_quantity
-from .._simulation.replay import replay_of
+from .._classical.replicates import KINDS
+from .._quantities.labels import Quantities, as_estimand
+from .._quantities.quantity import Quantity
 from .._support import checks
 from .._support.display import Shown, from_rows, in_unit, join_notes, percent
 from .._support.errors import warn
-from .._support.progress import Progress
+from .._support.faces import inner
+from .maximised import MaximisedFit
 
 _FEWEST_IN_A_TAIL = 5
 
@@ -37,12 +38,8 @@ class Bootstrap(Shown):
 
     def __init__(self, fit: Any, replicates: int, random_seed: int, progressbar: bool | None) -> None:
         self.fit, self.replicates, self.random_seed = fit, replicates, random_seed
-        self._replay = replay_of(fit.model)
-        sizes, rng = self._replay.batch_sizes(fit.model, replicates), np.random.default_rng(random_seed)
-        with Progress(replicates, "Bootstrap", progressbar) as progress:
-            self._replicates = Replicates(
-                fit._peak.fit, fit._peak.root, self._replay.groups, sizes, rng, progress.advance
-            )
+        self._fit: MaximisedFit = inner(fit)
+        self._replicates = self._fit.replicates(replicates, random_seed, progressbar)
         self.failed = int((~self._replicates.exists).sum())
         if self.failed > 0.025 * replicates:
             warn(
@@ -56,7 +53,7 @@ class Bootstrap(Shown):
 
     def draws(self, quantity: Quantity | str) -> np.ndarray:
         """The quantity's estimate in each replicate: its limit where there is no MLE, NaN if undetermined."""
-        return self._replicates.values(as_quantity(quantity, self.fit.model._law))
+        return self._replicates.values(as_estimand(quantity, self._fit.analysis.life))
 
     @np.errstate(all="ignore")
     def summary(
@@ -77,9 +74,9 @@ class Bootstrap(Shown):
         few = "too few replicates for this level" * (
             self.replicates * (1 - prob) / 2 < _FEWEST_IN_A_TAIL - 1e-9
         )
-        for quantity in self.fit._quantities(quantities):
-            estimate, values = self.fit._value(quantity._value), self._replicates.values(quantity)
-            lower, upper = self._replicates.interval(quantity, interval, prob, shortest)
+        for estimand in self._fit.analysis.estimands(quantities):
+            estimate, values = self._fit.value(estimand.value), self._replicates.values(estimand)
+            lower, upper = self._replicates.interval(estimand, interval, prob, shortest)
             known, unknown = values[~np.isnan(values)], int(np.isnan(values).sum())
             mean = known.mean() if len(known) else math.nan
             se = math.inf if np.isinf(known).any() else known.std(ddof=1) if len(known) > 1 else math.nan
@@ -89,13 +86,13 @@ class Bootstrap(Shown):
                 * bool(unknown),
                 "some make it infinite" * math.isinf(se),
                 "the interval is open"
-                * (math.isinf(upper) or math.isinf(lower) or (quantity._positive and lower == 0)),
-                range_note(quantity, lower, upper),
+                * (math.isinf(upper) or math.isinf(lower) or (estimand.positive and lower == 0)),
+                range_note(estimand, lower, upper),
                 few,
-                self._replay.caveat,
+                self._fit.replay.caveat,
             )
             moments = {"mean": mean, "bias": mean - estimate} if bias else {}
-            rows[quantity.label] = {
+            rows[estimand.label] = {
                 "MLE": estimate,
                 **moments,
                 "se": se,
@@ -110,7 +107,11 @@ class Bootstrap(Shown):
     def _facts(self) -> dict[str, str]:
         counts = f"{self.replicates} replicates, {self.failed} with no finite MLE"
         method = f"parametric bootstrap: {counts}; seed {self.random_seed}"
-        return {**self.fit.model._facts(priors=False), "scheme": self._replay.description, "method": method}
+        return {
+            **self._fit.analysis.facts(priors=False),
+            "scheme": self._fit.replay.description,
+            "method": method,
+        }
 
     def _table(self) -> pd.DataFrame:
         return self.summary(bias=True)

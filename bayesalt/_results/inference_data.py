@@ -4,19 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from .._likelihood.batched import pointwise
-from .sampled import Fitted
+from .._likelihood.sums import pointwise
+from .sampled import SampledFit
 
 
-def groups_of(fit: Fitted, most_pointwise: int) -> dict[str, Any]:
+def arviz_groups(fit: SampledFit, most_pointwise: int) -> dict[str, Any]:
     """The groups. Those by unit are left out if they would hold more than `most_pointwise` numbers."""
     import xarray as xr
 
-    run, model, dims = fit._run, fit.model, ("chain", "draw")
+    run, analysis, dims = fit.run, fit.analysis, ("chain", "draw")
     coords = {dim: np.arange(size) for dim, size in zip(dims, run.shape)}
     attrs = {
         "inference_library": "bayesalt",
-        "inference_library_version": fit._versions["bayesalt"],
+        "inference_library_version": fit.versions["bayesalt"],
         "method": run.method,
     }
     diverging = np.zeros(run.shape, dtype=bool) if run.diverging is None else run.diverging
@@ -26,11 +26,11 @@ def groups_of(fit: Fitted, most_pointwise: int) -> dict[str, Any]:
         ),
         "sample_stats": xr.Dataset({"diverging": (dims, diverging.copy())}, coords),
     }
-    if model.data.n * run.size <= most_pointwise:
-        records = model._observations
+    if analysis.data.n * run.size <= most_pointwise:
+        records = analysis.observations
         row = np.repeat(np.arange(len(records.upper)), (records.failed + records.withdrawn)[:, 0].astype(int))
         units = {"unit": np.arange(len(row))}
-        values = pointwise(model._law, records, fit._params).T[:, row].reshape(*run.shape, -1)
+        values = pointwise(analysis.life, records, fit.params).T[:, row].reshape(*run.shape, -1)
         groups["log_likelihood"] = xr.Dataset({"life": ((*dims, "unit"), values)}, coords | units)
         groups["observed_data"] = xr.Dataset({"life": ("unit", records.upper[row, 0])}, units)
     return groups

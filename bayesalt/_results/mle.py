@@ -1,6 +1,5 @@
 """`MLEFit`: the maximum likelihood fit of one model."""
 
-import functools
 import math
 from typing import Any
 
@@ -8,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from .._classical.intervals import normal_interval, profile_end, range_note
-from .._classical.verified import find_peak
-from .._quantities.quantity import Quantities, Quantity, as_quantities, evaluate
+from .._quantities.labels import Quantities
 from .._support import checks
 from .._support.display import Shown, from_rows, in_unit, join_notes, percent
-from .._support.errors import collected_warnings, warn
+from .._support.errors import warn
+from .._support.faces import Face
 from .bootstrap import Bootstrap
-from .spread import Spread
+from .maximised import MaximisedFit
 
 INTERVALS = {
     "log": "Wald intervals on the log or logit scale",
@@ -24,7 +23,7 @@ INTERVALS = {
 _POORLY_KNOWN = 1.0  # a standard error of this much on the log scale is a factor of e
 
 
-class MLEFit(Shown):
+class MLEFit(Face[MaximisedFit], Shown):
     """A verified maximum of the likelihood. `Model.mle` makes one.
 
     Attributes
@@ -39,17 +38,19 @@ class MLEFit(Shown):
         The maximum, and the criteria. BIC counts the n units or groups on test.
     """
 
-    def __init__(self, model: Any) -> None:
-        self.model, self._peak = model, find_peak(model._problem)
-        names, free = list(model.parameters), len(model._problem.free)
+    def __init__(self, model: Any, fit: MaximisedFit) -> None:
+        self.model, self._inner = model, fit
+        names, free = list(model.parameters), len(fit.analysis.numeric.free)
         with np.errstate(all="ignore"):
-            quantities = as_quantities(names, model._law, ())
-            values = [self._value(quantity._value) for quantity in quantities]
-            loadings = np.array([q._link_slope(x) * self._loadings(q) for q, x in zip(quantities, values)])
+            quantities = fit.analysis.estimands(names)
+            values = [self._inner.value(estimand.value) for estimand in quantities]
+            loadings = np.array(
+                [q.link.slope(x) * self._inner.loadings(q) for q, x in zip(quantities, values)]
+            )
             self.cov = pd.DataFrame(loadings @ loadings.T, index=names, columns=names)
         self.params = pd.Series(values, index=names, name="MLE")
         self.se = pd.Series(np.sqrt(np.diag(self.cov)), index=names, name="se")
-        self.loglik = float(self._peak.fit.loglik[0])
+        self.loglik = float(self._inner.peak.fit.loglik[0])
         self.aic, self.bic = 2 * free - 2 * self.loglik, free * math.log(model.data.n) - 2 * self.loglik
         if lost := list(self.se.index[~np.isfinite(self.se)]):
             warn(
@@ -60,36 +61,9 @@ class MLEFit(Shown):
     @property
     def information(self) -> pd.DataFrame:
         """The observed information: minus the Hessian of the log-likelihood, in the free parameters."""
-        free = self.model._problem.free
+        free = self._inner.analysis.numeric.free
         scale = np.outer(self.se[free], self.se[free])
         return pd.DataFrame(np.linalg.inv(self.cov.loc[free, free] / scale) / scale, index=free, columns=free)
-
-    def _value(self, method: Any) -> float:
-        return float(evaluate(method, self._peak.fit.problem.law, self._peak.fit.params)[0])
-
-    def _loadings(self, quantity: Quantity) -> np.ndarray:
-        return self._peak.fit.loadings(quantity, self._peak.root)[:, 0]
-
-    @property
-    def _point(self) -> Spread:
-        fit = self._peak.fit
-        return Spread(
-            fit.problem.law, fit.params, {name: values[0] for name, values in fit.params.items()}, ""
-        )
-
-    def _spread(self, size: int) -> Spread:
-        """A small parametric bootstrap, which unlike a normal law can follow a curved ridge."""
-        bootstrap = self._bootstrap_for_bands
-        kind = "approximate bootstrap" if bootstrap._replay.caveat else "bootstrap"
-        return self._point._replace(draws=bootstrap._replicates.estimates, kind=kind)
-
-    @functools.cached_property
-    def _bootstrap_for_bands(self) -> Bootstrap:
-        with collected_warnings():
-            return self.bootstrap(400, random_seed=0)
-
-    def _quantities(self, quantities: Quantities) -> list[Quantity]:
-        return as_quantities(quantities, self.model._law, self.model._problem.free)
 
     @np.errstate(all="ignore")
     def summary(
@@ -103,16 +77,18 @@ class MLEFit(Shown):
         """
         prob, rows = checks.probability("prob", prob), {}
         checks.choice("interval", interval, list(INTERVALS))
-        for quantity in self._quantities(quantities):
-            value, linked = self._value(quantity._value), self._value(quantity._linked)
-            error = float(np.linalg.norm(self._loadings(quantity)))
-            lower, upper = normal_interval(quantity, linked, error, prob, interval)
-            note = range_note(quantity, lower, upper)
+        for estimand in self._inner.analysis.estimands(quantities):
+            value, linked = self._inner.value(estimand.value), self._inner.value(estimand.linked)
+            error = float(np.linalg.norm(self._inner.loadings(estimand)))
+            lower, upper = normal_interval(estimand, linked, error, prob, interval)
+            note = range_note(estimand, lower, upper)
             if not math.isfinite(error):
                 note = "it is infinite or out of range at or near the estimate, so it has no standard error"
             elif interval == "profile" and error > 0:
-                ends = [profile_end(self._peak, quantity, linked, error, prob, side) for side in (-1, 1)]
-                lower, upper = map(quantity._unlinked, ends)
+                ends = [
+                    profile_end(self._inner.peak, estimand, linked, error, prob, side) for side in (-1, 1)
+                ]
+                lower, upper = map(estimand.link.inverse, ends)
                 note = join_notes(
                     *(
                         f"the interval is open {way}"
@@ -120,10 +96,10 @@ class MLEFit(Shown):
                         if math.isinf(end)
                     )
                 )
-            elif quantity.label in self.params and quantity._positive and error > _POORLY_KNOWN:
+            elif estimand.label in self.params and estimand.positive and error > _POORLY_KNOWN:
                 note = join_notes(note, 'the likelihood is far from normal here: prefer interval="profile"')
-            se = abs(quantity._link_slope(value)) * error
-            rows[quantity.label] = {
+            se = abs(float(estimand.link.slope(value))) * error
+            rows[estimand.label] = {
                 "MLE": value,
                 "se": se,
                 "lower": float(lower),
@@ -145,7 +121,7 @@ class MLEFit(Shown):
         method = (
             f"maximum likelihood: log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
         )
-        return {**self.model._facts(priors=False), "method": method}
+        return {**self._inner.analysis.facts(priors=False), "method": method}
 
     def _table(self) -> pd.DataFrame:
         return self.summary()

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._analysis.running import still_running
-from .._life.stressed import Lifetime
+from .._life.curve import LifeCurve
 from .._likelihood.records import Records
 from .._numerics.roots import solve_increasing
 from .._quantities.quantity import stress_label
+from .._simulation.running import still_running
 from .._support import checks
 from .._support.display import from_rows, in_unit, join_notes, percent
 from .._support.errors import ModelError
-from .sampled import Fitted
+from .._support.faces import Face
+from .sampled import SampledFit
 
 _SIMULATIONS = 20_000
 _WORK = 2_000_000  # rows times draws, beyond which the draws are thinned
@@ -31,17 +32,17 @@ def _where(at: Any) -> str:
 
 @np.errstate(all="ignore")
 def _further_life(
-    life: Lifetime, age: Any, params: dict[str, np.ndarray], levels: dict[str, float]
+    curve: LifeCurve, age: Any, params: dict[str, np.ndarray], levels: dict[str, float]
 ) -> dict[str, float]:
     """Quantiles of the further life from `age`, by solving the average of the survival functions."""
-    before = life.cumulative_hazard(age, params)
+    before = curve.cumulative_hazard(age, params)
 
     def average(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        log_hazard, cumulative = life.hazards(age + time[:, None], params)
+        log_hazard, cumulative = curve.hazards(age + time[:, None], params)
         failed = np.nan_to_num(-np.expm1(before - cumulative), nan=1.0).mean(axis=1)
         return np.log(np.nan_to_num(np.exp(log_hazard + before - cumulative)).mean(axis=1)), failed
 
-    guess = np.nanmedian(life.time_at(before + 0.7, params) - age)
+    guess = np.nanmedian(curve.time_at(before + 0.7, params) - age)
     found = solve_increasing(
         average,
         np.array(list(levels.values())),
@@ -61,21 +62,23 @@ def _pooled(records: Records, counts: np.ndarray) -> list[tuple[float, float, li
     ]
 
 
-class Predictions(Fitted):
+class Predictions(Face[SampledFit]):
     """The predictions of a `Posterior`. `at` is a stress, as for `Reliability`."""
 
     def _prediction_table(
         self, rows: dict[Any, dict[str, Any]], index: str, what: str, prob: float, assumed: str = ""
     ) -> pd.DataFrame:
-        note = join_notes(assumed, "the draws cannot be trusted: see the fit's warnings" * bool(self._doubts))
+        note = join_notes(
+            assumed, "the draws cannot be trusted: see the fit's warnings" * bool(self._inner.doubts)
+        )
         caption = f"{what}, with {percent(prob)} equal-tailed prediction intervals" + in_unit(
-            self.model.data.time_unit
+            self._inner.analysis.data.time_unit
         )
         return from_rows({key: {**row, "note": note} for key, row in rows.items()}, index, caption)
 
     def predict_life(self, at: Any = None, prob: float = 0.95) -> pd.DataFrame:
         """The life of one new unit: its `median`, and the interval `lower` to `upper`."""
-        row = _further_life(self.model._law.lifetime(at), 0.0, self._params, _levels(prob))
+        row = _further_life(self._inner.analysis.life.at(at), 0.0, self._inner.params, _levels(prob))
         return self._prediction_table({"life": row}, "quantity", f"Life of a new unit {_where(at)}", prob)
 
     def predict_remaining_life(self, at: Any = None, prob: float = 0.95) -> pd.DataFrame:
@@ -84,7 +87,7 @@ class Predictions(Fitted):
         Each keeps the wear that the test gave it, and goes on at use stress, at the stress `at`, or with
         ``at="test"`` as if it had stayed on the test. The other k - 1 units of a failed group count too.
         """
-        law, records, levels = self.model._law, self.model._observations, _levels(prob)
+        life, records, levels = self._inner.analysis.life, self._inner.analysis.observations, _levels(prob)
         exact_failures = records.failed * (records.lower == records.upper)
         kinds = _pooled(
             records, records.group_size * records.withdrawn + (records.group_size - 1) * exact_failures
@@ -93,17 +96,19 @@ class Predictions(Fitted):
             raise ModelError(
                 "No unit is known to have outlived the test, so there is no remaining life to predict."
             )
-        params, rows = self._spaced(min(self._run.size, max(_WORK // len(kinds), 400))), {}
+        params, rows = self._inner.spaced(min(self._inner.run.size, max(_WORK // len(kinds), 400))), {}
         for i, (age, _, covariates, units, row) in enumerate(kinds):
-            on_test = law.along(covariates)
-            life, worn = on_test if at == "test" else law.lifetime(at), np.array(age)
-            if law.stress.acts_on == "time" and life is not on_test:
-                worn = life.time_at(on_test.cumulative_hazard(age, params), params)
-            stress = {
-                name: self.model.data._column(name)[self.model._source_rows[row]]
-                for name in law.stress._columns
+            on_test = life.along(covariates)
+            curve, worn = on_test if at == "test" else life.at(at), np.array(age)
+            if life.acceleration.acts_on == "time" and curve is not on_test:
+                worn = curve.time_at(on_test.cumulative_hazard(age, params), params)
+            stress = self._inner.analysis.stress_of(row)
+            rows[i] = {
+                "age": age,
+                **stress,
+                "units": int(units),
+                **_further_life(curve, worn, params, levels),
             }
-            rows[i] = {"age": age, **stress, "units": int(units), **_further_life(life, worn, params, levels)}
         return self._prediction_table(rows, "row", f"Remaining life of one unit {_where(at)}", prob)
 
     def predict_next_failures(
@@ -116,25 +121,28 @@ class Predictions(Fitted):
         decides, or else the table, and the note says what was assumed. `median`, `lower` and `upper` are
         times on test; the `wait_` columns count from where the data end.
         """
-        count, levels, rng = checks.whole("count", count), _levels(prob), self._rng(random_seed)
-        counts, assumed = still_running(self.model, running)
+        count, levels, rng = checks.whole("count", count), _levels(prob), self._inner.rng(random_seed)
+        counts, assumed = still_running(self._inner.analysis, running)
         if (units := counts.sum()) < count:
             raise ModelError(
                 f"`count` is {count}, but only {units:.0f} were still running when the test ended."
                 + f" This {assumed}." * bool(assumed)
             )
-        kinds = _pooled(self.model._observations, counts)
+        kinds = _pooled(self._inner.analysis.observations, counts)
         size = max(min(_SIMULATIONS, 10 * _WORK // (len(kinds) * count)), 1000)
-        params, waits, ages = self._spaced(size), np.empty((0, size)), np.empty((0, size))
+        params, waits, ages = self._inner.spaced(size), np.empty((0, size)), np.empty((0, size))
         for age, k, covariates, groups, _ in kinds:
-            life, left = self.model._law.along(covariates), groups - np.arange(min(count, groups))[:, None]
+            curve, left = (
+                self._inner.analysis.life.along(covariates),
+                groups - np.arange(min(count, groups))[:, None],
+            )
             gained = np.cumsum(rng.standard_exponential((len(left), size)) / (k * left), axis=0)
-            times = np.maximum(life.time_at(life.cumulative_hazard(age, params) + gained, params), age)
+            times = np.maximum(curve.time_at(curve.cumulative_hazard(age, params) + gained, params), age)
             waits, ages = np.vstack([waits, times - age]), np.vstack([ages, times])
             soonest = np.argsort(waits, axis=0)[:count]
             waits, ages = np.take_along_axis(waits, soonest, 0), np.take_along_axis(ages, soonest, 0)
         rows = {
-            self.model.data.m + i + 1: {
+            self._inner.analysis.data.m + i + 1: {
                 prefix + name: np.quantile(values[i], p, method="nearest")
                 for prefix, values in (("", ages), ("wait_", waits))
                 for name, p in levels.items()
@@ -171,13 +179,15 @@ class Predictions(Fitted):
                 "`size` and `age` must have one entry for each cohort, and no age can be negative."
             )
         cohorts = list(np.broadcast(sizes, ages))
-        levels, rng, life = _levels(prob), self._rng(random_seed), self.model._law.lifetime(at)
-        params, rows = self._spaced(max(_SIMULATIONS, self._run.size)), {}
+        levels, rng, curve = _levels(prob), self._inner.rng(random_seed), self._inner.analysis.life.at(at)
+        params, rows = self._inner.spaced(max(_SIMULATIONS, self._inner.run.size)), {}
         for horizon in (checks.positive("by", value) for value in np.ravel(by).tolist()):
             failures, mean, exposure = np.zeros(1), 0.0, np.zeros(1)
             for units, now in cohorts:
                 with np.errstate(invalid="ignore"):
-                    gain = life.cumulative_hazard(now + horizon, params) - life.cumulative_hazard(now, params)
+                    gain = curve.cumulative_hazard(now + horizon, params) - curve.cumulative_hazard(
+                        now, params
+                    )
                 gain = np.nan_to_num(gain, nan=1e3).clip(0, 1e3)
                 chance = -np.expm1(-gain)
                 failures, mean = failures + rng.binomial(units, chance), mean + units * chance.mean()

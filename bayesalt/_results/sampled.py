@@ -1,56 +1,73 @@
-"""`Fitted`: a model together with draws from its posterior."""
+"""`SampledFit`: the inner object of a `Posterior`."""
 
 import functools
-from typing import Any
 
 import numpy as np
 
+from .._analysis.analysis import Analysis
+from .._posterior.density import PosteriorDensity
 from .._posterior.float_range import range_doubts
-from .._samplers.run import Run
-from .._samplers.tuning import Tuning
+from .._quantities.estimand import Form
+from .._samplers.choice import Sampled
+from .._samplers.exact import ExactPosterior, is_exact
+from .._samplers.survey import Survey, survey_of
 from .._support.stack import versions
 from .spread import Spread
 
 
-class Fitted:
+class SampledFit:
+    """An analysis together with draws from its posterior."""
+
     def __init__(
-        self,
-        model: Any,
-        run: Run,
-        random_seed: int,
-        made_with: dict[str, str] | None = None,
-        tuning: Tuning | None = None,
+        self, analysis: Analysis, sampled: Sampled, random_seed: int, made_with: dict[str, str] | None = None
     ) -> None:
-        self.model, self.random_seed, self._run, self._made_with = model, random_seed, run, made_with
-        self._tuning = tuning
+        self.analysis, self.run, self.random_seed = analysis, sampled.run, random_seed
+        self._sampled, self._made_with = sampled, made_with
 
     @property
-    def _versions(self) -> dict[str, str]:
+    def versions(self) -> dict[str, str]:
         return self._made_with or versions()
 
     @functools.cached_property
-    def _params(self) -> dict[str, np.ndarray]:
+    def params(self) -> dict[str, np.ndarray]:
         """Every parameter's draws, the chains one after another."""
-        fixed = {name: np.full(self._run.size, value) for name, value in self.model._problem.fixed.items()}
-        return {**fixed, **{name: values.ravel() for name, values in self._run.draws.items()}}
+        fixed = {name: np.full(self.run.size, value) for name, value in self.analysis.priors.fixed.items()}
+        return {**fixed, **{name: values.ravel() for name, values in self.run.draws.items()}}
+
+    def values(self, form: Form) -> np.ndarray:
+        """As (chains, draws)."""
+        return form(self.analysis.life, self.params).reshape(self.run.shape)
 
     @functools.cached_property
-    def _range_doubts(self) -> list[str]:
-        return range_doubts(self.model._problem, self._run.draws)
+    def survey(self) -> Survey | None:
+        """None where the density cannot be computed."""
+        numeric = self.analysis.numeric
+        if numeric.priors.computable != numeric.free:
+            return None
+        return self._sampled.survey or survey_of(numeric, self._sampled.tuning)
+
+    @functools.cached_property
+    def exact(self) -> ExactPosterior | None:
+        density = PosteriorDensity(self.analysis.numeric) if len(self.run.draws) == 1 else None
+        return ExactPosterior(density) if density and is_exact(density) else None
+
+    @functools.cached_property
+    def range_doubts(self) -> list[str]:
+        return range_doubts(self.analysis.numeric, self.run.draws)
 
     @property
-    def _doubts(self) -> list[str]:
+    def doubts(self) -> list[str]:
         """Every reason to distrust the draws."""
-        return [*self._run.mixing_doubts, *filter(None, [self._run.reach_doubt]), *self._range_doubts]
+        return [*self.run.mixing_doubts, *filter(None, [self.run.reach_doubt]), *self.range_doubts]
 
-    def _spaced(self, size: int) -> dict[str, np.ndarray]:
+    def spaced(self, size: int) -> dict[str, np.ndarray]:
         """`size` evenly spaced draws; they repeat if there are fewer."""
-        index = np.arange(size) * self._run.size // size
-        return {name: values[index] for name, values in self._params.items()}
+        index = np.arange(size) * self.run.size // size
+        return {name: values[index] for name, values in self.params.items()}
 
-    def _spread(self, size: int) -> Spread:
-        return Spread.of_draws(self.model._law, self._spaced(size), "credible")
+    def spread(self, size: int = 2000) -> Spread:
+        return Spread.of_draws(self.analysis.life, self.spaced(size), "credible")
 
-    def _rng(self, random_seed: int | None) -> np.random.Generator:
+    def rng(self, random_seed: int | None) -> np.random.Generator:
         """Randomness for work on the draws: by default repeatable, and independent of the sampler's."""
         return np.random.default_rng([self.random_seed if random_seed is None else random_seed, 1])

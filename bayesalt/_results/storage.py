@@ -4,24 +4,28 @@ import hashlib
 import io
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._analysis.analysis import Analysis
+from .._data.contents import Contents
 from .._data.life_data import LifeData
 from .._data.provenance import Provenance
 from .._lifetimes.families import BUILT_IN
 from .._lifetimes.family import Family
 from .._numerics.wide import WideArray, wide_exp
+from .._samplers.choice import Sampled
 from .._samplers.run import Mixing, Run
 from .._support.errors import BayesaltError, DataError, ModelError
+from .._support.faces import face_on
 from .._support.files import write_bytes
 from .._support.stack import quiet
 from .._support.values import code, parse
-from .inference_data import groups_of
-from .sampled import Fitted
+from .inference_data import arviz_groups
+from .sampled import SampledFit
 
 FORMAT_VERSION = 2
 _VERSION_KEY, _DESCRIPTION_KEY, _CHECKSUM_KEY = "bayesalt_format", "bayesalt_fit", "bayesalt_sha256"
@@ -35,44 +39,44 @@ def _checksum(description: str, *groups: Mapping[str, np.ndarray]) -> str:
     return digest.hexdigest()
 
 
-def _fingerprint(fit: Fitted) -> float:
+def _fingerprint(fit: SampledFit) -> float:
     """The log-likelihood of the first draw, which tells whether a family given later is the same."""
     return float(
-        fit.model._problem.likelihood.total({name: values[0] for name, values in fit._params.items()})
+        fit.analysis.numeric.likelihood.total({name: values[0] for name, values in fit.params.items()})
     )
 
 
-def write_fit(fit: Fitted, path: str | os.PathLike) -> None:
+def write_fit(fit: SampledFit, path: str | os.PathLike) -> None:
     import xarray as xr
 
-    model, data, run = fit.model, fit.model.data, fit._run
+    analysis, data, run = fit.analysis, fit.analysis.contents, fit.run
     description = {
-        "family": model.family.name,
-        "built_in": BUILT_IN.get(model.family.name) is model.family,
-        "parameters": list(model.parameters),
-        "stress": code(model.stress),
-        "priors": {name: repr(prior) for name, prior in model.priors.items()},
-        "given_priors": list(model._given),
+        "family": analysis.family.name,
+        "built_in": BUILT_IN.get(analysis.family.name) is analysis.family,
+        "parameters": list(analysis.life.parameters),
+        "stress": code(analysis.life.given_stress),
+        "priors": {name: repr(prior) for name, prior in analysis.priors.items()},
+        "given_priors": analysis.stated,
         "scheme": code(data.scheme),
-        "columns": {name: _plain_values(values) for name, values in data._others.items()},
-        "status_assumed": data._status_assumed,
-        "provenance": data._provenance,
-        "source": data._source,
+        "columns": {name: _plain_values(values) for name, values in data.further.items()},
+        "status_assumed": data.status_assumed,
+        "provenance": data.provenance,
+        "source": data.source,
         "method": run.method,
         "details": run.details,
         "mixing": run.mixing,
         "reach_doubt": run.reach_doubt,
         "random_seed": fit.random_seed,
-        "versions": fit._versions,
+        "versions": fit.versions,
         "first_loglik": _fingerprint(fit),
     }
-    text, groups = json.dumps(description), groups_of(fit, most_pointwise=5_000_000)
-    groups["constant_data"] = xr.Dataset({name: ("row", values) for name, values in data._values.items()})
+    text, groups = json.dumps(description), arviz_groups(fit, most_pointwise=5_000_000)
+    groups["constant_data"] = xr.Dataset({name: ("row", values) for name, values in data.standard.items()})
     logs = {name: np.log(values) for name, values in run.draws.items() if isinstance(values, WideArray)}
     if logs:
         groups["log_posterior_draws"] = xr.Dataset({name: (("chain", "draw"), x) for name, x in logs.items()})
     diverging = {"diverging": groups["sample_stats"]["diverging"].values}
-    checksum = _checksum(text, run.draws, data._values, diverging, logs)
+    checksum = _checksum(text, run.draws, data.standard, diverging, logs)
     root = xr.Dataset(attrs={_VERSION_KEY: FORMAT_VERSION, _DESCRIPTION_KEY: text, _CHECKSUM_KEY: checksum})
     write_bytes(path, _as_netcdf({"/": root, **groups}))
 
@@ -134,7 +138,7 @@ def _read_parts(path: Path) -> tuple[dict[str, Any], list[dict[str, np.ndarray]]
     return json.loads(text), groups
 
 
-def read_fit(path: str | os.PathLike, family: Family | None, make_model: Callable[..., Any]) -> Fitted:
+def read_fit(path: str | os.PathLike, family: Family | None) -> SampledFit:
     saved, (draws, columns, stats, logs) = _read_parts(Path(path).expanduser())
     draws |= {name: wide_exp(values) for name, values in logs.items()}
     if family is None and not saved["built_in"]:
@@ -146,9 +150,10 @@ def read_fit(path: str | os.PathLike, family: Family | None, make_model: Callabl
         name: np.array(v, dtype=object if any(x is None or isinstance(x, str) for x in v) else None)
         for name, v in saved["columns"].items()
     }
-    data = LifeData._from_columns(columns, others).with_scheme(parse(saved["scheme"]))
-    data._status_assumed, data._source = saved["status_assumed"], saved["source"]
-    data._provenance = Provenance(*saved.get("provenance", ()))
+    data = Contents(columns, others)
+    data.state_scheme(parse(saved["scheme"]))
+    data.status_assumed, data.source = saved["status_assumed"], saved["source"]
+    data.provenance = Provenance(*saved.get("provenance", ()))
     different = ModelError(f"{family!r} is not the family {saved['family']!r} that {path} was fitted with.")
     if (
         family is not None
@@ -156,20 +161,22 @@ def read_fit(path: str | os.PathLike, family: Family | None, make_model: Callabl
         != saved["parameters"][: len(getattr(family, "parameters", "?"))]
     ):
         raise different
-    model = make_model(data, family or saved["family"], parse(saved["stress"]), saved["priors"])
-    model._given = {name: model.priors[name] for name in saved["given_priors"]}
+    analysis = Analysis(
+        face_on(data, LifeData), family or saved["family"], parse(saved["stress"]), saved["priors"]
+    )
+    analysis.stated = saved["given_priors"]
     diverging = stats["diverging"].astype(bool) if saved["method"] == "nuts" else None
-    if sorted(draws) != sorted(model._problem.free):
+    if sorted(draws) != sorted(analysis.numeric.free):
         raise different
     run = Run(
         saved["method"],
         saved["details"],
-        {name: draws[name] for name in model._problem.free},
+        {name: draws[name] for name in analysis.numeric.free},
         Mixing(*saved["mixing"]),
         diverging,
         saved.get("reach_doubt", ""),
     )
-    fit = Fitted(model, run, saved["random_seed"], saved["versions"])
+    fit = SampledFit(analysis, Sampled(run), saved["random_seed"], saved["versions"])
     if family is not None and not np.isclose(_fingerprint(fit), saved["first_loglik"], rtol=1e-8):
         raise different
     return fit

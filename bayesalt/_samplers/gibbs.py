@@ -1,6 +1,6 @@
 """Metropolis-within-Gibbs in NumPy.
 
-The parameters without a conjugate law move together by a Metropolis step whose proposals do not depend
+The parameters that are not conjugate move together by a Metropolis step whose proposals do not depend
 on the chain's state, so they are all evaluated in one call. The conjugate ones are integrated out of
 that step, and then drawn exactly. Where such proposals stick, random-walk steps are added.
 """
@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._posterior.density import State, Target
+from .._posterior.conjugates import State
+from .._posterior.density import PosteriorDensity
 from .._support.progress import Progress
 from .mixture import Mixture
 from .proposal import Proposals, Tuner, propose, select
@@ -33,7 +34,7 @@ class _Moves(NamedTuple):
 
 
 def sample_gibbs(
-    target: Target,
+    density: PosteriorDensity,
     tuning: Tuning | None,
     shape: tuple[int, int],
     rng: np.random.Generator,
@@ -46,15 +47,15 @@ def sample_gibbs(
     """
     size, steps = shape[0] * shape[1], []
     if tuning:
-        target = tuning.target
+        density = tuning.density
         state, kind, thinning, mixing, doubt = _metropolis(tuning, *shape, effort, rng, progress)
-        steps.append(f"{kind} for {', '.join(target.names)}")
+        steps.append(f"{kind} for {', '.join(density.names)}")
         steps[0] += f" ({thinning} for each draw)" * (thinning > 1)
     else:
-        state, mixing, doubt = target.evaluate(np.empty((0, 1)))[1], INDEPENDENT, ""
-    if conjugate := dict.fromkeys(target.integrated + target.conjugate_factors):
+        state, mixing, doubt = density.evaluate(np.empty((0, 1)))[1], INDEPENDENT, ""
+    if conjugate := density.drawn_exactly:
         steps.append(f"exact draws of {', '.join(conjugate)}")
-    draws = target.complete(state, lambda law: law.draw(size, rng))
+    draws = density.complete(state, lambda gamma: gamma.draw(size, rng))
     return Run.from_flat("gibbs", "; ".join(steps), draws, shape[0], mixing, doubt)
 
 
@@ -62,11 +63,11 @@ def _metropolis(
     tuning: Tuning, chains: int, draws: int, effort: int, rng: np.random.Generator, progress: Progress
 ) -> _Moves:
     """A run that sticks becomes warm-up: the proposal learns from it, and the next is thinned more."""
-    target, tuner, mixture = tuning.target, Tuner(tuning.body, rng), tuning.mixture
+    density, tuner, mixture = tuning.density, Tuner(tuning.body, rng), tuning.mixture
     # A longer run follows a failed one, so it aims to pass the diagnostics even in the worst case.
     aim = min(SAFE_ESS / (chains * draws), 0.3) if effort > 1 else 0.0
     for thinning in (effort * factor for factor in _THINNING):
-        proposals = propose(target, mixture, chains * (_BURN_IN + draws * thinning), rng, progress)
+        proposals = propose(density, mixture, chains * (_BURN_IN + draws * thinning), rng, progress)
         if (mended := rescouted(tuning, proposals, rng, progress)) is not tuning:
             return _metropolis(mended, chains, draws, effort, rng, progress)
         held = _independence_chains(proposals, chains, rng)
@@ -77,9 +78,9 @@ def _metropolis(
         tuner.learn(proposals, 12)
         mixture = tuning.mixture.blended(tuner.mixture, 0.6)
     starts = proposals.points[:, held[:, -1]]
-    points = _walking_chains(target, mixture, starts, draws, effort, rng, progress)
+    points = _walking_chains(density, mixture, starts, draws, effort, rng, progress)
     return _Moves(
-        target.evaluate(points)[1], "Metropolis and random-walk steps", effort, UNKNOWN, tuning.doubt
+        density.evaluate(points)[1], "Metropolis and random-walk steps", effort, UNKNOWN, tuning.doubt
     )
 
 
@@ -111,7 +112,7 @@ def _independence_chains(proposals: Proposals, chains: int, rng: np.random.Gener
 
 
 def _walking_chains(
-    target: Target,
+    density: PosteriorDensity,
     mixture: Mixture,
     starts: np.ndarray,
     draws: int,
@@ -125,24 +126,24 @@ def _walking_chains(
     jumps = mixture.draw(length * chains, rng)[:, rng.permutation(length * chains)].reshape(
         dimensions, length, chains
     )
-    jump_density = target(jumps)
+    jump_density = density(jumps)
     jump_weights = jump_density - mixture.log_density(jumps.reshape(dimensions, -1)).reshape(length, chains)
-    here, density, log_scale = starts, target(starts), -0.5
+    here, height, log_scale = starts, density(starts), -0.5
     path = np.empty((dimensions, chains, length))
     with np.errstate(invalid="ignore"):
         for step in range(length):
             slack = rng.standard_exponential((2, chains))
-            take = jump_weights[step] + slack[0] > density - mixture.log_density(here)
-            here, density = np.where(take, jumps[:, step], here), np.where(take, jump_density[step], density)
+            take = jump_weights[step] + slack[0] > height - mixture.log_density(here)
+            here, height = np.where(take, jumps[:, step], here), np.where(take, jump_density[step], height)
             # The shape and length of a move are random but blind to the state, so the walk stays symmetric.
             roots = mixture.roots[rng.integers(len(mixture.roots), size=chains)]
             noise = rng.standard_normal((chains, dimensions)) * np.exp(
                 log_scale + rng.standard_normal((chains, 1))
             )
             there = here + np.einsum("cij,cj->ic", roots, noise)
-            proposed = target(there)
-            take = proposed + slack[1] > density
-            here, density = np.where(take, there, here), np.where(take, proposed, density)
+            proposed = density(there)
+            take = proposed + slack[1] > height
+            here, height = np.where(take, there, here), np.where(take, proposed, height)
             if step < _WALK_TUNING:
                 log_scale += (take.mean() - 0.3) / np.sqrt(step + 1)
             path[:, :, step] = here

@@ -33,16 +33,16 @@ class Mixture:
         self._log_peak = log_heights.max()
         self._heights = np.exp(log_heights - self._log_peak)
 
-    def _components(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def components(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self._shares[:-1], self._means[:-1, :, 0], self.roots[:-1]
 
     def widened(self, factor: float) -> "Mixture":
-        shares, means, roots = self._components()
+        shares, means, roots = self.components()
         return Mixture(shares, means, factor * roots)
 
     def blended(self, other: "Mixture", share: float) -> "Mixture":
         """With `share` of its draws from the other mixture."""
-        (own, *own_laws), (theirs, *their_laws) = self._components(), other._components()
+        (own, *own_laws), (theirs, *their_laws) = self.components(), other.components()
         laws = map(np.concatenate, zip(own_laws, their_laws))
         return Mixture(np.r_[own * (1 - share), theirs * share], *laws)
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._numerics.arrays import map_arrays
 from .._numerics.newton import Maximum
-from .._posterior.density import State, Target
+from .._posterior.conjugates import State
+from .._posterior.density import PosteriorDensity
 from .._support.progress import Progress
 from .mixture import Mixture
 
@@ -50,31 +51,32 @@ def effective_size(weights: np.ndarray) -> float:
 
 
 def propose(
-    target: Target, mixture: Mixture, size: int, rng: np.random.Generator, progress: Progress
+    density: PosteriorDensity, mixture: Mixture, size: int, rng: np.random.Generator, progress: Progress
 ) -> Proposals:
     points = mixture.draw(size, rng)
     densities, states = [], []
-    parts = 1 + size * len(target.problem.records.lower) // _WORK_PER_TICK
+    parts = 1 + size * len(density.numeric.records.lower) // _WORK_PER_TICK
     for part in np.array_split(points, parts, axis=1):
-        density, state = target.evaluate(part)
-        densities.append(density)
+        height, state = density.evaluate(part)
+        densities.append(height)
         states.append(state)
-        progress.advance(len(density))
+        progress.advance(len(height))
     log_density = np.concatenate(densities)
-    return Proposals(points, log_density - mixture.log_density(points), _joined(states), log_density)
+    return Proposals(
+        points,
+        log_density - mixture.log_density(points),
+        _joined(states) if parts > 1 else state,
+        log_density,
+    )
 
 
 def _joined(states: list[State]) -> State:
-    if len(states) == 1:
-        return states[0]
-    fields = (
-        {
-            key: np.concatenate([part[key] for part in parts]) if np.ndim(value) else value
-            for key, value in parts[0].items()
-        }
-        for parts in zip(*states)
-    )
-    return State(*fields)
+    """The states of several parts of one run of proposals."""
+    columns: list[list[np.ndarray]] = [[] for _ in states]
+    for state, arrays in zip(states, columns):
+        map_arrays(arrays.append, state)
+    parts = zip(*columns)
+    return map_arrays(lambda first: np.concatenate(next(parts)) if first.ndim else next(parts)[0], states[0])
 
 
 def select(state: State, index: np.ndarray) -> State:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._numerics import special
 from .._numerics.newton import Maximum, maximise
-from .._posterior.density import Target
+from .._posterior.density import PosteriorDensity
 from .mixture import Mixture
 from .proposal import Proposals
 
@@ -36,20 +36,25 @@ class Scouts:
     """`tuned` are recent proposals. Mass counts as missing where it is `most_ratio` times the proposal's."""
 
     def __init__(
-        self, target: Target, mixture: Mixture, tuned: Proposals, most_ratio: float, rng: np.random.Generator
+        self,
+        density: PosteriorDensity,
+        mixture: Mixture,
+        tuned: Proposals,
+        most_ratio: float,
+        rng: np.random.Generator,
     ) -> None:
-        self._target, self._mixture, self._tuned, self._rng = target, mixture, tuned, rng
+        self._density, self._mixture, self._tuned, self._rng = density, mixture, tuned, rng
         self._log_total, self._most_ratio = tuned.log_integral, most_ratio
         self._top = tuned.log_density.max()
-        self._floor = self._top - _DEEPEST - len(target.names) / 2
+        self._floor = self._top - _DEEPEST - len(density.names) / 2
 
     @np.errstate(all="ignore")
     def search(self, size: int) -> Findings:
         rays = self._rays()
         points = np.hstack([self._mixture.draw(size, self._rng, _REACH), rays.reshape(len(rays), -1)])
-        density = self._target(points)
-        beyond = self._further_modes(rays, density[size:].reshape(rays.shape[1:]))
-        along = self._climb(np.hstack([points, self._tuned.points]), np.r_[density, self._tuned.log_density])
+        height = self._density(points)
+        beyond = self._further_modes(rays, height[size:].reshape(rays.shape[1:]))
+        along = self._climb(np.hstack([points, self._tuned.points]), np.r_[height, self._tuned.log_density])
         return max(along, beyond, key=lambda found: found.missing)
 
     def _rays(self) -> np.ndarray:
@@ -60,12 +65,12 @@ class Scouts:
         top = self._tuned.points[:, self._tuned.log_density.argmax()]
         return top[:, None, None] + np.hstack([directions, -directions])[:, :, None] * _RAY
 
-    def _further_modes(self, rays: np.ndarray, density: np.ndarray) -> Findings:
+    def _further_modes(self, rays: np.ndarray, height: np.ndarray) -> Findings:
         """A ray on which the density rises again may pass near another mode."""
-        rises = density[:, 1:] > density[:, :-1] + 0.01
+        rises = height[:, 1:] > height[:, :-1] + 0.01
         crests = rises & ~np.c_[rises[:, 1:], np.zeros(len(rises), dtype=bool)]
         # The more failures, the sharper a mode is, and the farther below it a ray that just misses passes.
-        crests &= density[:, 1:] > self._floor - self._target.problem.size[0] / 2
+        crests &= height[:, 1:] > self._floor - self._density.numeric.size[0] / 2
         if not crests.any():
             return Findings(0.0)
         starts = rays[:, :, 1:][:, crests]
@@ -73,7 +78,7 @@ class Scouts:
         starts = starts[:, self._mixture.log_density(starts) < outside]
         if not starts.size:
             return Findings(0.0)
-        peaks = maximise(lambda _: self._target, starts, self._target.problem.size, tolerance=0.4)
+        peaks = maximise(lambda _: self._density, starts, self._density.numeric.size, tolerance=0.4)
         peaks = peaks.take(np.flatnonzero(peaks.verified))
         log_shares = _log_masses(peaks) - self._log_total
         unseen = (self._log_ratios(peaks.position, peaks.value) > _SUSPICIOUS) & (log_shares > _LEAST_MODE)
@@ -82,23 +87,23 @@ class Scouts:
         cover = Mixture(np.ones(unseen.sum()), peaks.position[:, unseen].T, 1.1 * peaks.root[unseen])
         return Findings(float(special.expit(log_shares[unseen].max())), cover)
 
-    def _log_ratios(self, points: np.ndarray, density: np.ndarray) -> np.ndarray:
-        ratios = density - self._log_total - self._mixture.log_density(points)
-        return np.where(density > self._floor, ratios, -np.inf)
+    def _log_ratios(self, points: np.ndarray, height: np.ndarray) -> np.ndarray:
+        ratios = height - self._log_total - self._mixture.log_density(points)
+        return np.where(height > self._floor, ratios, -np.inf)
 
-    def _climb(self, points: np.ndarray, density: np.ndarray) -> Findings:
+    def _climb(self, points: np.ndarray, height: np.ndarray) -> Findings:
         """Each round is an importance sample about the last one's leaders, and so measures what is there."""
-        best, ratios = Findings(0.0), self._log_ratios(points, density)
+        best, ratios = Findings(0.0), self._log_ratios(points, height)
         for _ in range(_CLIMBS):
             # Far out the proposal should be the heavier of the two, so less is suspicious there.
-            alarm = ratios - np.where(density < self._top - _OUTSIDE, _SUSPICIOUS_OUTSIDE, _SUSPICIOUS)
+            alarm = ratios - np.where(height < self._top - _OUTSIDE, _SUSPICIOUS_OUTSIDE, _SUSPICIOUS)
             leaders = np.argsort(-alarm)[:_LEADERS]
             leaders = leaders[alarm[leaders] > 0]
             if not len(leaders):
                 break
             local = self._around(points[:, leaders])
             followers = local.draw(_FOLLOWERS, self._rng)
-            heights = self._target(followers)
+            heights = self._density(followers)
             found = self._log_ratios(followers, heights)
             masses = np.exp(heights - self._log_total - local.log_density(followers)) / _FOLLOWERS
             missing = masses[found > math.log(self._most_ratio)].sum()
@@ -107,7 +112,7 @@ class Scouts:
             if found.max() < min(ratios[leaders].max() + 0.3, math.log(self._most_ratio)):
                 break
             points, ratios = np.hstack([points[:, leaders], followers]), np.r_[ratios[leaders], found]
-            density = np.r_[density[leaders], heights]
+            height = np.r_[height[leaders], heights]
         return best
 
     def _around(self, centres: np.ndarray) -> Mixture:

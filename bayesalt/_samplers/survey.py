@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._analysis.numeric import Problem
-from .._lifetimes.family import Params
+from .._analysis.numeric import NumericModel
 from .._numerics import special
+from .._numerics.arrays import Params
 from .._numerics.threads import single_threaded
 from .._numerics.truncated_gamma import TruncatedGamma
-from .._posterior.density import Target
+from .._posterior.density import PosteriorDensity
 from .._support.progress import Progress
 from .run import Run
 from .tuning import Tuning, follow_outwards, tune
@@ -53,26 +53,26 @@ class Survey(NamedTuple):
         ) * bool(names)
 
 
-def survey_of(problem: Problem, tuning: Tuning | None = None, show: bool | None = None) -> Survey:
+def survey_of(numeric: NumericModel, tuning: Tuning | None = None, show: bool | None = None) -> Survey:
     """`tuning` is the gibbs sampler's, if that is at hand."""
-    rng, target = np.random.default_rng(_SEED), tuning.target if tuning else Target(problem)
-    if target.names:
+    rng, density = np.random.default_rng(_SEED), tuning.density if tuning else PosteriorDensity(numeric)
+    if density.names:
         with single_threaded(), Progress(_SIZE, "Surveying the tails", show) as progress:
-            tuning = tuning or tune(target, progress)
-            target, start = tuning.target, tuning.outskirts or tuning.body.widened(1.9)
+            tuning = tuning or tune(density, progress)
+            density, start = tuning.density, tuning.outskirts or tuning.body.widened(1.9)
             proposals = follow_outwards(tuning, start, rng, progress, _ROUNDS)[1]
         state, weights = proposals.state, proposals.weights
     else:
-        state, weights = target.evaluate(np.empty((0, 1)))[1], np.ones(_SIZE)
+        state, weights = density.evaluate(np.empty((0, 1)))[1], np.ones(_SIZE)
 
-    def far_flung(law: TruncatedGamma) -> np.ndarray:
+    def far_flung(gamma: TruncatedGamma) -> np.ndarray:
         nonlocal weights
         scores = _FARTHEST_SCORE * rng.triangular(-1, 0, 1, len(weights))
         weights = weights * np.exp(-(scores**2) / 2) / (_FARTHEST_SCORE - np.abs(scores))
-        return law.quantile(special.ndtr(scores))
+        return gamma.quantile(special.ndtr(scores))
 
-    free = target.complete(state, far_flung)
-    return _without_empty_points({**problem.fixed, **free}, weights / weights.sum())
+    free = density.complete(state, far_flung)
+    return _without_empty_points({**numeric.fixed, **free}, weights / weights.sum())
 
 
 def _without_empty_points(params: Params, weights: np.ndarray) -> Survey:

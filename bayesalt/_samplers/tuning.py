@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._coordinates.choice import may_branch
-from .._posterior.density import Target
+from .._posterior.density import PosteriorDensity
 from .._support.errors import EstimationError
 from .._support.progress import Progress
 from .mixture import Mixture
@@ -32,7 +32,7 @@ _MENDINGS = 3
 class Tuning(NamedTuple):
     """A proposal for the `body` of the target, and one for its `outskirts` if the body's misses some mass."""
 
-    target: Target
+    density: PosteriorDensity
     body: Mixture
     outskirts: Mixture | None
     efficiency: float
@@ -53,40 +53,40 @@ class Tuning(NamedTuple):
         )
 
     @property
-    def _merit(self) -> tuple[float, float]:
+    def merit(self) -> tuple[float, float]:
         return -max(self.missing, _WORTH_MENDING), self.efficiency
 
 
-def tune(target: Target, progress: Progress, first_round: int = 1200) -> Tuning:
+def tune(density: PosteriorDensity, progress: Progress, first_round: int = 1200) -> Tuning:
     """The best tuning among the ways to straighten the target. The first that does well ends the search."""
-    best = _tuned(target, progress, first_round)
-    for other in target.alternatives() if best._merit < (-_WORTH_MENDING, _FAIR_EFFICIENCY) else ():
+    best = _tuned(density, progress, first_round)
+    for other in density.alternatives() if best.merit < (-_WORTH_MENDING, _FAIR_EFFICIENCY) else ():
         try:
-            best = max(best, _tuned(other, progress, first_round), key=lambda each: each._merit)
+            best = max(best, _tuned(other, progress, first_round), key=lambda each: each.merit)
         except EstimationError:
             continue
-        if best._merit >= (-_WORTH_MENDING, _FAIR_EFFICIENCY):
+        if best.merit >= (-_WORTH_MENDING, _FAIR_EFFICIENCY):
             break
     return best
 
 
-def _tuned(target: Target, progress: Progress, first_round: int) -> Tuning:
+def _tuned(density: PosteriorDensity, progress: Progress, first_round: int) -> Tuning:
     rng = np.random.default_rng(_SEED)
-    body = Tuner(around_modes(target.peaks), rng)
+    body = Tuner(around_modes(density.peaks), rng)
     for size, components in ((first_round, 3), *_LATER_ROUNDS):
-        body.learn(last := propose(target, body.mixture, size, rng, progress), components)
+        body.learn(last := propose(density, body.mixture, size, rng, progress), components)
         if last.efficiency > _GOOD_EFFICIENCY:
             break
     mixture, scouts = body.mixture, first_round // 4
-    found = Scouts(target, mixture, last, _SELDOM, rng).search(scouts)
+    found = Scouts(density, mixture, last, _SELDOM, rng).search(scouts)
     if found.cover and _WORTH_MENDING < found.missing < _PATCH_SHARE / 3:
         mixture = mixture.blended(found.cover, _PATCH_SHARE)
-        found = Scouts(target, mixture, last, _SELDOM, rng).search(scouts)
-    tuning = Tuning(target, mixture, None, last.efficiency, found.missing)
+        found = Scouts(density, mixture, last, _SELDOM, rng).search(scouts)
+    tuning = Tuning(density, mixture, None, last.efficiency, found.missing)
     if (
         found.missing < _WORTH_MENDING
         and last.efficiency > _GOOD_EFFICIENCY
-        and not may_branch(target.problem)
+        and not may_branch(density.numeric)
     ):
         return tuning
     return _mended(tuning, found, rng, progress)
@@ -96,12 +96,12 @@ def rescouted(tuning: Tuning, proposals: Proposals, rng: np.random.Generator, pr
     """The tuning, mended if a run's own many proposals stumbled on mass that the scouts had missed."""
     if tuning.outskirts or proposals.log_weights.max() - proposals.log_integral < math.log(_SELDOM):
         return tuning
-    found = Scouts(tuning.target, tuning.body, proposals, _SELDOM, rng).search(300)
+    found = Scouts(tuning.density, tuning.body, proposals, _SELDOM, rng).search(300)
     return tuning if found.missing < _WORTH_A_WARNING else _mended(tuning, found, rng, progress)
 
 
 def _mended(tuning: Tuning, found: Findings, rng: np.random.Generator, progress: Progress) -> Tuning:
-    target = tuning.target
+    density = tuning.density
     for _ in range(_MENDINGS):
         start = tuning.outskirts or tuning.body.widened(1.7)
         start = start.blended(found.cover, 0.3) if found.cover else start
@@ -109,10 +109,10 @@ def _mended(tuning: Tuning, found: Findings, rng: np.random.Generator, progress:
         # The body starts afresh, as its old points knew nothing of the mass that was found.
         body = Tuner(tuning.body, rng)
         for _ in range(2):
-            body.learn(propose(target, tuning.mixture, 3000, rng, progress), 12)
+            body.learn(propose(density, tuning.mixture, 3000, rng, progress), 12)
             tuning = tuning._replace(body=body.mixture)
-        last = propose(target, tuning.mixture, 2000, rng, progress)
-        found = Scouts(target, tuning.mixture, last, _NEVER, rng).search(1500)
+        last = propose(density, tuning.mixture, 2000, rng, progress)
+        found = Scouts(density, tuning.mixture, last, _NEVER, rng).search(1500)
         tuning = tuning._replace(efficiency=last.efficiency, missing=found.missing)
         if found.missing < _WORTH_MENDING:
             break
@@ -123,19 +123,19 @@ def follow_outwards(
     tuning: Tuning, start: Mixture, rng: np.random.Generator, progress: Progress, rounds: Rounds
 ) -> tuple[Mixture, Proposals]:
     """A mixture for a power of the density, which gives the far tails a share of the points; and some."""
-    target, body = tuning.target, tuning.body
-    dimensions, peak = len(target.names), target.peaks.value[0]
+    density, body = tuning.density, tuning.body
+    dimensions, peak = len(density.names), density.peaks.value[0]
     # In many dimensions a low power would leave no points near the posterior's body.
     power = max(0.25, 1 - math.sqrt(1 - 0.05 ** (2 / dimensions)))
 
-    def flattened(density: np.ndarray) -> np.ndarray:
+    def flattened(height: np.ndarray) -> np.ndarray:
         # Beyond the outskirts it falls as the density does, so its integral is finite too.
-        return density + (1 - power) * np.minimum(peak - density, _OUTSKIRTS_DEPTH + dimensions)
+        return height + (1 - power) * np.minimum(peak - height, _OUTSKIRTS_DEPTH + dimensions)
 
     tuner = Tuner(start, rng)
     for size, components in rounds:
         # A share from the body keeps that in view, wherever the fit wanders.
-        proposals = propose(target, tuner.mixture.blended(body, 0.15), size, rng, progress)
+        proposals = propose(density, tuner.mixture.blended(body, 0.15), size, rng, progress)
         if (flat := proposals.towards(flattened)).efficiency > _OUTSKIRTS_EFFICIENCY:
             break
         tuner.learn(flat, components)

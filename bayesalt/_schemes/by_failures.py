@@ -1,5 +1,6 @@
 """Schemes that withdraw units at failures."""
 
+import inspect
 from collections.abc import Iterable
 from typing import Any
 
@@ -46,11 +47,9 @@ class PlannedRemovals(Scheme, abstract=True):
     def _fixed_failures(self) -> int:
         return self.m
 
-    def _arguments(self) -> dict[str, Any]:
-        arguments = super()._arguments()
-        return (
-            {**arguments, "removed": compress_removals(self.removed)} if "removed" in arguments else arguments
-        )
+    def _spelled(self) -> dict[str, Any]:
+        takes_removals = "removed" in inspect.signature(type(self)).parameters
+        return {"removed": compress_removals(self.removed)} if takes_removals else {}
 
     def _simulate(self, clock: Clock, tests: int, rng: np.random.Generator) -> Outcome:
         removals = np.array(self.removed, dtype=float)[:, None]

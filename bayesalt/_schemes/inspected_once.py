@@ -13,6 +13,7 @@ class InspectedOnce(Scheme, abstract=True):
     group_size: Any
     rows: np.ndarray
     """The row of the data that each row of an outcome comes from."""
+    _entry: np.ndarray
     _times: np.ndarray
     _units: np.ndarray
 

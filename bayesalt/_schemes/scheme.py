@@ -1,13 +1,15 @@
 """What every censoring scheme provides."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
+from .._numerics.arrays import Array
 from .._support import checks
 from .._support.errors import ModelError
-from .._support.values import Value
+from .._support.faces import Face
+from .._support.values import Value, Wording
 
 
 class Clock(Protocol):
@@ -40,21 +42,34 @@ def join(parts: Sequence[Outcome], tests: int) -> Outcome:
     return Outcome(*(np.concatenate(column, dtype=float) for column in zip(*shaped)))
 
 
-class Scheme(Value, abstract=True):
+class Rule(NamedTuple):
+    """What the simulator needs of a scheme."""
+
+    run: Callable[[Clock, int, np.random.Generator], Outcome]
+    """Simulates that many tests."""
+    entry: Array
+    """The age at which units come under observation."""
+    fixed_failures: int | None
+    """The number of failures, if the scheme fixes it."""
+
+
+class Scheme(Value, Face[Rule], abstract=True):
     """Base of the censoring schemes. `n` counts units, or groups when `group_size` is above 1."""
 
-    _kind = "scheme"
-    _example = "TypeII(50, 30)"
+    _wording = Wording("scheme", "TypeII(50, 30)")
     n: int
     group_size: int
-    _entry: Any = 0.0  # the age at which units come under observation
+    _entry: Array = 0.0
 
     def _set_size(self, n: int, group_size: int) -> None:
         self._set(n=checks.whole("n", n), group_size=checks.whole("group_size", group_size))
 
     @property
+    def _inner(self) -> Rule:  # type: ignore[override]
+        return Rule(self._simulate, self._entry, self._fixed_failures)
+
+    @property
     def _fixed_failures(self) -> int | None:
-        """The number of failures, if the scheme fixes it."""
         return None
 
     def _simulate(self, clock: Clock, tests: int, rng: np.random.Generator) -> Outcome:

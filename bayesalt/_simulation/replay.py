@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._analysis.analysis import Specification
+from .._analysis.analysis import Analysis
 from .._likelihood.records import Records
 from .._schemes import Complete, Inspections, Progressive, ProgressiveTypeI, Scheme, TypeI, TypeII
 from .._schemes.as_observed import AsObserved
@@ -26,10 +26,10 @@ class Replay(NamedTuple):
     caveat: str = ""
     """Why the replay is only approximate, if it is."""
 
-    def batch_sizes(self, model: Specification, tests: int) -> list[int]:
+    def batch_sizes(self, analysis: Analysis, tests: int) -> list[int]:
         """How to split the simulated tests, for a modest use of memory."""
         units = sum(group.scheme.n for group in self.groups if isinstance(group.scheme, AsObserved))
-        records = model._observations.pooled()
+        records = analysis.observations.pooled()
         size = max(1, 200_000 // max(units, len(records.upper), int(_exact_failures(records))))
         return [min(size, tests - done) for done in range(0, tests, size)]
 
@@ -38,8 +38,8 @@ def _exact_failures(records: Records) -> float:
     return records.failed[records.lower == records.upper].sum()
 
 
-def replay_of(model: Specification) -> Replay:
-    records, stated = model._observations.pooled(), model.data.scheme
+def replay_of(analysis: Analysis) -> Replay:
+    records, stated = analysis.observations.pooled(), analysis.data.scheme
     if _exact_failures(records) > _MOST_SIMULATED:
         raise ModelError(
             f"Replaying a test simulates each failure time, and is limited to {_MOST_SIMULATED:,}."
@@ -49,11 +49,11 @@ def replay_of(model: Specification) -> Replay:
             raise ModelError(
                 "A stated scheme starts every unit new, but these data have an `entry`. State none."
             )
-        groups = _stated_groups(model, stated)
+        groups = _stated_groups(analysis, stated)
         return Replay(groups, f"{_shortened(stated)}, as stated", _mismatch(groups, records))
     if _is_one_shot(records):
         return _one_shot(records)
-    if (inferred := _inferred_groups(records, _inspection_times(model))) is None:
+    if (inferred := _inferred_groups(records, _inspection_times(analysis))) is None:
         scheme = AsObserved(*(array[:, 0] for array in records[:-1]))
         groups = [Group(scheme, [column[scheme.rows] for column in records.covariates], {})]
         why = "the table does not say how long, or how often, each unit would have been watched"
@@ -113,14 +113,14 @@ def _one_shot(records: Records) -> Replay:
     return Replay(groups, f"{scheme!r}, inferred from the table", (_APPROXIMATE + why) * bool(doubtful))
 
 
-def _inspection_times(model: Specification) -> np.ndarray:
+def _inspection_times(analysis: Analysis) -> np.ndarray:
     """Every time at which some units were inspected, those that found no failure included."""
-    values, wide = model.data._values, model.data._is_interval
+    values, wide = analysis.contents.standard, analysis.contents.is_interval
     return np.setdiff1d(np.r_[values["lower"][wide], values["upper"][wide]], 0)
 
 
-def _stated_groups(model: Specification, stated: Any) -> list[Group]:
-    records, groups = model._observations, groups_of(model._law, stated)
+def _stated_groups(analysis: Analysis, stated: Any) -> list[Group]:
+    records, groups = analysis.observations, groups_of(analysis.life, stated)
     for group in groups if records.covariates else ():
         rows = (np.hstack(records.covariates) == group.covariates).all(axis=1)
         if (units := (records.failed + records.withdrawn)[rows].sum()) != group.scheme.n:

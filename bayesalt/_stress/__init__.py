@@ -1,6 +1,6 @@
 """How stress changes the lifetime law."""
 
-from .combined import as_stress
+from .combined import as_stress, stress_columns
 from .constant import ConstantStress
 from .laws import Arrhenius, Eyring, InversePower, LogLinear
 from .ramp import RampStress
@@ -17,4 +17,5 @@ __all__ = [
     "StepStress",
     "Stress",
     "as_stress",
+    "stress_columns",
 ]

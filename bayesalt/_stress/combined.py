@@ -1,16 +1,84 @@
 """Several stresses at once: their accelerations multiply."""
 
+import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._numerics.arrays import NUMPY, Array
+from .._numerics.arrays import NUMPY, Array, Params
 from .._support.errors import ModelError, unknown
+from .._support.faces import inner
 from .._support.values import code
-from .laws import LifeStressLaw
-from .stress import OFFSET, Covariates, Level, NoStress, Params, Piece, Refuse, Stress, log_factor
+from .acceleration import Acceleration, Covariates, Schedule, Wear
+from .columns import Refuse
+from .laws import Law, LifeStressLaw
+from .level import USE, Level, Piece
+from .stress import NoStress, Stress
+
+
+class _Product(Acceleration):
+    """Its covariates are one for each of the `held` laws, and then the `other`'s."""
+
+    def __init__(self, held: Sequence[Law], other: Acceleration) -> None:
+        every = [parameter for part in (*held, other) for parameter in part.parameters]
+        self.held = [_told_apart(law) if every.count(law.parameters[0]) > 1 else law for law in held]
+        self.other, self.varies, self.group_columns = other, other.varies, other.group_columns
+        self.parameters = (*(law.parameters[0] for law in self.held), *other.parameters)
+        self.columns, self.laws = (*(law.column for law in held), *other.columns), (*self.held, *other.laws)
+
+    def _of_other(self, covariates: Covariates) -> Covariates:
+        return covariates[len(self.held) :]
+
+    def _of_laws(self, covariates: Covariates) -> Level:
+        return functools.reduce(Level.plus, (law.at(x) for law, x in zip(self.held, covariates)))
+
+    def reading(self, column: str, time: Array, covariates: Covariates) -> Array:
+        constant = dict(zip((law.column for law in self.held), covariates))
+        if column in constant:
+            return constant[column]
+        return self.other.reading(column, time, self._of_other(covariates))
+
+    def encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
+        encoded = [law.encode([column], refuse)[0] for law, column in zip(self.held, columns)]
+        return encoded + self.other.encode(columns[len(self.held) :], refuse)
+
+    def schedule(self, covariates: Covariates) -> Schedule:
+        (changes, levels), held = self.other.schedule(self._of_other(covariates)), self._of_laws(covariates)
+        return Schedule(changes, [level.plus(held) for level in levels])
+
+    def pieces(self, start: Array, end: Array, covariates: Covariates) -> list[Piece]:
+        end, held = np.broadcast_arrays(end, *covariates)[0], self._of_laws(covariates)
+        return [piece.plus(held) for piece in self.other.pieces(start, end, self._of_other(covariates))]
+
+    def level(self, time: Array, covariates: Covariates) -> Level:
+        return self.other.level(time, self._of_other(covariates)).plus(self._of_laws(covariates))
+
+    def time_at(self, wear: Wear, covariates: Covariates, params: Params) -> np.ndarray:
+        shift = wear.shift + self._of_laws(covariates).log_factor(NUMPY, params)
+        return self.other.time_at(wear._replace(shift=shift), self._of_other(covariates), params)
+
+    def held_level(self, at: Any) -> Level:
+        columns = list(dict.fromkeys(law.column for law in self.held))
+        others = [law.column for law in self.other.laws] or ["step"] * bool(self.other.parameters)
+        if isinstance(at, tuple | list) and len(at) == len(columns) + len(others):
+            at = dict(zip([*columns, *others], at))
+        if not isinstance(at, Mapping):
+            example = code(dict.fromkeys([*columns, *others], 1))
+            raise ModelError(f"With several stresses, give a level by name, as in {example}, not {code(at)}.")
+        for name in at.keys() - {*columns, *others}:
+            raise ModelError(unknown("stress", name, [*columns, *others]))
+        rest = {name: at[name] for name in others if name in at}
+        level = self.other.held_level(rest if self.other.laws else rest["step"]) if rest else USE
+        return level.plus(self._of_laws([law.checked(at.get(law.column, law.use)) for law in self.held]))
+
+    def describe(self) -> str:
+        return "; and ".join(part.describe() for part in (*self.held, self.other) if part.parameters)
+
+
+def _told_apart(law: Law) -> Law:
+    return law.renamed(law.coefficient_name + "_" + re.sub(r"\W+", "_", law.column).strip("_"))
 
 
 class Combined(Stress, abstract=True):
@@ -18,9 +86,10 @@ class Combined(Stress, abstract=True):
 
     laws: tuple[LifeStressLaw, ...]
     other: Stress
-    _names: tuple[str, ...]
+    parts: list[Stress]
 
     def __init__(self, parts: Sequence[Stress]) -> None:
+        laws = tuple(part for part in parts if isinstance(part, LifeStressLaw))
         others = [part for part in parts if not isinstance(part, LifeStressLaw)]
         if len(others) > 1:
             raise ModelError(
@@ -32,117 +101,17 @@ class Combined(Stress, abstract=True):
                 f"{others[0]!r} acts on the hazard and a life-stress law acts on time. "
                 'Give it acts_on="time".'
             )
-        self._set(laws=tuple(part for part in parts if isinstance(part, LifeStressLaw)))
-        self._set(other=others[0] if others else NoStress())
-        if len({(law._coefficient, law.column) for law in self.laws}) < len(self.laws):
+        if len({(inner(law).coefficient_name, law.column) for law in laws}) < len(laws):
             raise ModelError(
                 f"{code(parts)} applies one law twice to a column; the two cannot be told apart."
             )
-        if len({(law.column, law.use) for law in self.laws}) > len({law.column for law in self.laws}):
+        if len({(law.column, law.use) for law in laws}) > len({law.column for law in laws}):
             raise ModelError(f"{code(parts)} gives one column two different `use` stresses.")
-        every = [name for part in parts for name in part._parameters]
-        self._set(_names=tuple(_coefficient_name(law, every) for law in self.laws))
+        self._set(laws=laws, other=others[0] if others else NoStress(), parts=[*laws, *others])
+        self._set(_inner=_Product([inner(law) for law in laws], inner(self.other)))
 
     def __repr__(self) -> str:
-        return code(self._parts)
-
-    @property
-    def _parts(self) -> list[Stress]:
-        return [*self.laws] if isinstance(self.other, NoStress) else [*self.laws, self.other]
-
-    @property
-    def _parameters(self) -> tuple[str, ...]:
-        return (*self._names, *self.other._parameters)
-
-    @property
-    def _columns(self) -> tuple[str, ...]:
-        return (*(law.column for law in self.laws), *self.other._columns)
-
-    @property
-    def _varies(self) -> bool:
-        return self.other._varies
-
-    @property
-    def _laws(self) -> tuple[LifeStressLaw, ...]:
-        return (*self.laws, *self.other._laws)
-
-    @property
-    def _profile_columns(self) -> tuple[str, ...]:
-        return self.other._profile_columns
-
-    def _reading(self, column: str, time: Array, covariates: Covariates) -> Array:
-        constant = dict(zip((law.column for law in self.laws), covariates))
-        if column in constant:
-            return constant[column]
-        return self.other._reading(column, time, covariates[len(self.laws) :])
-
-    def _with_change_time(self, time: float) -> Stress:
-        return Combined([*self.laws, self.other._with_change_time(time)])
-
-    def _encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
-        encoded = [law._encode([column], refuse)[0] for law, column in zip(self.laws, columns)]
-        return encoded + self.other._encode(columns[len(self.laws) :], refuse)
-
-    def _with_laws(self, level: Level, stresses: Covariates, shape: tuple[int, ...] | None = None) -> Level:
-        merged = dict(level)
-        for law, name, stress in zip(self.laws, self._names, stresses):
-            for key, entry in law._entries(stress).items():
-                key = OFFSET if key == OFFSET else name
-                merged[key] = merged.get(key, 0.0) + (
-                    entry if shape is None else np.broadcast_to(entry, shape)
-                )
-        return merged
-
-    def _schedule(self, covariates: Covariates) -> tuple[list[Array], list[Level]]:
-        changes, levels = self.other._schedule(covariates[len(self.laws) :])
-        return changes, [self._with_laws(level, covariates) for level in levels]
-
-    def _pieces(self, start: Array, end: Array, covariates: Covariates) -> list[Piece]:
-        end = np.broadcast_arrays(end, *covariates)[0]
-        return [
-            p._replace(level=self._with_laws(p.level, covariates, p.duration.shape if p.stacked else None))
-            for p in self.other._pieces(start, end, covariates[len(self.laws) :])
-        ]
-
-    def _level(self, time: Array, covariates: Covariates) -> Level:
-        return self._with_laws(self.other._level(time, covariates[len(self.laws) :]), covariates)
-
-    def _time_at(
-        self,
-        wear: Array,
-        covariates: Covariates,
-        params: Params,
-        baseline: Callable,
-        inverse: Callable,
-        shift: Array,
-    ) -> np.ndarray:
-        shift = shift + log_factor(NUMPY, self._with_laws({}, covariates), params)
-        return self.other._time_at(wear, covariates[len(self.laws) :], params, baseline, inverse, shift)
-
-    def _held_level(self, at: Any) -> Level:
-        columns = list(dict.fromkeys(law.column for law in self.laws))
-        inner = getattr(self.other, "law", None)
-        others = () if isinstance(self.other, NoStress) else inner._columns if inner else ("step",)
-        if isinstance(at, tuple | list) and len(at) == len(columns) + len(others):
-            at = dict(zip([*columns, *others], at))
-        if not isinstance(at, Mapping):
-            example = code(dict.fromkeys([*columns, *others], 1))
-            raise ModelError(f"With several stresses, give a level by name, as in {example}, not {code(at)}.")
-        for name in at.keys() - {*columns, *others}:
-            raise ModelError(unknown("stress", name, [*columns, *others]))
-        rest = {name: at[name] for name in others if name in at}
-        level = self.other._held_level(rest if inner else rest["step"]) if rest else {}
-        return self._with_laws(level, [law._checked(at.get(law.column, law.use)) for law in self.laws])
-
-    def _describe(self) -> str:
-        laws = [law._describe().replace(law._coefficient, name) for law, name in zip(self.laws, self._names)]
-        return "; and ".join(laws + [part._describe() for part in self._parts[len(self.laws) :]])
-
-
-def _coefficient_name(law: LifeStressLaw, every: list[str]) -> str:
-    if every.count(law._coefficient) == 1:
-        return law._coefficient
-    return law._coefficient + "_" + re.sub(r"\W+", "_", law.column).strip("_")
+        return code(self.parts)
 
 
 def as_stress(stress: Any) -> Stress:
@@ -156,10 +125,15 @@ def as_stress(stress: Any) -> Stress:
     return NoStress() if not parts else parts[0] if len(parts) == 1 else Combined(parts)
 
 
+def stress_columns(stress: Any) -> tuple[str, ...]:
+    """The data columns that None, a stress, or a list of them reads."""
+    return inner(as_stress(stress)).columns
+
+
 def as_law(law: Any) -> Stress:
     """One life-stress law, or several combined."""
     stress = as_stress(law)
-    if not all(isinstance(part, LifeStressLaw) for part in getattr(stress, "_parts", [stress])):
+    if not all(isinstance(part, LifeStressLaw) for part in getattr(stress, "parts", [stress])):
         raise ModelError(
             f"`law` must be a life-stress law such as Arrhenius, or a list of them, not {law!r}."
         )

@@ -1,72 +1,70 @@
 """Settings that are either common to all units or given for each group in a column."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._numerics.arrays import Array
 from .._support.errors import ModelError
 from .._support.values import code
-from .stress import Covariates, Refuse, Stress, checked_column
+from .acceleration import Acceleration, Covariates
+from .columns import Refuse, checked_column, group_label
 
 
 def for_each_group(setting: Any, check: Callable[[Any], Any]) -> Any:
     """A checked setting, or a checked ``{group: setting}``."""
-    return (
-        {key: check(item) for key, item in setting.items()}
-        if isinstance(setting, Mapping)
-        else check(setting)
-    )
+    if isinstance(setting, Mapping):
+        return {key: check(item) for key, item in setting.items()}
+    return check(setting)
 
 
-def label(value: Any) -> str:
-    return value.strip().casefold() if isinstance(value, str) else code(value)
-
-
-class Profiled(Stress, abstract=True):
-    """A stress that changes in time, along one profile or one for each group."""
+class Groups(NamedTuple):
+    """The values of a `column` that each have a profile of their own; none if all units share one."""
 
     column: str | None
-    law: Any
-    _groups: tuple[Any, ...]
+    names: tuple[Any, ...]
 
-    def _set_groups(self, column: str | None, **settings: Any) -> None:
+    @classmethod
+    def of(cls, column: str | None, **settings: Any) -> "Groups":
         grouped = {name: setting for name, setting in settings.items() if isinstance(setting, Mapping)}
-        groups = tuple(next(iter(grouped.values()), ()))
-        if any(not setting or set(setting) != set(groups) for setting in grouped.values()):
+        names = tuple(next(iter(grouped.values()), ()))
+        if any(not setting or set(setting) != set(names) for setting in grouped.values()):
             raise ModelError(f"`{'` and `'.join(grouped)}` must name the same groups, and at least one.")
-        if bool(groups) != (column is not None):
+        if bool(names) != (column is not None):
             raise ModelError(
                 f"For groups with their own profiles, give both `column` and `{next(iter(settings))}` as "
                 "{group: value}; otherwise give neither."
             )
-        self._set(column=column and checked_column(column), _groups=groups)
+        return cls(column and checked_column(column), names)
 
-    def _by_group(self, setting: Any) -> list[Any]:
+    def listed(self, setting: Any) -> list[Any]:
+        """The setting of each group."""
         if isinstance(setting, Mapping):
-            return [setting[group] for group in self._groups]
-        return [setting] * max(len(self._groups), 1)
+            return [setting[name] for name in self.names]
+        return [setting] * max(len(self.names), 1)
 
-    def _pick(self, values: Sequence[float], covariates: Covariates) -> Any:
+    def pick(self, values: Sequence[Array], covariates: Covariates) -> Array:
         """Each row's entry of a list that has one for each group."""
-        return np.asarray(values)[np.asarray(covariates[0], dtype=int)] if self._groups else values[0]
+        return np.asarray(values)[np.asarray(covariates[0], dtype=int)] if self.names else values[0]
 
-    @property
-    def _columns(self) -> tuple[str, ...]:
-        return (self.column,) if self.column else ()
 
-    @property
-    def _varies(self) -> bool:
-        return True
+class Profiled(Acceleration):
+    """A stress that changes in time, along one profile or one for each group."""
 
-    @property
-    def _laws(self) -> tuple[Any, ...]:
-        return () if self.law is None else self.law._laws
+    varies = True
 
-    def _encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
-        if not self.column:
+    def __init__(self, groups: Groups, law: Acceleration | None) -> None:
+        self.groups = groups
+        self.columns = self.group_columns = (groups.column,) if groups.column else ()
+        if law is not None:
+            self.laws, self.parameters = law.laws, law.parameters
+
+    def encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
+        column, names = self.groups
+        if not column:
             return []
-        positions = {label(group): float(i) for i, group in enumerate(self._groups)}
-        index = np.array([positions.get(label(value), -1.0) for value in columns[0]])
-        refuse(self.column)(index < 0, f"The stress has profiles for {code(self._groups)} only.")
+        positions = {group_label(name): float(i) for i, name in enumerate(names)}
+        index = np.array([positions.get(group_label(value), -1.0) for value in columns[0]])
+        refuse(column)(index < 0, f"The stress has profiles for {code(names)} only.")
         return [index]

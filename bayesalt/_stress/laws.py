@@ -1,85 +1,148 @@
 """Life-stress laws. Each scales time, and a positive coefficient means that stress shortens life."""
 
+import copy
+import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .._numerics.arrays import Array
+from .._parameter import Parameter, Role
 from .._support import checks
 from .._support.errors import ModelError, unknown
 from .._support.values import code
-from .stress import OFFSET, Covariates, Level, Refuse, Stress, checked_column, numeric, refusal
+from .acceleration import Acceleration, Covariates, Schedule
+from .columns import Refuse, as_numbers, checked_column, refusal
+from .level import Level
+from .stress import Stress
 
 KELVIN_PER_EV = 11604.518
-_SYMBOLS = {"C": "°C", "K": "K", "F": "°F"}
+SYMBOLS = {"C": "°C", "K": "K", "F": "°F"}
+_ABSOLUTE_ZERO = {"C": -273.15, "K": 0.0, "F": -459.67}
 
 
-class LifeStressLaw(Stress, abstract=True):
-    """A law in one stress variable. The family's parameters are those at the stress `use`."""
+class Law(Acceleration):
+    """A law in one stress variable, at which each unit is held. A subclass gives `at` and the words."""
 
-    column: str
-    use: float
-    _coefficient: ClassVar[str]
-    _formula: ClassVar[str]
-    _rule: ClassVar[str] = ""
+    coefficient_name: ClassVar[str]
+    formula: ClassVar[str]
+    floor = -math.inf
+    """The law needs a stress above this, as its `rule` says."""
+    rule = ""
+    log_spaced = False
+    """Whether log life is straight against the logarithm of the stress."""
+    unit_stated = False
 
-    def __init__(self, column: str, use: float) -> None:
-        self._set(column=checked_column(column), use=checks.number("use", use))
-        self._checked(self.use)
+    def __init__(self, stress: "LifeStressLaw") -> None:
+        self.stress, self.column, self.use = stress, stress.column, stress.use
+        self.columns, self.laws = (self.column,), (self,)
+        self.parameters = (Parameter(self.coefficient_name, Role.COEFFICIENT),)
+        self.checked(self.use)
 
-    @property
-    def _floor(self) -> float:
-        """The law needs a stress above this."""
-        return -np.inf
+    def renamed(self, name: str) -> Self:
+        """The same law, with another name for its coefficient."""
+        other = copy.copy(self)
+        other.laws, other.parameters = (other,), (Parameter(name, Role.COEFFICIENT),)
+        return other
 
-    def _entries(self, stress: Array) -> Level:
+    def at(self, stress: Array) -> Level:
         raise NotImplementedError
 
-    def _checked(self, stress: Any) -> float:
+    def checked(self, stress: Any) -> float:
         values = np.array([checks.number(self.column, stress)])
-        return self._encode([values], lambda name: refusal(name, values, None))[0][0]
+        return self.encode([values], lambda name: refusal(name, values, None))[0][0]
 
-    @property
-    def _parameters(self) -> tuple[str, ...]:
-        return (self._coefficient,)
-
-    @property
-    def _columns(self) -> tuple[str, ...]:
-        return (self.column,)
-
-    @property
-    def _laws(self) -> tuple["LifeStressLaw", ...]:
-        return (self,)
-
-    @property
-    def _profile_columns(self) -> tuple[str, ...]:
-        return ()
-
-    def _reading(self, column: str, time: Array, covariates: Covariates) -> Array:
+    def reading(self, column: str, time: Array, covariates: Covariates) -> Array:
         return covariates[0]
 
-    def _encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
-        stress = numeric(columns[0], refuse(self.column))
-        refuse(self.column)(stress <= self._floor, self._rule)
+    def encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
+        stress = as_numbers(columns[0], refuse(self.column))
+        refuse(self.column)(stress <= self.floor, self.rule)
         return [stress]
 
-    def _schedule(self, covariates: Covariates) -> tuple[list[Array], list[Level]]:
-        return [], [self._entries(covariates[0])]
+    def schedule(self, covariates: Covariates) -> Schedule:
+        return Schedule([], [self.at(covariates[0])])
 
-    def _held_level(self, at: Any) -> Level:
+    def held_level(self, at: Any) -> Level:
         if isinstance(at, Mapping):
             for name in at.keys() - {self.column}:
                 raise ModelError(unknown("stress", name, [self.column]))
             at = at.get(self.column, self.use)
-        return self._entries(self._checked(at))
+        return self.at(self.checked(at))
 
-    def _label(self, unit: str | None) -> str:
+    def axis_label(self, unit: str | None) -> str:
         """The stress's name, with the `unit` that its column has."""
         return f"{self.column} ({unit})" if unit and unit not in self.column else self.column
 
-    def _describe(self) -> str:
-        return f"{self!r}: time runs {self._formula.format(x=self.column, use=code(self.use))} times as fast"
+    def describe(self) -> str:
+        speed = self.formula.format(x=self.column, use=code(self.use), b=self.parameters[0].name)
+        return f"{self.stress!r}: time runs {speed} times as fast"
+
+
+class _Arrhenius(Law):
+    coefficient_name = "activation_energy"
+    formula = "exp({b} (1 / T(use) - 1 / T) / k_B)"
+    rule = "A temperature must be above absolute zero."
+
+    def __init__(self, stress: "Arrhenius", unit_stated: bool) -> None:
+        self.unit, self.unit_stated, self.floor = stress.unit, unit_stated, _ABSOLUTE_ZERO[stress.unit]
+        super().__init__(stress)
+
+    def kelvin(self, stress: Array) -> Array:
+        return (stress - self.floor) / (1.8 if self.unit == "F" else 1.0)
+
+    def at(self, stress: Array) -> Level:
+        return Level(
+            {self.parameters[0]: KELVIN_PER_EV * (1 / self.kelvin(self.use) - 1 / self.kelvin(stress))}
+        )
+
+    def axis_label(self, unit: str | None) -> str:
+        return super().axis_label(SYMBOLS[self.unit])
+
+    def describe(self) -> str:
+        return f"{super().describe()}, with `use` and the stress in {SYMBOLS[self.unit]}"
+
+
+class _Eyring(_Arrhenius):
+    formula = "(T / T(use)) " + _Arrhenius.formula
+
+    def at(self, stress: Array) -> Level:
+        return Level(super().at(stress).entries, np.log(self.kelvin(stress) / self.kelvin(self.use)))
+
+
+class _InversePower(Law):
+    coefficient_name = "exponent"
+    formula = "({x} / {use})^{b}"
+    floor = 0.0
+    rule = "The inverse power law needs a stress above 0."
+    log_spaced = True
+
+    def at(self, stress: Array) -> Level:
+        return Level({self.parameters[0]: np.log(stress / self.use)})
+
+
+class _LogLinear(Law):
+    coefficient_name = "slope"
+    formula = "exp({b} ({x} - {use}))"
+
+    def at(self, stress: Array) -> Level:
+        return Level({self.parameters[0]: stress - self.use})
+
+
+class LifeStressLaw(Stress[Law], abstract=True):
+    """A law in one stress variable. The family's parameters are those at the stress `use`."""
+
+    column: str
+    use: float
+    _law: ClassVar[Callable[..., Law]]
+
+    def __init__(self, column: str, use: float) -> None:
+        self._set_law(column, use)
+
+    def _set_law(self, column: str, use: float, *settings: Any) -> None:
+        self._set(column=checked_column(column), use=checks.number("use", use))
+        self._set(_inner=self._law(self, *settings))
 
 
 class Arrhenius(LifeStressLaw):
@@ -89,52 +152,16 @@ class Arrhenius(LifeStressLaw):
     """
 
     unit: str
-    _unit_stated: bool
-    _coefficient = "activation_energy"
-    _formula = "exp(activation_energy (1 / T(use) - 1 / T) / k_B)"
-    _rule = "A temperature must be above absolute zero."
+    _law = _Arrhenius
 
     def __init__(self, column: str, use: float, unit: str | None = None) -> None:
         names = {"celsius": "C", "kelvin": "K", "fahrenheit": "F"}
         letter = "C" if unit is None else names.get(str(unit).lower(), str(unit).upper())
-        self._set(
-            unit=checks.choice("temperature unit", letter, ("C", "K", "F")), _unit_stated=unit is not None
-        )
-        super().__init__(column, use)
+        self._set(unit=checks.choice("temperature unit", letter, list(SYMBOLS)))
+        self._set_law(column, use, unit is not None)
 
-    def _arguments(self) -> dict[str, Any]:
-        return {**super()._arguments(), "unit": None if self.unit == "C" else self.unit}
-
-    def _label(self, unit: str | None) -> str:
-        return super()._label(_SYMBOLS[self.unit])
-
-    def _describe(self) -> str:
-        return f"{super()._describe()}, with `use` and the stress in {_SYMBOLS[self.unit]}"
-
-    def _for_column(self, unit: str, tested: np.ndarray) -> "Arrhenius":
-        """The law for a column whose heading gives its temperatures, the `tested` ones, in `unit`."""
-        heading = f"The heading of {self.column!r} gives its temperatures in {_SYMBOLS[unit]}"
-        if self._unit_stated and unit != self.unit:
-            raise ModelError(
-                f"{heading}, but the law has unit={self.unit!r}. Leave `unit` out, or rename it."
-            )
-        too_cold = unit == "K" and self.use < 150 and tested.min() > 200
-        if too_cold or (unit != "K" and 250 < self.use < 350 and self.use > tested.max() + 50):
-            raise ModelError(
-                f"{heading}, from {tested.min():g} to {tested.max():g}, and use={self.use:g} is "
-                f"implausible in that unit. Give `use` in {_SYMBOLS[unit]} too."
-            )
-        return self if unit == self.unit else self._replace(unit=unit)
-
-    @property
-    def _floor(self) -> float:
-        return {"C": -273.15, "K": 0.0, "F": -459.67}[self.unit]
-
-    def _kelvin(self, stress: Array) -> Array:
-        return (stress - self._floor) / (1.8 if self.unit == "F" else 1.0)
-
-    def _entries(self, stress: Array) -> Level:
-        return {self._coefficient: KELVIN_PER_EV * (1 / self._kelvin(self.use) - 1 / self._kelvin(stress))}
+    def _spelled(self) -> dict[str, Any]:
+        return {"unit": None if self.unit == "C" else self.unit}
 
 
 class Eyring(Arrhenius):
@@ -143,32 +170,16 @@ class Eyring(Arrhenius):
     `unit` is as for `Arrhenius`.
     """
 
-    _formula = "(T / T(use)) " + Arrhenius._formula
-
-    def _entries(self, stress: Array) -> Level:
-        return {**super()._entries(stress), OFFSET: np.log(self._kelvin(stress) / self._kelvin(self.use))}
+    _law = _Eyring
 
 
 class InversePower(LifeStressLaw):
     """Voltage, load and the like: life is proportional to stress ** -exponent."""
 
-    _coefficient = "exponent"
-    _formula = "({x} / {use})^exponent"
-    _rule = "The inverse power law needs a stress above 0."
-
-    @property
-    def _floor(self) -> float:
-        return 0.0
-
-    def _entries(self, stress: Array) -> Level:
-        return {self._coefficient: np.log(stress / self.use)}
+    _law = _InversePower
 
 
 class LogLinear(LifeStressLaw):
     """Any stress or covariate: life is proportional to exp(-slope * stress)."""
 
-    _coefficient = "slope"
-    _formula = "exp(slope ({x} - {use}))"
-
-    def _entries(self, stress: Array) -> Level:
-        return {self._coefficient: stress - self.use}
+    _law = _LogLinear

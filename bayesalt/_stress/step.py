@@ -1,20 +1,89 @@
 """Step stress: one step or several, with free factors or a life-stress law."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._numerics.arrays import Array
+from .._parameter import Parameter, Role
 from .._support import checks
 from .._support.errors import ModelError
-from .._support.values import code
-from .combined import as_law
-from .groups import Profiled, for_each_group
-from .stress import Covariates, Level, Stress
+from .._support.faces import inner
+from .._support.values import replaced
+from .acceleration import Acceleration, Covariates, Schedule, free_level
+from .combined import Combined, as_law
+from .groups import Groups, Profiled, for_each_group
+from .level import Level
+from .stress import Stress
 
 
-class StepStress(Profiled):
+class _Steps(Profiled):
+    """`times` and `profiles` hold each group's change times, and its levels."""
+
+    def __init__(self, stress: "StepStress", groups: Groups) -> None:
+        self.stress, self.acts_on = stress, stress.acts_on
+        self.law: Acceleration | None = None if stress.law is None else inner(stress.law)
+        super().__init__(groups, self.law)
+        self.times = [tuple(np.atleast_1d(times)) for times in groups.listed(stress.change_time)]
+        self.steps = max(map(len, self.times))
+        if self.law is None:
+            names = ["accel"] if self.steps == 1 else [f"accel_{i + 1}" for i in range(self.steps)]
+            self.parameters = tuple(Parameter(name, Role.FACTOR) for name in names)
+        self.profiles = list(map(self._profile, self.times, groups.listed(stress.levels)))
+
+    def _profile(self, times: tuple[float, ...], stresses: Any) -> list[Level]:
+        if self.law is not None and len(stresses) != len(times) + 1:
+            raise ModelError(
+                f"`levels` has {len(stresses)} entries for {len(times)} change time(s). Give the stress at "
+                "the start and after each change."
+            )
+        return list(map(self.held_level, range(len(times) + 1) if self.law is None else stresses))
+
+    def schedule(self, covariates: Covariates) -> Schedule:
+        # A group with fewer steps never reaches the later ones.
+        changes = [[own[i] if i < len(own) else np.inf for own in self.times] for i in range(self.steps)]
+        levels = [self._level_of_step(i, covariates) for i in range(self.steps + 1)]
+        return Schedule([self.groups.pick(times, covariates) for times in changes], levels)
+
+    def _level_of_step(self, step: int, covariates: Covariates) -> Level:
+        reached = next(profile[step] for profile in self.profiles if step < len(profile))
+        if not self.groups.names or self.law is None:
+            return reached
+        levels = [profile[step] if step < len(profile) else reached for profile in self.profiles]
+        pick = functools.partial(self.groups.pick, covariates=covariates)
+        entries = {each: pick([level.entries[each] for level in levels]) for each in reached.entries}
+        offsets = [level.offset for level in levels]
+        return Level(entries, pick(offsets) if any(offsets) else 0.0)
+
+    def reading(self, column: str, time: Array, covariates: Covariates) -> Array:
+        uses = {law.column: law.use for law in self.laws}
+
+        def value(level: Any) -> float:
+            named = level if isinstance(level, Mapping) else dict(zip(uses, checks.listed(level)))
+            return named.get(column, uses[column])
+
+        profiles, reading = self.groups.listed(self.stress.levels), np.zeros(1)
+        for i, begins in enumerate([-np.inf, *self.schedule(covariates).changes]):
+            values = [value(levels[min(i, len(levels) - 1)]) for levels in profiles]
+            reading = np.where(time > begins, self.groups.pick(values, covariates), reading)
+        return reading
+
+    def held_level(self, at: Any) -> Level:
+        return free_level(at, self.parameters) if self.law is None else self.law.held_level(at)
+
+    def describe(self) -> str:
+        if self.law is not None:
+            return f"{self.stress!r}: cumulative exposure. {self.law.describe()}"
+        effect = (
+            "a unit ages {} times as fast" if self.acts_on == "time" else "the hazard is {} times as high"
+        )
+        factor, when = ("accel", "the change") if self.steps == 1 else ("accel_j", "the j-th change")
+        return f"{self.stress!r}: after {when} {effect.format(factor)}"
+
+
+class StepStress(Stress):
     """The stress rises at `change_time`. A failure exactly then is before the change.
 
     Parameters
@@ -42,8 +111,7 @@ class StepStress(Profiled):
     change_time: Any
     levels: Any
     law: Stress | None
-    _times: list[tuple[float, ...]]
-    _levels: list[list[Level]]
+    column: str | None
 
     def __init__(
         self,
@@ -55,10 +123,9 @@ class StepStress(Profiled):
         column: str | None = None,
     ) -> None:
         self._set(acts_on=checks.choice("acts_on", acts_on, ("time", "hazard")))
-        self._set_groups(column, change_time=change_time, levels=levels)
-        self._set(change_time=for_each_group(change_time, _checked_times))
-        self._set(_times=[tuple(np.atleast_1d(times)) for times in self._by_group(self.change_time)])
-        if not any(self._times) and law is None:
+        groups = Groups.of(column, change_time=change_time, levels=levels)
+        self._set(column=column, change_time=for_each_group(change_time, _checked_times))
+        if not any(map(np.size, groups.listed(self.change_time))) and law is None:
             raise ModelError("`change_time` holds no time at all. Give the time at which the stress rises.")
         if (levels is None) != (law is None):
             raise ModelError("`levels` and `law` go together: the law turns each level into an acceleration.")
@@ -66,84 +133,16 @@ class StepStress(Profiled):
             raise ModelError('A life-stress law scales time, so it cannot go with acts_on="hazard".')
         self._set(law=None if law is None else as_law(law))
         self._set(levels=None if levels is None else for_each_group(levels, _as_list))
-        self._set(_levels=list(map(self._profile, self._times, self._by_group(self.levels))))
-
-    def _profile(self, times: tuple[float, ...], stresses: Any) -> list[Level]:
-        if self.law is None:
-            return [{}, *({name: 1.0} for name in self._parameters[: len(times)])]
-        if len(stresses) != len(times) + 1:
-            raise ModelError(
-                f"`levels` has {len(stresses)} entries for {len(times)} change time(s). Give the stress at "
-                "the start and after each change."
-            )
-        return [self.law._held_level(stress) for stress in stresses]
-
-    @property
-    def _steps(self) -> int:
-        return max(map(len, self._times))
-
-    @property
-    def _parameters(self) -> tuple[str, ...]:
-        if self.law is not None:
-            return self.law._parameters
-        return ("accel",) if self._steps == 1 else tuple(f"accel_{i + 1}" for i in range(self._steps))
-
-    def _schedule(self, covariates: Covariates) -> tuple[list[Array], list[Level]]:
-        changes, levels = [], []
-        for i in range(self._steps + 1):
-            if i:
-                # A group with fewer steps never reaches this one.
-                changes.append(
-                    self._pick([t[i - 1] if i <= len(t) else np.inf for t in self._times], covariates)
-                )
-            reached = next(profile[i] for profile in self._levels if i < len(profile))
-            entries = [profile[i] if i < len(profile) else reached for profile in self._levels]
-            levels.append({name: self._pick([e[name] for e in entries], covariates) for name in reached})
-        return changes, levels
-
-    def _reading(self, column: str, time: Array, covariates: Covariates) -> Array:
-        uses = {law.column: law.use for law in self._laws}
-
-        def value(level: Any) -> float:
-            named = level if isinstance(level, Mapping) else dict(zip(uses, checks.listed(level)))
-            return named.get(column, uses[column])
-
-        profiles, reading = self._by_group(self.levels), np.zeros(1)
-        for i, begins in enumerate([-np.inf, *self._schedule(covariates)[0]]):
-            values = [value(levels[min(i, len(levels) - 1)]) for levels in profiles]
-            reading = np.where(time > begins, self._pick(values, covariates), reading)
-        return reading
-
-    def _with_change_time(self, time: float) -> Stress:
-        if self._steps != 1 or self.column:
-            return super()._with_change_time(time)
-        return self._replace(change_time=time)
-
-    def _held_level(self, at: Any) -> Level:
-        if self.law is not None:
-            return self.law._held_level(at)
-        return free_level(at, self._parameters)
-
-    def _describe(self) -> str:
-        if self.law is not None:
-            return f"{self!r}: cumulative exposure. {self.law._describe()}"
-        effect = (
-            "a unit ages {} times as fast" if self.acts_on == "time" else "the hazard is {} times as high"
-        )
-        factor = "accel" if self._steps == 1 else "accel_j"
-        when = "the change" if self._steps == 1 else "the j-th change"
-        return f"{self!r}: after {when} {effect.format(factor)}"
+        self._set(_inner=_Steps(self, groups))
 
 
-def free_level(at: Any, factors: tuple[str, ...]) -> Level:
-    """The level of step `at` (0 is use stress), or of the last step for "accelerated"."""
-    step = len(factors) if isinstance(at, str) and at == "accelerated" else at
-    if isinstance(step, Mapping) or step not in range(len(factors) + 1):
-        raise ModelError(
-            f'`at={code(at)}` is not a stress of this model. Use "use", "accelerated", "test", or the number '
-            f"of a step from 0 to {len(factors)}."
-        )
-    return {factors[int(step) - 1]: 1.0} if step else {}
+def with_change_time(stress: Stress, time: float) -> Stress:
+    """The same stress, with its one change at another time."""
+    if isinstance(stress, Combined):
+        return Combined([*stress.laws, with_change_time(stress.other, time)])
+    if not isinstance(stress, StepStress) or stress.column or np.size(stress.change_time) != 1:
+        raise ModelError("An optimal change time needs a StepStress with one change, common to all units.")
+    return replaced(stress, change_time=time)
 
 
 def _checked_times(times: Any) -> float | tuple[float, ...]:

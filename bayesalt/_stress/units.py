@@ -4,23 +4,38 @@ from typing import Any
 
 import numpy as np
 
-from .._data.life_data import LifeData
+from .._data.contents import Contents
 from .._data.units import temperature_unit
+from .._support.errors import ModelError
+from .._support.faces import inner
+from .._support.values import replaced
 from .combined import Combined, as_stress
-from .laws import Arrhenius
+from .laws import SYMBOLS, Arrhenius
 from .stress import Stress
 
 
-def in_units_of(data: LifeData, stress: Any) -> Stress:
+def in_units_of(contents: Contents, stress: Any) -> Stress:
     def settled(part: Stress) -> Stress:
-        if not isinstance(part, Arrhenius) or not (unit := temperature_unit(data._unit_of(part.column))):
+        if not isinstance(part, Arrhenius) or not (unit := temperature_unit(contents.unit_of(part.column))):
             return part
-        tested = data._column(part.column)
-        return (
-            part._for_column(unit, tested)
-            if tested.dtype.kind in "iuf" and np.isfinite(tested).all()
-            else part
-        )
+        tested = contents.column(part.column)
+        if tested.dtype.kind not in "iuf" or not np.isfinite(tested).all():
+            return part
+        _check_unit(part, unit, tested)
+        return part if unit == part.unit else replaced(part, unit=unit)
 
     given = as_stress(stress)
-    return as_stress(list(map(settled, given._parts))) if isinstance(given, Combined) else settled(given)
+    return as_stress(list(map(settled, given.parts))) if isinstance(given, Combined) else settled(given)
+
+
+def _check_unit(law: Arrhenius, unit: str, tested: np.ndarray) -> None:
+    """The heading of the law's column gives its temperatures, the `tested` ones, in `unit`."""
+    heading = f"The heading of {law.column!r} gives its temperatures in {SYMBOLS[unit]}"
+    if inner(law).unit_stated and unit != law.unit:
+        raise ModelError(f"{heading}, but the law has unit={law.unit!r}. Leave `unit` out, or rename it.")
+    too_cold = unit == "K" and law.use < 150 and tested.min() > 200
+    if too_cold or (unit != "K" and 250 < law.use < 350 and law.use > tested.max() + 50):
+        raise ModelError(
+            f"{heading}, from {tested.min():g} to {tested.max():g}, and use={law.use:g} is "
+            f"implausible in that unit. Give `use` in {SYMBOLS[unit]} too."
+        )

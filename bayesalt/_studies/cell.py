@@ -6,23 +6,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._analysis.numeric import Problem
+from .._analysis.joint_prior import JointPrior
+from .._analysis.numeric import NumericModel
 from .._approximations.lindley import Lindley
 from .._classical.batch import BatchFit, centred
 from .._classical.intervals import normal_interval
 from .._classical.replicates import Replicates
 from .._classical.verified import polish
-from .._life.stressed import Law
+from .._life.stressed import StressedLife
 from .._losses import Loss
-from .._posterior.density import Target
+from .._numerics.arrays import Params
+from .._posterior.density import PosteriorDensity
 from .._posterior.propriety import require_proper
 from .._priors import Fixed, Prior
-from .._quantities.quantity import MeanLife, Quantity, evaluate
-from .._results.spread import prior_draws
+from .._quantities.estimand import Estimand, Kind
 from .._samplers.choice import sample_to_precision
-from .._samplers.exact import Conjugate, is_exact
+from .._samplers.exact import ExactPosterior, is_exact
 from .._samplers.survey import survey_of
 from .._simulation.simulator import Group, simulate
+from .._summaries.closed_forms import closed_form
 from .._summaries.estimates import interval, quick_estimate
 from .._summaries.existence import FARTHEST_REACH, rises_without_limit
 
@@ -38,7 +40,7 @@ Columns = dict[Key, np.ndarray]
 """Arrays of (replicates, quantities, 2): an estimate and whether it is doubtful, or an interval's ends."""
 
 
-class Options(NamedTuple):
+class Settings(NamedTuple):
     methods: tuple[str, ...]
     losses: tuple[Loss, ...]
     intervals: tuple[str, ...]
@@ -53,15 +55,16 @@ class Cell:
     """One plan. Every prior is tried on the same simulated tests."""
 
     name: str
-    law: Law
+    life: StressedLife
     params: Mapping[str, float]
     known: Mapping[str, Prior]
     groups: Sequence[Group]
-    priors: Mapping[str, Mapping[str, Prior]]
-    quantities: Sequence[Quantity]
-    options: Options
+    priors: Mapping[str, JointPrior]
+    quantities: Sequence[Estimand]
+    options: Settings
 
-    def _kinds(self, names: Mapping[str, str]) -> dict[str, str]:
+    def wanted(self, names: Mapping[str, str]) -> dict[str, str]:
+        """Of some kinds of interval, those that the study judges."""
         return {kind: name for kind, name in names.items() if kind in self.options.intervals}
 
     def column_keys(self) -> Iterator[Key]:
@@ -72,13 +75,13 @@ class Cell:
         yield "truth", classical, ""
         if "mle" in methods:
             yield "estimate", classical, "MLE"
-            yield from (("interval", classical, name) for name in self._kinds(WALD).values())
+            yield from (("interval", classical, name) for name in self.wanted(WALD).values())
         if "bootstrap" in methods:
-            yield from (("interval", classical, name) for name in self._kinds(BOOTSTRAP).values())
+            yield from (("interval", classical, name) for name in self.wanted(BOOTSTRAP).values())
         for prior in self.priors:
             if "bayes" in methods:
                 yield from (("estimate", prior, repr(loss)) for loss in self.options.losses)
-                yield from (("interval", prior, name) for name in self._kinds(CREDIBLE).values())
+                yield from (("interval", prior, name) for name in self.wanted(CREDIBLE).values())
             if "lindley" in methods:
                 yield from (("estimate", prior, f"Lindley {loss!r}") for loss in self.options.losses)
 
@@ -120,15 +123,15 @@ class _Chunk:
         cell, methods, rng = self.cell, self.options.methods, self._rng(0)
         truth = {name: np.full(self.size, value) for name, value in cell.params.items()}
         if self.options.from_prior:
-            truth = prior_draws(cell.priors[self.classical], self.size, rng, "A study with `from_prior`")
-        for j, quantity in enumerate(cell.quantities):
-            self.columns["truth", self.classical, ""][:, j, 0] = evaluate(quantity._value, cell.law, truth)
-        records = simulate(cell.law, truth, cell.groups, self.size, rng)
+            truth = cell.priors[self.classical].draws(self.size, rng, "A study with `from_prior`")
+        for j, estimand in enumerate(cell.quantities):
+            self.columns["truth", self.classical, ""][:, j, 0] = estimand.value(cell.life, truth)
+        records = simulate(cell.life, truth, cell.groups, self.size, rng)
         if methods != ("bayes",):
-            self._from_the_mle(BatchFit(centred(Problem(cell.law, records, cell.known))))
+            self._from_the_mle(BatchFit(centred(NumericModel(cell.life, records, cell.known))))
         for name, priors in cell.priors.items() if "bayes" in methods else ():
-            for i, target in enumerate(Target(Problem(cell.law, records, priors)).members()):
-                self._attempt("Bayes", self._bayes, i, name, target)
+            for i, density in enumerate(PosteriorDensity(NumericModel(cell.life, records, priors)).members()):
+                self._attempt("Bayes", self._bayes, i, name, density)
         return self.columns, self.reasons
 
     def _from_the_mle(self, fit: BatchFit) -> None:
@@ -143,72 +146,68 @@ class _Chunk:
                 self._attempt("Lindley", self._lindley, i, name, fit.member(i))
 
     def _mle(self, fit: BatchFit) -> None:
-        for j, quantity in enumerate(self.cell.quantities):
-            linked = np.where(fit.exists, evaluate(quantity._linked, fit.problem.law, fit.params), np.nan)
-            self._record(self.classical, "MLE", fit.exists, j, quantity._unlinked(linked[fit.exists]), 0)
-            error = fit.linked_error(quantity) if self.cell._kinds(WALD) else 0.0
-            for kind, name in self.cell._kinds(WALD).items():
+        for j, estimand in enumerate(self.cell.quantities):
+            linked = np.where(fit.exists, estimand.linked(fit.numeric.life, fit.params), np.nan)
+            self._record(self.classical, "MLE", fit.exists, j, estimand.link.inverse(linked[fit.exists]), 0)
+            error = fit.linked_error(estimand) if self.cell.wanted(WALD) else 0.0
+            for kind, name in self.cell.wanted(WALD).items():
                 self.columns["interval", self.classical, name][:, j] = np.transpose(
-                    normal_interval(quantity, linked, error, self.options.prob, kind)
+                    normal_interval(estimand, linked, error, self.options.prob, kind)
                 )
 
     def _bootstrap(self, i: int, fit: BatchFit) -> None:
         replicates = Replicates(
             fit, fit.shape.root, self.cell.groups, [self.options.bootstrap], self._rng(1, i)
         )
-        for kind, name in self.cell._kinds(BOOTSTRAP).items():
+        for kind, name in self.cell.wanted(BOOTSTRAP).items():
             self.columns["interval", self.classical, name][i] = [
                 replicates.interval(q, kind, self.options.prob) for q in self.cell.quantities
             ]
 
-    def _bayes(self, i: int, prior: str, target: Target) -> None:
-        options, problem = self.options, target.problem
-        if not problem.records.failed.any() and not all(each.proper for each in problem.priors.values()):
+    def _bayes(self, i: int, prior: str, density: PosteriorDensity) -> None:
+        options, numeric = self.options, density.numeric
+        if not numeric.records.failed.any() and numeric.priors.improper:
             raise ValueError("no failures, and an improper prior")
-        require_proper(target)
-        conjugate = Conjugate(target) if is_exact(target) else None
-        exact = [conjugate.of(quantity) if conjugate else None for quantity in self.cell.quantities]
-        params = (
+        require_proper(density)
+        conjugate = ExactPosterior(density) if is_exact(density) else None
+        exact = [closed_form(conjugate, estimand) if conjugate else None for estimand in self.cell.quantities]
+        params: Params | None = (
             None
             if all(exact)
-            else {**problem.fixed, **sample_to_precision(target, options.ess, self._rng(2, i)).draws}
+            else {**numeric.fixed, **sample_to_precision(density, options.ess, self._rng(2, i)).draws}
         )
-        for j, (quantity, known) in enumerate(zip(self.cell.quantities, exact)):
-            values = (
-                np.empty(0) if known or params is None else evaluate(quantity._value, problem.law, params)
-            )
-            infinite = not known and _may_be_infinite(problem, quantity, values)
+        for j, (estimand, known) in enumerate(zip(self.cell.quantities, exact)):
+            values = np.empty(0) if known or params is None else estimand.value(numeric.life, params)
+            infinite = not known and _may_be_infinite(numeric, estimand, values)
             for loss in options.losses:
                 estimate = (known.estimate(loss), False) if known else quick_estimate(loss, values)
                 rises = infinite and rises_without_limit(loss)
                 self._record(prior, repr(loss), i, j, *((np.inf, False) if rises else estimate))
-            for kind, name in self.cell._kinds(CREDIBLE).items():
+            for kind, name in self.cell.wanted(CREDIBLE).items():
                 self.columns["interval", prior, name][i, j] = (
                     known.interval(options.prob, kind) if known else interval(values, options.prob, kind)
                 )
 
     def _lindley(self, i: int, prior: str, fit: BatchFit) -> None:
-        problem = Problem(self.cell.law, fit.problem.records, self.cell.priors[prior])
-        if any(isinstance(problem.priors[name], Fixed) for name in fit.problem.free):
-            fit = BatchFit(centred(problem))
-        expansion = Lindley(polish(fit), problem.priors)
-        for j, quantity in enumerate(self.cell.quantities):
+        numeric = NumericModel(self.cell.life, fit.numeric.records, self.cell.priors[prior])
+        if any(isinstance(numeric.priors[name], Fixed) for name in fit.numeric.free):
+            fit = BatchFit(centred(numeric))
+        expansion = Lindley(polish(fit), numeric.priors)
+        for j, estimand in enumerate(self.cell.quantities):
             for loss, estimate in zip(
-                self.options.losses, expansion.estimates(quantity, list(self.options.losses))
+                self.options.losses, expansion.estimates(estimand, list(self.options.losses))
             ):
                 doubtful = bool(estimate.note or expansion.breakdown)
                 self._record(prior, f"Lindley {loss!r}", i, j, estimate.value, doubtful)
 
 
-def _may_be_infinite(problem: Problem, quantity: Quantity, draws: np.ndarray) -> bool:
+def _may_be_infinite(numeric: NumericModel, estimand: Estimand, draws: np.ndarray) -> bool:
     """Whether the posterior gives an infinite mean life some chance, as a single fit's summary judges it."""
-    if not isinstance(quantity, MeanLife):
+    if estimand.kind is not Kind.MEAN:
         return False
-    law, roles = problem.law, problem.law.family.parameters
-    heavy = {
-        name: np.array([0.3]) if roles.get(name) == "shape" else x for name, x in problem.typical.items()
-    }
-    if np.isinf(draws).any() or np.isfinite(evaluate(quantity._value, law, heavy | problem.fixed)).all():
+    life = numeric.life
+    heavy = {name: np.array([0.3]) if name in life.shapes else x for name, x in numeric.typical.items()}
+    if np.isinf(draws).any() or np.isfinite(estimand.value(life, heavy | numeric.fixed)).all():
         return bool(np.isinf(draws).any())
-    survey = survey_of(problem, show=False)
-    return bool(survey.weights @ np.isinf(evaluate(quantity._value, law, survey.params)) > FARTHEST_REACH)
+    survey = survey_of(numeric, show=False)
+    return bool(survey.weights @ np.isinf(estimand.value(life, survey.params)) > FARTHEST_REACH)

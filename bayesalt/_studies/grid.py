@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.numeric import complete_priors
+from .._analysis.joint_prior import JointPrior
 from .._losses import Loss, as_losses
 from .._priors import Fixed
-from .._quantities.quantity import Quantities, as_quantities, evaluate
-from .._results.spread import prior_draws
+from .._quantities.labels import Quantities, as_estimands
+from .._simulation.simulator import PlannedTest
 from .._support import checks
 from .._support.errors import ModelError
+from .._support.faces import inner, inner_if
 from .._support.progress import Progress
-from .._support.values import code
-from .cell import BOOTSTRAP, CHUNK, CREDIBLE, WALD, Cell, Options
+from .cell import BOOTSTRAP, CHUNK, CREDIBLE, WALD, Cell, Settings
 from .checkpoint import Checkpoint, Result, Task
+from .identity import identity_of
 from .result import Study
 from .workers import as_executor, run_jobs
 
@@ -73,7 +74,7 @@ def study(
     import cloudpickle
 
     replicates, executor = checks.whole("replicates", replicates), as_executor(executor)
-    options = Options(
+    options = Settings(
         _choices("method", methods, METHODS),
         tuple(as_losses(losses)),
         _choices("interval", intervals, (*WALD, *BOOTSTRAP, *CREDIBLE)),
@@ -105,7 +106,9 @@ def study(
     saved = (
         None
         if checkpoint is None
-        else Checkpoint(checkpoint, _identity(cells, replicates), None if random_seed is None else seed, seed)
+        else Checkpoint(
+            checkpoint, identity_of(cells, replicates), None if random_seed is None else seed, seed
+        )
     )
     results, seed = (saved.results, saved.seed) if saved else ({}, seed)
     jobs = {
@@ -129,7 +132,7 @@ def study(
         results,
         replicates,
         seed,
-        ["plan"] * (not hasattr(plans, "_design")) + ["prior"] * named_priors,
+        ["plan"] * (inner_if(plans, PlannedTest) is None) + ["prior"] * named_priors,
     )
 
 
@@ -138,29 +141,31 @@ def _choices(name: str, given: Iterable[str] | str, allowed: tuple[str, ...]) ->
     return tuple(each for each in allowed if each in chosen)
 
 
-def _named(plans: Any) -> dict[str, Any]:
+def _named(plans: Any) -> dict[str, PlannedTest]:
     listed = (
         plans
         if isinstance(plans, Mapping)
         else dict(enumerate(plans if isinstance(plans, list | tuple) else [plans], 1))
     )
-    if not listed or not all(hasattr(plan, "_design") for plan in listed.values()):
+    if not listed or not all(inner_if(plan, PlannedTest) for plan in listed.values()):
         raise ModelError(
             '`plans` must be a Plan, or several by name, as in {"n=30": plan_a, "n=50": plan_b}.'
         )
-    return {str(name): plan for name, plan in listed.items()}
+    return {str(name): inner(plan) for name, plan in listed.items()}
 
 
 def _cells(
-    name: str, plan: Any, prior_sets: Mapping[str, Any], quantities: Quantities, options: Options
+    name: str, plan: PlannedTest, prior_sets: Mapping[str, Any], quantities: Quantities, options: Settings
 ) -> list[Cell]:
     """One cell; or one for each prior if the truth is drawn from it, since the tests then differ."""
-    law, known = plan._law, {parameter: Fixed(plan.params[parameter]) for parameter in plan._known}
+    life, known = plan.life, {parameter: Fixed(plan.params[parameter]) for parameter in plan.known}
     for each in prior_sets.values():
-        law.check_names(each or {}, "priors", complete=False)
-    priors = {title: complete_priors(law, {**(each or {}), **known}) for title, each in prior_sets.items()}
+        life.check_names(each or {}, "priors", complete=False)
+    priors = {
+        title: JointPrior.completed(life, {**(each or {}), **known}) for title, each in prior_sets.items()
+    }
     for each in priors.values() if options.from_prior else ():
-        prior_draws(each, 1, np.random.default_rng(0), "A study with `from_prior`")
+        each.draws(1, np.random.default_rng(0), "A study with `from_prior`")
     cells = []
     for some in [{title: each} for title, each in priors.items()] if options.from_prior else [priors]:
         # What every prior holds fixed is fixed for the MLE too, as in `Model.mle`.
@@ -170,54 +175,10 @@ def _cells(
             for key, p in first.items()
             if isinstance(p, Fixed) and all(other[key] == p for other in others)
         }
-        wanted = as_quantities(quantities, law, [key for key in law.parameters if key not in fixed])
-        for quantity in wanted:
-            quantity._value(
-                law, plan._design.params
+        wanted = as_estimands(quantities, life, [key for key in life.parameters if key not in fixed])
+        for estimand in wanted:
+            estimand.value(
+                life, plan.params
             )  # a stress that the model lacks is refused here, not in a worker
-        cells.append(Cell(name, law, plan.params, fixed, plan._design.groups, some, wanted, options))
+        cells.append(Cell(name, life, plan.params, fixed, plan.groups, some, wanted, options))
     return cells
-
-
-def _identity(cells: list[Cell], replicates: int) -> dict[str, Any]:
-    """All that decides a study's numbers. Functions are identified by their values at the planning point."""
-
-    def fingerprint(cell: Cell) -> list[str]:
-        values = [
-            cell.law.lifetime().time_at(np.array([0.1, 2.0]), cell.params),
-            *(q._value(cell.law, cell.params) for q in cell.quantities),
-        ]
-        return [f"{value:.6g}" for value in np.hstack(values)]
-
-    def probes(cell: Cell) -> list[str]:
-        """Away from that point too, where two functions that agree on it may differ."""
-        factors = np.exp(np.sin(np.outer(1 + np.arange(len(cell.params)), np.arange(1, 8))))
-        params = {name: value * row for (name, value), row in zip(cell.params.items(), factors)}
-        values = [
-            cell.law.lifetime().time_at(np.array([[1e-3], [0.1], [5.0]]), params),
-            *(evaluate(quantity._value, cell.law, params) for quantity in cell.quantities),
-            *(p.logpdf(params[name]) for each in cell.priors.values() for name, p in each.items()),
-        ]
-        return [f"{value:.6g}" for each in values for value in np.ravel(each)]
-
-    with np.errstate(all="ignore"):
-        return {
-            "replicates": replicates,
-            "chunk": CHUNK,
-            "plans": [
-                [
-                    c.name,
-                    c.law.family.name,
-                    code(c.params),
-                    repr(c.law.stress),
-                    code([(g.columns, g.scheme) for g in c.groups]),
-                ]
-                for c in cells
-            ],
-            "priors": [code(cell.priors) for cell in cells],
-            "quantities": [[quantity.label for quantity in cell.quantities] for cell in cells],
-            "true values": list(map(fingerprint, cells)),
-            "known values": [code(cell.known) for cell in cells],
-            "functions": list(map(probes, cells)),
-            **{name: code(value) for name, value in cells[0].options._asdict().items()},
-        }

@@ -110,13 +110,13 @@ class Study(Shown):
         for cell, columns in zip(self._cells, self._columns):
             truth = next(iter(columns.values()))
             for prior in dict.fromkeys(key[1] for key in columns) if "prior" in self._levels else [None]:
-                for j, quantity in enumerate(cell.quantities):
+                for j, estimand in enumerate(cell.quantities):
                     for (_, under, name), values in (
                         (k, v) for k, v in columns.items() if k[0] == kind and prior in (None, k[1])
                     ):
                         named = {"plan": cell.name, "prior": under}
                         yield (
-                            (*(named[level] for level in self._levels), quantity.label, name),
+                            (*(named[level] for level in self._levels), estimand.label, name),
                             values[:, j],
                             truth[:, j, 0],
                         )
@@ -176,7 +176,7 @@ class Study(Shown):
             for name, each in cell.priors.items()
         )
         facts = {
-            "family": cell.law.family._title,
+            "family": cell.life.lifetime.title,
             "method": f"{', '.join(cell.options.methods)}; seed {self.random_seed}",
         }
         if {"bayes", "lindley"} & set(cell.options.methods) or cell.options.from_prior:

@@ -1,31 +1,26 @@
 """Bayes estimates and intervals from draws."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from .._losses import GE, SEL, Loss
+from .._losses import GE, SEL, Estimate, Loss, tilt_of
 from .._support.stack import arviz_arrays, quiet
 
 FEWEST_TERMS = 100
 
 
-class Estimate(NamedTuple):
-    value: float
-    mcse: float = math.nan
-    note: str = ""
-
-
 @np.errstate(all="ignore")
 def scaled_terms(loss: Loss, values: np.ndarray, logs: np.ndarray) -> tuple[np.ndarray, float]:
     """The terms to average, scaled so that the largest is 1, and the estimate."""
-    log_terms = -loss.q * logs if isinstance(loss, GE) else loss._log_term(values)
+    log_terms = tilt_of(loss).log_terms(values, logs)
     peak = log_terms.max()
     # expm1 keeps the digits of a loss so mild that every term is nearly 1.
     excess = np.expm1(log_terms - peak)
     return excess + 1, float(
-        loss._estimate(peak + np.log1p(excess.mean())) if np.isfinite(peak) else loss._estimate(peak)
+        tilt_of(loss).estimate(peak + np.log1p(excess.mean()))
+        if np.isfinite(peak)
+        else tilt_of(loss).estimate(peak)
     )
 
 
@@ -90,7 +85,9 @@ def estimate_of(loss: Loss, values: np.ndarray, logs: np.ndarray, with_error: bo
         return Estimate(value if math.isinf(value) else math.nan, note=f"{loss!r} does not exist: {why}")
     error = mean_error(terms) if with_error else math.nan
     if not isinstance(loss, SEL):
-        error *= abs(value / loss.q if isinstance(loss, GE) else float(loss._estimate(1.0))) / terms.mean()
+        error *= (
+            abs(value / loss.q if isinstance(loss, GE) else float(tilt_of(loss).estimate(1.0))) / terms.mean()
+        )
     return Estimate(value, error)
 
 

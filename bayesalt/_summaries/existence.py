@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from .._losses import GE, SEL, Loss
-from .estimates import FEWEST_TERMS, Estimate, pareto_k, rests_on_few, scaled_terms
+from .._losses import GE, SEL, Estimate, Loss, tilt_of
+from .estimates import FEWEST_TERMS, pareto_k, rests_on_few, scaled_terms
 
 FARTHEST_REACH = 1e-7
 _REACHES = np.array([1e-4, 3e-6, FARTHEST_REACH])  # the tail probabilities at which the quantity is cut off
@@ -23,7 +23,7 @@ _HEAVY_SD = "a heavy tail makes the sd unreliable"
 
 def rises_without_limit(loss: Loss) -> bool:
     """Whether an infinite value makes the loss's expectation infinite."""
-    return bool(loss._log_term(np.float64(math.inf)) > 0)
+    return bool(tilt_of(loss).log_terms(np.float64(math.inf)) > 0)
 
 
 class Tails:
@@ -93,11 +93,11 @@ class Tails:
         if isinstance(loss, SEL):
             means, sizes = self._values @ self._weights, np.abs(self._values[0])
             return means, means, sizes / sizes.max()
-        log_terms = -loss.q * self._logs if isinstance(loss, GE) else loss._log_term(self._values)
+        log_terms = tilt_of(loss).log_terms(self._values, self._logs)
         peaks = log_terms.max(axis=1)
         excess = np.expm1(log_terms - peaks[:, None])
         log_means = np.where(np.isfinite(peaks), peaks + np.log1p(excess @ self._weights), peaks)
-        return log_means, loss._estimate(log_means), excess[0] + 1
+        return log_means, tilt_of(loss).estimate(log_means), excess[0] + 1
 
     def _moves(self, estimates: np.ndarray) -> bool:
         near, far = estimates[0], estimates[-1]

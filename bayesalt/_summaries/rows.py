@@ -1,16 +1,25 @@
-"""One row of a posterior summary."""
+"""The columns of a posterior summary, from closed forms or from draws."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._losses import Loss
-from .._samplers.exact import ExactQuantity
+from .._losses import Estimate, Loss
 from .._samplers.run import LEAST_ESS, MOST_R_HAT
 from .._support.display import join_notes
-from .estimates import Estimate, estimate_of, interval, quantiles
+from .closed_forms import ExactQuantity
+from .estimates import estimate_of, interval, quantiles
 from .existence import Tails, TailsOfDraws
+
+
+class Wanted(NamedTuple):
+    """The estimates and the interval that a summary is asked for."""
+
+    losses: list[Loss]
+    prob: float
+    interval: str
+    mcse: bool
 
 
 def _exact_estimate(exact: ExactQuantity, loss: Loss) -> Estimate:
@@ -27,10 +36,9 @@ def _columns(estimates: dict[Loss, Estimate], mcse: bool) -> dict[str, Any]:
     )
 
 
-def exact_row(
-    exact: ExactQuantity, losses: list[Loss], prob: float, kind: str, mcse: bool
-) -> tuple[dict[str, Any], str]:
+def exact_row(exact: ExactQuantity, wanted: Wanted) -> tuple[dict[str, Any], str]:
     """The columns from closed forms, and the note."""
+    losses, prob, kind, mcse = wanted
     estimates = {loss: _exact_estimate(exact, loss) for loss in losses}
     lower, upper = exact.interval(prob, kind)
     row = {
@@ -50,12 +58,10 @@ def sampled_row(
     logs: np.ndarray,
     tails: Tails | TailsOfDraws,
     exact: ExactQuantity | None,
-    losses: list[Loss],
-    prob: float,
-    kind: str,
-    mcse: bool,
+    wanted: Wanted,
 ) -> tuple[dict[str, Any], str]:
     """The columns from draws, and the note. `tails` and `exact` only say which estimates do not exist."""
+    losses, prob, kind, mcse = wanted
     estimates = {
         loss: tails.judged(loss, estimate_of(loss, values, logs, mcse), values.size) for loss in losses
     }

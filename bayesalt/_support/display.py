@@ -97,20 +97,25 @@ class Shown:
     def _table(self) -> pd.DataFrame | None:
         return None
 
-    def _heading(self) -> str:
-        facts = {name: shortened(fact) for name, fact in self._facts().items()}
-        width = max(map(len, facts), default=0)
-        lines = (
-            f"{name:<{width}}  " + fact.replace("\n", "\n" + " " * (width + 4))
-            for name, fact in facts.items()
-        )
-        return "\n  ".join([type(self).__name__, *lines])
-
     def __repr__(self) -> str:
         table = self._table()
-        return self._heading() + ("" if table is None else "\n\n" + table_text(table, max_rows=200))
+        return heading_of(self) + ("" if table is None else "\n\n" + table_text(table, max_rows=200))
 
     def _repr_html_(self) -> str:
         table = self._table()
-        heading = f'<pre style="white-space: pre-wrap">{html.escape(self._heading())}</pre>'
+        heading = f'<pre style="white-space: pre-wrap">{html.escape(heading_of(self))}</pre>'
         return heading + ("" if table is None else table_html(table, max_rows=200))
+
+
+def facts_of(result: Shown) -> dict[str, str]:
+    return result._facts()
+
+
+def heading_of(result: Shown) -> str:
+    """The name of the result's class, and its facts in two columns."""
+    facts = {name: shortened(fact) for name, fact in facts_of(result).items()}
+    width = max(map(len, facts), default=0)
+    lines = (
+        f"{name:<{width}}  " + fact.replace("\n", "\n" + " " * (width + 4)) for name, fact in facts.items()
+    )
+    return "\n  ".join([type(result).__name__, *lines])

@@ -9,7 +9,7 @@ import functools
 import inspect
 import math
 from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -37,13 +37,20 @@ def _key_code(key: Any) -> str:
     )
 
 
+class Wording(NamedTuple):
+    """How errors speak of one kind of value."""
+
+    kind: str
+    example: str
+
+
 class Value:
     """Base of the printable values. A subclass stores each argument under the argument's name."""
 
-    _kind: ClassVar[str] = "value"
-    _example: ClassVar[str] = ""
+    _wording: ClassVar[Wording] = Wording("value", "")
 
     def __init_subclass__(cls, *, abstract: bool = False) -> None:
+        super().__init_subclass__()
         if not abstract and cls.__module__.startswith("bayesalt."):
             _CLASSES[cls.__name__] = cls
 
@@ -53,15 +60,13 @@ class Value:
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"A {type(self).__name__} cannot be changed; make a new one.")
 
-    def _arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
-
-    def _replace(self, **changes: Any) -> Self:
-        return type(self)(**{**self._arguments(), **changes})
+    def _spelled(self) -> dict[str, Any]:
+        """The arguments that are written otherwise than they are stored."""
+        return {}
 
     @functools.cached_property
     def _text(self) -> str:
-        shown, arguments = [], self._arguments()
+        shown, arguments = [], arguments_of(self)
         for name, parameter in inspect.signature(type(self)).parameters.items():
             if parameter.default is parameter.empty and parameter.kind is not parameter.KEYWORD_ONLY:
                 shown.append(code(arguments[name]))
@@ -83,21 +88,36 @@ class Value:
         """Read back the printed form, such as ``"Gamma(4, 3)"``. The text is never evaluated."""
         value = parse(text, cls)
         if not isinstance(value, cls):
-            raise ModelError(f"{text!r} is not a {cls._kind}. Write it like {cls._example}.")
+            raise ModelError(f"{text!r} is not a {cls._wording.kind}. Write it like {cls._wording.example}.")
         return value
+
+
+_Any = TypeVar("_Any", bound=Value)
+
+
+def arguments_of(value: Value) -> dict[str, Any]:
+    """The arguments that make the value again."""
+    stored = {name: getattr(value, name) for name in inspect.signature(type(value)).parameters}
+    return stored | value._spelled()
+
+
+def replaced(value: _Any, **changes: Any) -> _Any:
+    """The value with some of its arguments changed."""
+    return type(value)(**{**arguments_of(value), **changes})
 
 
 def parse(text: str, expected: type[Value] = Value) -> Any:
     """The literal, value, or list or mapping of them, that `text` spells."""
-    advice = f" Write it like {expected._example}." if expected._example else ""
+    kind, example = expected._wording
+    advice = f" Write it like {example}." if example else ""
     try:
         return _build(ast.parse(text.strip(), mode="eval").body, expected)
     except BayesaltError:
         raise
     except TypeError as error:
-        raise ModelError(f"Cannot read the {expected._kind} {text!r}: {error}.{advice}") from None
+        raise ModelError(f"Cannot read the {kind} {text!r}: {error}.{advice}") from None
     except (AttributeError, SyntaxError, ValueError, OverflowError, RecursionError, MemoryError):
-        raise ModelError(f"Cannot read the {expected._kind} {str(text)[:200]!r}.{advice}") from None
+        raise ModelError(f"Cannot read the {kind} {str(text)[:200]!r}.{advice}") from None
 
 
 def _build(node: ast.expr, expected: type[Value]) -> Any:
@@ -137,4 +157,4 @@ def _class(name: str, expected: type[Value]) -> type[Value]:
     for title, cls in known.items():
         if title.lower() == name.lower():
             return cls
-    raise ModelError(unknown(expected._kind, name, sorted(known)))
+    raise ModelError(unknown(expected._wording.kind, name, sorted(known)))

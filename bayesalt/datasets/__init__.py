@@ -9,6 +9,7 @@ from .._data.life_data import LifeData as _LifeData
 from .._data.read import read as _read
 from .._support.errors import DataError as _DataError
 from .._support.errors import unknown as _unknown
+from .._support.faces import inner as _inner
 
 __all__ = ["describe", "load", "names"]
 
@@ -85,5 +86,6 @@ def load(name: str) -> _LifeData:
     source = describe(name)
     with _resources.as_file(_resources.files(__name__) / f"{name}.csv") as path:
         data = _read(path, time_unit=_TIME_UNITS.get(name))
-    data._source, data._provenance = source, data._provenance._replace(read_as=())
+    _inner(data).source = source
+    _inner(data).note(read_as=())
     return data

@@ -10,12 +10,16 @@ from hypothesis import strategies as st
 from scipy import special
 
 import bayesalt as ba
-from bayesalt._coordinates import choice as ridge
+from bayesalt._coordinates.choice import Straightening
 from bayesalt._numerics.wide import wide_exp
-from bayesalt._posterior import density as target
+from bayesalt._posterior import density
+from bayesalt._posterior.density import PosteriorDensity
 from bayesalt._results.posterior import Posterior
+from bayesalt._results.sampled import SampledFit
 from bayesalt._samplers import tuning
+from bayesalt._samplers.choice import Sampled
 from bayesalt._samplers.proposal import propose
+from bayesalt._support.faces import inner
 from bayesalt._support.progress import Progress
 from benchmarks import tails
 from benchmarks.quadrature import Quadrature
@@ -140,7 +144,7 @@ def test_a_step_with_few_failures():
 def test_every_straightening_is_of_the_same_posterior(family, data, stress, priors):
     """A wrong Jacobian would change the integral."""
     first, quiet, found = (
-        target.Target(ba.Model(data, family, stress, priors)._problem),
+        PosteriorDensity(inner(ba.Model(data, family, stress, priors)).numeric),
         Progress(0, "", False),
         [],
     )
@@ -165,7 +169,7 @@ def test_a_users_family_is_straightened_too(method):
 
 @pytest.fixture
 def bent(monkeypatch):
-    monkeypatch.setattr(target, "straightenings", lambda *_: [ridge.Straightening(None)])
+    monkeypatch.setattr(density, "straightenings", lambda *_: [Straightening(None)])
 
 
 def test_the_guard_alone_mends_a_bent_ridge(bent):
@@ -182,9 +186,12 @@ def test_the_guard_warns_of_what_it_cannot_mend(bent):
 def test_draws_with_a_tail_cut_off_are_found_out():
     """As those in a fit that an earlier release saved may be."""
     post = tails.model_of("lognormal", THREE).sample(random_seed=1)
-    kept = np.resize(np.flatnonzero(post._params["sigma"] < 8), post._run.shape)
-    run = dataclasses.replace(post._run, draws={name: x[kept] for name, x in post._params.items()})
-    assert "miss part of the posterior" in Posterior(post.model, run, 1).summary().loc["sigma", "note"]
+    kept = np.resize(np.flatnonzero(inner(post).params["sigma"] < 8), inner(post).run.shape)
+    run = dataclasses.replace(
+        inner(post).run, draws={name: x[kept] for name, x in inner(post).params.items()}
+    )
+    cut_off = Posterior(post.model, SampledFit(inner(post.model), Sampled(run), 1))
+    assert "miss part of the posterior" in cut_off.summary().loc["sigma", "note"]
 
 
 def test_the_verdict_on_an_estimate_is_the_same_for_every_seed():

@@ -6,7 +6,10 @@ from scipy import stats
 
 import bayesalt as ba
 from bayesalt._classical.batch import full_loglik
+from bayesalt._likelihood.sums import by_row
+from bayesalt._numerics.arrays import pytensor_namespace
 from bayesalt._numerics.differences import precise_derivatives
+from bayesalt._support.faces import inner
 from bayesalt._support.stack import pymc
 from tests.reference import FIGURES, cases_with, reference_model
 from tests.reference.monte_carlo import assert_quantile
@@ -162,13 +165,14 @@ def test_derivatives_match_pytensors(name):
     import pytensor
     import pytensor.tensor as pt
 
-    from bayesalt._pymc.observed import _unit_terms
-
     model = reference_model(name)
-    fit, frame, _ = model.mle()._peak
+    fit, frame, _ = inner(model.mle()).peak
     z, direction = pt.dvector(), frame.axes[0][:, 0]
-    loglik = _unit_terms(
-        model._law, model._observations, {key: pt.exp(z[i]) for i, key in enumerate(model.parameters)}
+    loglik = by_row(
+        pytensor_namespace(),
+        inner(model).life,
+        inner(model).observations,
+        {key: pt.exp(z[i]) for i, key in enumerate(model.parameters)},
     ).sum()
     graphs = [pytensor.grad(loglik, z)]
     for _ in range(2):
@@ -177,7 +181,7 @@ def test_derivatives_match_pytensors(name):
     with np.errstate(all="ignore"):
         exact = pytensor.function([z], graphs, mode=pytensor.compile.mode.Mode("py", "merge"))(point[:, 0])
     for order, expected in enumerate(exact, 1):
-        ours = precise_derivatives(full_loglik(fit.problem, fit.coordinates), point, frame, order)[
+        ours = precise_derivatives(full_loglik(fit.numeric, fit.coordinates), point, frame, order)[
             (0,) * (order - 1)
         ]
         assert frame.axes[0] @ ours == pytest.approx(expected, abs=1e-6 * np.abs(expected).max())

@@ -6,6 +6,7 @@ import pytest
 import bayesalt as ba
 from bayesalt._simulation.replay import replay_of
 from bayesalt._simulation.simulator import simulate
+from bayesalt._support.faces import inner
 
 pytestmark = pytest.mark.sweep
 
@@ -34,7 +35,11 @@ def test_a_level_with_no_failure_is_inspected_as_the_others_were():
     )
     model = ba.Model(data, "exponential", ba.LogLinear("x", 1))
     replays = simulate(
-        model._law, {"rate": 0.3, "slope": 0.0}, replay_of(model).groups, 50, np.random.default_rng(1)
+        inner(model).life,
+        {"rate": 0.3, "slope": 0.0},
+        replay_of(inner(model)).groups,
+        50,
+        np.random.default_rng(1),
     )
     assert set((replays.upper - replays.lower)[replays.failed > 0]) == {1}
 

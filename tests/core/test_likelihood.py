@@ -8,9 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesalt as ba
-from bayesalt._analysis.numeric import Problem
-from bayesalt._likelihood.batched import pointwise
+from bayesalt._analysis.numeric import NumericModel
+from bayesalt._likelihood.sums import by_row, pointwise
+from bayesalt._numerics.arrays import pytensor_namespace
 from bayesalt._simulation.simulator import simulate
+from bayesalt._support.faces import inner
 from tests.reference import laws
 
 ROWS = pd.DataFrame(
@@ -128,10 +130,12 @@ def independent(name, params, stress_name):
 def test_numpy_matches_an_independent_computation(name, stress_name):
     params, (stress, extra, _) = laws.example_params(ba.families()[name]), STRESSES[stress_name]
     model, expected = ba.Model(DATA, name, stress), independent(name, params, stress_name)
-    records = model._observations
-    by_unit = pointwise(model._law, records, {key: np.array([x]) for key, x in {**params, **extra}.items()})
-    by_row = np.bincount(model._source_rows, (by_unit * (records.failed + records.withdrawn))[:, 0])
-    assert by_row == pytest.approx(expected, rel=1e-7)
+    records = inner(model).observations
+    by_unit = pointwise(
+        inner(model).life, records, {key: np.array([x]) for key, x in {**params, **extra}.items()}
+    )
+    in_rows = np.bincount(inner(model).source_rows, (by_unit * (records.failed + records.withdrawn))[:, 0])
+    assert in_rows == pytest.approx(expected, rel=1e-7)
     assert model.loglik({**params, **extra}) == pytest.approx(expected.sum(), rel=1e-8)
 
 
@@ -142,12 +146,10 @@ def test_pytensor_matches_numpy(name, stress_name):
     import pytensor
     import pytensor.tensor as pt
 
-    from bayesalt._pymc.observed import _unit_terms
-
     stress, extra, _ = STRESSES[stress_name]
     model, params = ba.Model(DATA, name, stress), {**laws.example_params(ba.families()[name]), **extra}
     symbols = {key: pt.dscalar(key) for key in params}
-    total = _unit_terms(model._law, model._observations, symbols).sum()
+    total = by_row(pytensor_namespace(), inner(model).life, inner(model).observations, symbols).sum()
     function = pytensor.function(list(symbols.values()), total, mode=pytensor.compile.mode.Mode("py", None))
     with np.errstate(all="ignore"):
         assert function(*params.values()) == pytest.approx(model.loglik(params), rel=1e-9)
@@ -170,8 +172,8 @@ def test_far_tails_are_exact(row, params, expected):
 
 
 def test_reliability_is_zero_where_a_hazard_stress_overflows():
-    law = ba.Model(DATA, "gompertz", ba.StepStress(900, "hazard"))._law
-    assert ba.Reliability(1e3, at="test")._value(law, {"alpha": 1.0, "rate": 1.0, "accel": 2.0}) == 0
+    law = inner(ba.Model(DATA, "gompertz", ba.StepStress(900, "hazard"))).life
+    assert inner(ba.Reliability(1e3, at="test")).value(law, {"alpha": 1.0, "rate": 1.0, "accel": 2.0}) == 0
 
 
 @given(
@@ -203,13 +205,15 @@ def test_a_batch_equals_its_tests_one_by_one(scheme, acts_on):
     plan = ba.Plan(
         "generalized_exponential", {"alpha": 2, "lam": 1, "accel": 2}, scheme, ba.StepStress(0.6, acts_on)
     )
-    records = simulate(plan._law, plan.params, plan._design.groups, 7, np.random.default_rng(1))
+    records = simulate(inner(plan).life, plan.params, inner(plan).groups, 7, np.random.default_rng(1))
     params = {name: value * np.linspace(0.8, 1.3, 7) for name, value in plan.params.items()}
     alone = [
-        Problem(plan._law, records.test(i), {}).likelihood.total({n: x[i] for n, x in params.items()})
+        NumericModel(inner(plan).life, records.test(i), {}).likelihood.total(
+            {n: x[i] for n, x in params.items()}
+        )
         for i in range(7)
     ]
-    assert Problem(plan._law, records, {}).likelihood.total(params) == pytest.approx(
+    assert NumericModel(inner(plan).life, records, {}).likelihood.total(params) == pytest.approx(
         np.array(alone), rel=1e-12
     )
 

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt._life.stressed import Law
-from bayesalt._lifetimes.consistency import check_family
+from bayesalt._life.stressed import StressedLife
+from bayesalt._lifetimes.consistency import check_lifetime
 from bayesalt._numerics.arrays import pytensor_namespace
+from bayesalt._support.faces import inner
 from tests.reference import laws
 
 pytestmark = pytest.mark.parametrize("name", ba.families())
@@ -19,7 +20,7 @@ LEVELS = np.array([1e-25, 1e-9, 1e-3, 0.3, 1, 4, 30, 200, 900, 1e5])
 
 def setting(name):
     family = ba.families()[name]
-    life, params = Law.of(family, None).lifetime(), laws.example_params(family)
+    life, params = StressedLife.of(family, None).at(), laws.example_params(family)
     times = life.time_at(LEVELS, params)
     return life, params, times[times < 1e100]
 
@@ -44,14 +45,14 @@ def test_mean_is_the_integral_of_survival(name):
 
 
 def test_optional_parts_agree_with_the_hazards(name):
-    check_family(ba.families()[name])
+    check_lifetime(inner(ba.families()[name]))
 
 
 @given(data=st.data())
 def test_inverse_undoes_the_cumulative_hazard(name, data):
     family = ba.families()[name]
     params = {key: data.draw(st.floats(0.2, 8)) for key in family.parameters}
-    level, life = 10 ** data.draw(st.floats(-6, 1)), Law.of(family, None).lifetime()
+    level, life = 10 ** data.draw(st.floats(-6, 1)), StressedLife.of(family, None).at()
     assert life.cumulative_hazard(life.time_at(level, params), params) == pytest.approx(level, rel=1e-7)
 
 

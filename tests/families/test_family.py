@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayesalt as ba
-from bayesalt._life.stressed import Law
+from bayesalt._life.stressed import StressedLife
 
 
 def inverted_hazards(xp, t, alpha, lam):
@@ -48,7 +48,7 @@ def test_users_family_gets_every_method_plan_and_study(tmp_path):
 
 
 def test_mean_by_quadrature_is_infinite_for_a_heavy_tail():
-    means = Law.of(INVERTED, None).lifetime().mean({"alpha": np.array([0.9, 2.0]), "lam": np.ones(2)})
+    means = StressedLife.of(INVERTED, None).at().mean({"alpha": np.array([0.9, 2.0]), "lam": np.ones(2)})
     assert means == pytest.approx([np.inf, 2 * np.log(2)])
 
 

@@ -5,9 +5,10 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import bayesalt as ba
-from bayesalt._analysis.numeric import Problem
+from bayesalt._analysis.numeric import NumericModel
 from bayesalt._plans.resize import resized
 from bayesalt._simulation.simulator import simulate
+from bayesalt._support.faces import inner
 from tests.core.test_simulation import PARAMS, SCHEMES, STRESS
 from tests.reference import FIGURES
 from tests.reference.laws import example_params
@@ -38,8 +39,8 @@ def test_optimal_change_time_is_the_global_one(criterion, start):
 
 
 def assert_information_is_the_variance_of_the_score(plan, tests=20_000):
-    records = simulate(plan._law, plan.params, plan._design.groups, tests, np.random.default_rng(1))
-    loglik = Problem(plan._law, records, {}).likelihood.total
+    records = simulate(inner(plan).life, plan.params, inner(plan).groups, tests, np.random.default_rng(1))
+    loglik = NumericModel(inner(plan).life, records, {}).likelihood.total
     scores = np.array(
         [
             (loglik({**plan.params, key: x + 1e-5}) - loglik({**plan.params, key: x - 1e-5})) / 2e-5

@@ -3,8 +3,9 @@ import pytest
 from scipy import special, stats
 
 import bayesalt as ba
-from bayesalt._posterior.density import Target
+from bayesalt._posterior.density import PosteriorDensity
 from bayesalt._samplers.choice import sample_to_precision
+from bayesalt._support.faces import inner
 from tests.plans.test_plan import ABUSHAL
 
 RAYLEIGH = ba.Plan("rayleigh", {"lam": 2}, ba.Progressive("(15, 0*14)", group_size=5))
@@ -147,7 +148,7 @@ def test_the_ess_is_met_in_the_bulk_and_the_tails(ess):
     sizes = []
     for seed in range(15):
         model = ba.Model(ABUSHAL.simulate(seed), ABUSHAL.family, ABUSHAL.stress)
-        run = sample_to_precision(Target(model._problem), ess, np.random.default_rng(seed))
+        run = sample_to_precision(PosteriorDensity(inner(model).numeric), ess, np.random.default_rng(seed))
         assert run.least_ess >= ess * (1 - 1e-3)  # ArviZ's figure
         sizes.append(run.size)
     assert np.median(sizes) <= 4 * ess

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._support.errors import DataError
-from ..life_data import LifeData
+from ..contents import Contents
 from ..tables.grid import Unreadable
 from ..tables.names import LOOKALIKES, STATUS_WORDS, STRESS_WORDS, words
 from ..units import TIME_UNITS
@@ -43,14 +43,14 @@ class Audit:
     """`data` is the table as read without the doubtful columns; `source_rows` place its rows in them."""
 
     def __init__(
-        self, data: LifeData, source_rows: np.ndarray, roles: Roles, options: Options, by_rows: bool
+        self, data: Contents, source_rows: np.ndarray, roles: Roles, options: Options, by_rows: bool
     ) -> None:
         first = np.unique(source_rows, return_index=True)[1]
-        lower, upper = data._values["lower"][first], data._values["upper"][first]
+        lower, upper = data.standard["lower"][first], data.standard["upper"][first]
         self._rows, self._roles, self._options, self._by_rows = source_rows[first], roles, options, by_rows
         self._lower, self._failed = lower, np.isfinite(upper)
-        self._times, self._grouped = np.where(self._failed, upper, lower), bool(data._is_interval.any())
-        self._all_failed = data._status_assumed and not options.chose("status", "censored")
+        self._times, self._grouped = np.where(self._failed, upper, lower), bool(data.is_interval.any())
+        self._all_failed = data.status_assumed and not options.chose("status", "censored")
 
     def _lacks(self, role: str) -> bool:
         return self._by_rows and role not in self._roles and not self._options.chose(role)

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..._support.errors import DataError, warn
+from ..._support.faces import face_on
 from ..columns import STANDARD
-from ..life_data import LifeData, is_same_column
-from ..provenance import Provenance
+from ..contents import Contents, is_same_column
+from ..life_data import LifeData
 from ..tables.grid import Unreadable
 from ..tables.header import RawTable
 from ..tables.names import role_of
@@ -36,13 +37,13 @@ def interpret(table: RawTable, options: Options) -> LifeData:
         roles = _for_rows(candidates, roles, options)
         reading = by_rows(roles, table.delimiter, options)
 
-    data = _life_data(table, columns, reading, roles.get("cause"), options)
+    contents = _contents(table, columns, reading, roles.get("cause"), options)
     unused = [column for column in candidates if column not in reading.read_as]
-    doubts = Audit(data, reading.source_rows, roles, options, by_rows=not layout).warnings(unused)
-    data._provenance = data._provenance._replace(doubts=doubts)
+    doubts = Audit(contents, reading.source_rows, roles, options, by_rows=not layout).warnings(unused)
+    contents.note(doubts=doubts)
     for doubt in doubts:
         warn(doubt)
-    return data
+    return face_on(contents, LifeData)
 
 
 def _for_rows(columns: list[Column], roles: Roles, options: Options) -> Roles:
@@ -106,9 +107,9 @@ def _refuse_right_truncation(columns: list[Column], roles: Roles) -> None:
             )
 
 
-def _life_data(
+def _contents(
     table: RawTable, columns: list[Column], reading: Reading, cause: Column | None, options: Options
-) -> LifeData:
+) -> Contents:
     numeric = [column for column in reading.read_as if column.numbers is not None and column is not cause]
     numbers, rows = Numbers(numeric, table.delimiter, options), reading.source_rows
     others, units = dict[str, Any](), dict[str, str]()
@@ -133,12 +134,10 @@ def _life_data(
         if cause.name != "cause" or values.dtype == object:
             others["cause"] = np.where(none, np.array(None), values) if none.any() else values
     same_rows = np.array_equal(rows, np.arange(len(table.rows)))
-    data = LifeData._from_columns(
-        reading.standard, others, table.rows if same_rows else [table.rows[i] for i in rows]
-    )
+    contents = Contents(reading.standard, others, table.rows if same_rows else [table.rows[i] for i in rows])
     read_as = [(column.name, reading.read_as[column]) for column in columns if column in reading.read_as]
-    data._provenance = Provenance(reading.time_unit, read_as, units)
-    return data
+    contents.note(time_unit=reading.time_unit, read_as=read_as, units=units)
+    return contents
 
 
 def _further_column(column: Column, numbers: Numbers) -> np.ndarray:

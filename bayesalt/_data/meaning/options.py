@@ -1,5 +1,6 @@
 """`Options`: all that a caller of `read` said, checked."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -34,6 +35,12 @@ class Options:
     def of(cls, **given: Any) -> "Options":
         """From the keywords of `read`."""
         return cls({role: given.pop(role, None) for role in ROLES}, **given)
+
+    @classmethod
+    def keywords(cls) -> tuple[str, ...]:
+        """Those of `read`."""
+        settings = (each.name for each in dataclasses.fields(cls))
+        return (*ROLES, *(name for name in settings if name not in ("columns", "stress_columns")))
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -4,7 +4,8 @@ import importlib
 import re
 
 from ..._support.errors import ModelError, unknown
-from ..consistency import check_family
+from ..._support.faces import inner
+from ..consistency import check_lifetime
 from ..family import Family
 
 _MODULES = [
@@ -52,7 +53,7 @@ def families() -> dict[str, Family]:
 def as_family(family: str | Family) -> Family:
     """The built-in family of that name, or the user's own after a check."""
     if isinstance(family, Family):
-        check_family(family)
+        check_lifetime(inner(family))
         return family
     if not isinstance(family, str) or _squeezed(family) not in _BY_SPELLING:
         raise ModelError(unknown("family", family, BUILT_IN))

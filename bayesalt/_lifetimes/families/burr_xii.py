@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._numerics import special
 from ..._numerics.arrays import NUMPY, Array, Namespace
-from ..family import Family
+from ..family import Family, set_log_age
 
 
 def hazards(xp: Namespace, t: Array, c: Array, k: Array, scale: Array) -> tuple[Array, Array]:
@@ -30,4 +30,5 @@ FAMILY = Family(
     inverse=lambda h, c, k, scale: np.exp(np.log(scale) + log_age(NUMPY, h, c, k)),
     mean=mean,
     limits={"the plain Weibull": {"k": 1, "scale": 1}, "a Pareto law with a threshold": {"c": 1, "k": -1}},
-)._with_log_age(log_age)
+)
+set_log_age(FAMILY, log_age)

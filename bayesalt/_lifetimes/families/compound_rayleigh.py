@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._numerics import special
 from ..._numerics.arrays import NUMPY, Array, Namespace
-from ..family import Family
+from ..family import Family, set_log_age
 
 
 def hazards(xp: Namespace, t: Array, alpha: Array, beta: Array) -> tuple[Array, Array]:
@@ -28,4 +28,5 @@ FAMILY = Family(
     inverse=lambda h, alpha, beta: np.exp((np.log(beta) + NUMPY.logexpm1(h / alpha)) / 2),
     mean=mean,
     limits={"the plain Rayleigh": {"alpha": 1, "beta": 1}},
-)._with_log_age(lambda xp, h, alpha: xp.logexpm1(h / alpha) / 2)
+)
+set_log_age(FAMILY, lambda xp, h, alpha: xp.logexpm1(h / alpha) / 2)

@@ -1,7 +1,7 @@
 """The exponential law: a constant hazard."""
 
 from ..._numerics.arrays import Array, Namespace
-from ..family import Family
+from ..family import Family, set_log_age
 
 
 def hazards(xp: Namespace, t: Array, rate: Array) -> tuple[Array, Array]:
@@ -16,4 +16,5 @@ FAMILY = Family(
     multiplier="rate",
     inverse=lambda h, rate: h / rate,
     mean=lambda rate: 1 / rate,
-)._with_log_age(lambda xp, h: xp.log(h))
+)
+set_log_age(FAMILY, lambda xp, h: xp.log(h))

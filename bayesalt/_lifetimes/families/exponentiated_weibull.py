@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._numerics.arrays import NUMPY, Array, Namespace
-from ..family import Family
+from ..family import Family, set_log_age
 from . import generalized_exponential
 
 
@@ -31,4 +31,5 @@ FAMILY = Family(
         "the inverse Weibull": {"alpha": 1, "shape": -1, "scale": -1},
         "a power law with an upper end": {"alpha": -1, "shape": 1},
     },
-)._with_log_age(log_age)
+)
+set_log_age(FAMILY, log_age)

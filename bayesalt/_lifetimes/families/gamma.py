@@ -1,7 +1,7 @@
 """The gamma law."""
 
 from ..._numerics.arrays import Array, Namespace
-from ..family import Family
+from ..family import Family, set_log_age
 from . import generalized_exponential
 
 
@@ -33,4 +33,5 @@ FAMILY = Family(
     formula="f(t) = rate^shape t^(shape - 1) exp(-rate t) / Gamma(shape)",
     log_density=log_density,
     mean=lambda shape, rate: shape / rate,
-)._with_log_age(rough_log_age)
+)
+set_log_age(FAMILY, rough_log_age)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._numerics import special
 from ..._numerics.arrays import NUMPY, Array, Namespace
-from ..family import Family
+from ..family import Family, set_log_age
 
 
 def log_exponential_cdf(xp: Namespace, t: Array, rate: Array, power: int = 1) -> Array:
@@ -40,4 +40,5 @@ FAMILY = Family(
     log_density=log_density,
     inverse=lambda h, alpha, lam: np.exp(log_age(NUMPY, h, alpha) - np.log(lam)),
     mean=lambda alpha, lam: (special.digamma(alpha + 1) + np.euler_gamma) / lam,
-)._with_log_age(log_age)
+)
+set_log_age(FAMILY, log_age)

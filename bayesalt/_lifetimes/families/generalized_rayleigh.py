@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._numerics.arrays import NUMPY, Array, Namespace
-from ..family import Family
+from ..family import Family, set_log_age
 from .generalized_exponential import log_age, log_exponential_cdf
 
 
@@ -26,4 +26,5 @@ FAMILY = Family(
     formula="S(t) = 1 - (1 - exp(-(lam t)^2))^alpha",
     log_density=log_density,
     inverse=lambda h, alpha, lam: np.exp(log_age(NUMPY, h, alpha) / 2 - np.log(lam)),
-)._with_log_age(lambda xp, h, alpha: log_age(xp, h, alpha) / 2)
+)
+set_log_age(FAMILY, lambda xp, h, alpha: log_age(xp, h, alpha) / 2)

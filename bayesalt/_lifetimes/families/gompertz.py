@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._numerics.arrays import Array, Namespace
-from ..family import Family
+from ..family import Family, set_log_age
 
 
 def hazards(xp: Namespace, t: Array, alpha: Array, rate: Array) -> tuple[Array, Array]:
@@ -19,4 +19,5 @@ FAMILY = Family(
     multiplier="alpha",
     inverse=lambda h, alpha, rate: np.log1p(h / alpha) / rate,
     limits={"the exponential": {"alpha": 1, "rate": -1}},
-)._with_log_age(lambda xp, h, alpha: xp.log(xp.log1p(h / alpha)))
+)
+set_log_age(FAMILY, lambda xp, h, alpha: xp.log(xp.log1p(h / alpha)))

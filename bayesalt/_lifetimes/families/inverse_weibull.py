@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._numerics import special
 from ..._numerics.arrays import NUMPY, Array, Namespace
-from ..family import Family
+from ..family import Family, set_log_age
 
 
 def hazards(xp: Namespace, t: Array, shape: Array, scale: Array) -> tuple[Array, Array]:
@@ -32,4 +32,5 @@ FAMILY = Family(
     formula="S(t) = 1 - exp(-(scale / t)^shape)",
     inverse=inverse,
     mean=mean,
-)._with_log_age(lambda xp, h, shape: -xp.log(-xp.log1mexp(-h)) / shape)
+)
+set_log_age(FAMILY, lambda xp, h, shape: -xp.log(-xp.log1mexp(-h)) / shape)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._numerics.arrays import NUMPY, Array, Namespace
-from ..family import Family
+from ..family import Family, set_log_age
 
 
 def hazards(xp: Namespace, t: Array, shape: Array, scale: Array) -> tuple[Array, Array]:
@@ -28,4 +28,5 @@ FAMILY = Family(
     formula="S(t) = 1 / (1 + (t / scale)^shape)",
     inverse=lambda h, shape, scale: np.exp(np.log(scale) + log_age(NUMPY, h, shape)),
     mean=mean,
-)._with_log_age(log_age)
+)
+set_log_age(FAMILY, log_age)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._numerics import special
 from ..._numerics.arrays import Array, Namespace
-from ..family import Family
+from ..family import Family, set_log_age
 
 
 def hazards(xp: Namespace, t: Array, mu: Array, sigma: Array) -> tuple[Array, Array]:
@@ -29,4 +29,5 @@ FAMILY = Family(
     log_density=log_density,
     inverse=lambda h, mu, sigma: np.exp(mu - sigma * special.ndtri_exp(-h)),
     mean=lambda mu, sigma: np.exp(mu + sigma**2 / 2),
-)._with_log_age(lambda xp, h, sigma: sigma * xp.rough_normal_score(h))
+)
+set_log_age(FAMILY, lambda xp, h, sigma: sigma * xp.rough_normal_score(h))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._numerics.arrays import NUMPY, Array, Namespace
-from ..family import Family
+from ..family import Family, set_log_age
 
 
 def hazards(xp: Namespace, t: Array, alpha: Array, scale: Array) -> tuple[Array, Array]:
@@ -20,4 +20,5 @@ FAMILY = Family(
     inverse=lambda h, alpha, scale: np.exp(np.log(scale) + NUMPY.logexpm1(h / alpha)),
     mean=lambda alpha, scale: np.where(alpha > 1, scale / np.abs(alpha - 1), np.inf),
     limits={"the exponential": {"alpha": 1, "scale": 1}},
-)._with_log_age(lambda xp, h, alpha: xp.logexpm1(h / alpha))
+)
+set_log_age(FAMILY, lambda xp, h, alpha: xp.logexpm1(h / alpha))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._numerics.arrays import Array, Namespace
-from ..family import Family
+from ..family import Family, set_log_age
 
 
 def hazards(xp: Namespace, t: Array, lam: Array) -> tuple[Array, Array]:
@@ -18,4 +18,5 @@ FAMILY = Family(
     multiplier=("lam", -1),
     inverse=lambda h, lam: np.sqrt(lam * h),
     mean=lambda lam: np.sqrt(np.pi * lam) / 2,
-)._with_log_age(lambda xp, h: xp.log(h) / 2)
+)
+set_log_age(FAMILY, lambda xp, h: xp.log(h) / 2)

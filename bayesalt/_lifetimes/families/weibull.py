@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._numerics import special
 from ..._numerics.arrays import Array, Namespace
-from ..family import Family
+from ..family import Family, set_log_age
 
 
 def hazards(xp: Namespace, t: Array, shape: Array, scale: Array) -> tuple[Array, Array]:
@@ -21,4 +21,5 @@ FAMILY = Family(
     multiplier=("scale", lambda params: -params["shape"]),
     inverse=lambda h, shape, scale: np.exp(np.log(scale) + np.log(h) / shape),
     mean=lambda shape, scale: np.exp(np.log(scale) + special.gammaln(1 + 1 / shape)),
-)._with_log_age(lambda xp, h, shape: xp.log(h) / shape)
+)
+set_log_age(FAMILY, lambda xp, h, shape: xp.log(h) / shape)

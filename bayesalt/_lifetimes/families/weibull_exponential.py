@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._numerics.arrays import NUMPY, Array, Namespace
-from ..family import Family
+from ..family import Family, set_log_age
 from .generalized_exponential import log_exponential_cdf
 
 
@@ -26,4 +26,5 @@ FAMILY = Family(
     multiplier="alpha",
     inverse=lambda h, alpha, gamma, beta: np.exp(log_age(NUMPY, h, alpha, beta) - np.log(gamma)),
     limits={"the plain Weibull": {"alpha": 1, "gamma": -1}},
-)._with_log_age(log_age)
+)
+set_log_age(FAMILY, log_age)

@@ -1,0 +1,109 @@
+"""`Lifetime`: the interface that a family meets, and that a combination of families can meet."""
+
+import abc
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.arrays import NUMPY, Array, Namespace, Params
+from .._numerics.roots import solve_increasing
+from .._parameter import Parameter, Role
+
+
+class Multiplier(NamedTuple):
+    """The cumulative hazard is proportional to a power of this parameter."""
+
+    name: str
+    exponent: float | Callable[[Params], Array] = 1
+
+    def power(self, params: Params) -> Array:
+        return self.exponent(params) if callable(self.exponent) else self.exponent
+
+
+class Lifetime(abc.ABC):
+    """A distribution of life at use stress. It needs a `name`, `parameters` and `hazards`.
+
+    All else is knowledge that makes some method quicker or surer, and may be left as it is here. Each
+    function takes the whole model's parameters, and picks its own.
+    """
+
+    formula = ""
+    unit_free = True
+    """False if a change in the unit of time leads to a distribution that no parameter values give."""
+    multiplier: Multiplier | None = None
+    limits: Mapping[str, Mapping[str, int]] = {}
+    """The simpler distributions that it tends to, each with the ways (+1 or -1) that the parameters go."""
+    has_quick_density = False
+    """Whether `log_density` is much cheaper than `hazards`."""
+    log_age: Callable[..., Array] | None = None
+    """``log_age(xp, H, **shapes)``: the log of the time, at unit scale, when H is reached.
+
+    A lifetime that has one also works from the logarithm of its scale. It only shapes the samplers'
+    coordinates, so it may be rough unless there is a multiplier besides the scale.
+    """
+
+    def __init__(self, name: str, parameters: Iterable[Parameter]) -> None:
+        self.name, self.parameters = name, {parameter.name: parameter for parameter in parameters}
+
+    @abc.abstractmethod
+    def hazards(self, xp: Namespace, age: Array, params: Params) -> tuple[Array, Array]:
+        """log h and H at ages above 0."""
+
+    def log_density(self, xp: Namespace, age: Array, params: Params) -> Array:
+        log_hazard, cumulative = self.hazards(xp, age, params)
+        return log_hazard - cumulative
+
+    def age_at(self, cumulative_hazard: Array, params: Params) -> Array:
+        """The inverse of H, in NumPy."""
+        guess: Array = 1.0
+        for each in self.timed:
+            value = params[each.name]
+            guess = np.exp(value) if each.role is Role.LOG_SCALE else value ** (1 / each.time_power)
+        start = np.clip(guess, 1e-300, 1e300)
+        return solve_increasing(lambda age: self.hazards(NUMPY, age, params), cumulative_hazard, start)
+
+    def mean(self, params: Params) -> Array | None:
+        """The mean life, if it has a closed form."""
+        return None
+
+    def typical(self, time: Array) -> dict[str, Array]:
+        """Parameters under which lives are about `time`."""
+        return self.stretched(
+            {name: float(each.positive) for name, each in self.parameters.items()}, np.log(time)
+        )
+
+    def stretched(self, params: Params, log_factor: Array) -> dict[str, Array]:
+        """The parameters of lives that are exp(`log_factor`) times as long."""
+        return {**params, **{each.name: each.stretched(params[each.name], log_factor) for each in self.timed}}
+
+    @functools.cached_property
+    def timed(self) -> list[Parameter]:
+        """The parameters that change with the unit of time."""
+        return [each for each in self.parameters.values() if each.time_power]
+
+    @property
+    def stretches(self) -> bool:
+        """Whether `stretched` is exact."""
+        return self.unit_free and bool(self.timed)
+
+    @functools.cached_property
+    def scale(self) -> str | None:
+        """The one parameter that sets the unit of time, if there is one."""
+        return self.timed[0].name if self.unit_free and len(self.timed) == 1 else None
+
+    @property
+    def multiplier_name(self) -> str | None:
+        return self.multiplier.name if self.multiplier else None
+
+    def power_of(self, name: str, params: Params) -> Array:
+        """The power of the multiplier, or of a factor on the hazard, that H is proportional to."""
+        return self.multiplier.power(params) if self.multiplier and self.multiplier.name == name else 1
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}({', '.join(self.parameters)})"
+
+    def describe(self) -> str:
+        return ": ".join(filter(None, [self.title, self.formula]))

@@ -1,0 +1,92 @@
+"""`PriorDensity`: what every prior provides to the methods."""
+
+import abc
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._numerics.arrays import NUMPY, Array, Namespace
+from .._support.stack import pymc
+
+
+class PriorDensity(abc.ABC):
+    """A standard distribution, cut to the `support`. Subclasses give it as it is before the cut."""
+
+    floor = 0.0
+    """Where the standard distribution begins."""
+    proper = True
+    computable = True
+    """False for a prior of which a saved fit kept only the description."""
+    needs_pymc = False
+
+    def __init__(self, lower: float | None, upper: float | None) -> None:
+        low = self.floor if lower is None else max(lower, self.floor)
+        self.support = low, math.inf if upper is None else upper
+        self.bounded = self.support != (self.floor, math.inf)
+
+    @property
+    def constants(self) -> tuple[float, ...]:
+        """The numbers in `log_density`. NUTS takes them as data, so that new ones need no compiling."""
+        return (-self.log_mass,)
+
+    @abc.abstractmethod
+    def log_density(self, xp: Namespace, x: Array, constants: Sequence[Array]) -> Array:
+        """At values within the support."""
+
+    def inside(self, x: Array) -> Array:
+        """`log_density` in NumPy."""
+        return self.log_density(NUMPY, x, self.constants)
+
+    def tail(self, x: Array, upper: bool) -> Array:
+        """The probability below x, or above it, before the cut."""
+        raise NotImplementedError
+
+    def tail_inverse(self, p: Array, upper: bool) -> Array:
+        raise NotImplementedError
+
+    @functools.cached_property
+    def _ends(self) -> tuple[bool, float, float]:
+        """Tail probabilities at the bounds, counted from whichever side keeps their digits."""
+        low, high = map(np.float64, self.support)
+        with np.errstate(divide="ignore"):
+            upper = bool(self.tail(low, False) > 0.5)
+            return upper, float(self.tail(low, upper)), float(self.tail(high, upper))
+
+    @functools.cached_property
+    def log_mass(self) -> float:
+        """Of the standard distribution within the support."""
+        mass = abs(self._ends[2] - self._ends[1]) if self.proper and self.bounded else 1.0
+        return math.log(mass) if mass > 0 else -math.inf
+
+    def quantile(self, p: ArrayLike) -> np.ndarray:
+        upper, first, last = self._ends
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.clip(self.tail_inverse(first + np.asarray(p) * (last - first), upper), *self.support)
+
+    @functools.cached_property
+    def central_range(self) -> np.ndarray:
+        """About one standard deviation to each side."""
+        return self.quantile([0.16, 0.84])
+
+    def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        return self.quantile(rng.random(size))
+
+    def gamma_form(self, power: Array) -> tuple[float, float] | None:
+        """The shape and rate of the gamma distribution that x ** power has, if it has one."""
+        return None
+
+    def pymc_variable(self, name: str, start: float) -> Any:
+        """This prior as a variable of the enclosing PyMC model. A flat one begins at `start`."""
+        pm, (title, arguments) = pymc(), self.in_pymc()
+        if not self.bounded:
+            return getattr(pm, title)(name, **arguments)
+        low, high = (end if math.isfinite(end) else None for end in self.support)
+        return pm.Truncated(name, getattr(pm, title).dist(**arguments), lower=low, upper=high)
+
+    def in_pymc(self) -> tuple[str, dict[str, float]]:
+        """PyMC's name for the standard distribution, and its arguments."""
+        raise NotImplementedError

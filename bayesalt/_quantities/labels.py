@@ -1,0 +1,44 @@
+"""Turns what users ask for, objects or labels such as "B10", into estimands."""
+
+import re
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
+
+from .._life.stressed import StressedLife
+from .._support import checks
+from .._support.errors import ModelError, unknown
+from .._support.faces import inner
+from .estimand import Estimand
+from .quantity import Hazard, MeanLife, Quantile, Quantity, Reliability
+
+Quantities: TypeAlias = Quantity | str | Iterable[Quantity | str] | None
+_NUMBER = r"\s*(\d*\.?\d+(?:[eE][-+]?\d+)?)\s*"
+_LABELS: dict[str, Callable[..., Quantity]] = {
+    rf"R\({_NUMBER}\)": Reliability,
+    rf"h\({_NUMBER}\)": Hazard,
+    rf"B{_NUMBER}": lambda percent: Quantile(percent / 100),
+    "mean_life": MeanLife,
+}
+
+
+def as_estimand(quantity: Quantity | str, life: StressedLife) -> Estimand:
+    if isinstance(quantity, Quantity):
+        return inner(quantity)
+    if isinstance(quantity, str):
+        if quantity in life.parameters:
+            return Estimand.of(life.parameters[quantity])
+        for pattern, make in _LABELS.items():
+            if found := re.fullmatch(pattern, quantity.strip()):
+                return inner(make(*map(float, found.groups())))
+        if "(" in quantity:
+            return inner(Quantity.parse(quantity))
+    raise ModelError(unknown("quantity", quantity, [*life.parameters, "R(t)", "h(t)", "B10", "mean_life"]))
+
+
+def as_estimands(quantities: Quantities, life: StressedLife, default: Iterable[str]) -> list[Estimand]:
+    """The quantities asked for, each label once; the `default` parameters if none are."""
+    given = list(default) if quantities is None else quantities
+    parsed = [as_estimand(quantity, life) for quantity in checks.listed(given)]
+    if not parsed:
+        raise ModelError("`quantities` is empty. Leave it out to get the parameters.")
+    return list({estimand.label: estimand for estimand in parsed}.values())

@@ -1,0 +1,34 @@
+"""Takes the inner object from an argument that has to be a model or a fit."""
+
+from typing import TypeAlias
+
+from .._analysis.analysis import Analysis
+from .._support.errors import ModelError
+from .._support.faces import inner_if
+from .maximised import MaximisedFit
+from .sampled import SampledFit
+
+Fit: TypeAlias = SampledFit | MaximisedFit
+
+
+def as_fit(given: object, function: str) -> Fit:
+    if (fit := inner_if(given, SampledFit) or inner_if(given, MaximisedFit)) is None:
+        raise ModelError(
+            f"`{function}` needs the result of `model.sample()` or `model.mle()`, not {type(given).__name__}."
+        )
+    return fit
+
+
+def as_sampled(given: object, function: str) -> SampledFit:
+    if (fit := inner_if(given, SampledFit)) is None:
+        raise ModelError(
+            f"`{function}` needs a Posterior, not {type(given).__name__}. Call `model.sample()` first."
+        )
+    return fit
+
+
+def as_analysis(given: object, function: str) -> Analysis:
+    """Of a model, or of the one behind a fit."""
+    if (analysis := inner_if(getattr(given, "model", given), Analysis)) is None:
+        raise ModelError(f"`{function}` needs a Model, not {type(given).__name__}.")
+    return analysis

@@ -1,0 +1,51 @@
+"""One row of a posterior's summary, with every note that it calls for."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._quantities.estimand import Estimand, Kind
+from .._samplers.run import convergence
+from .._summaries.closed_forms import closed_form
+from .._summaries.existence import Tails, TailsOfDraws
+from .._summaries.rows import Wanted, convergence_note, exact_row, sampled_row
+from .._support.display import join_notes
+from .sampled import SampledFit
+
+
+def summary_row(fit: SampledFit, estimand: Estimand, wanted: Wanted) -> dict[str, Any]:
+    values = fit.values(estimand.value)
+    known = fit.run.diagnostics if estimand.kind is Kind.PARAMETER else {}
+    diagnostics = known.get(estimand.label) or convergence(values)
+    exact = closed_form(fit.exact, estimand) if fit.exact else None
+    if exact and fit.run.method == "exact":
+        row, note = exact_row(exact, wanted)
+    else:
+        logs = fit.values(estimand.log)
+        tails, misses = _tails(fit, estimand, values, min(diagnostics["ess_bulk"], diagnostics["ess_tail"]))
+        row, note = sampled_row(values, logs, tails or TailsOfDraws(values, logs), exact, wanted)
+        overflowed = math.isinf(row["upper"]) and estimand.kind is not Kind.MEAN
+        note = join_notes(
+            note,
+            "inf stands for a number too large for floating point" * overflowed,
+            convergence_note(diagnostics),
+            "the draws miss part of the posterior: sample again" * misses,
+            "NUTS diverged" * fit.run.diverged,
+            "part of the posterior is out of the draws' reach" * bool(fit.run.reach_doubt),
+            "draws beyond floating-point range" * bool(fit.range_doubts),
+        )
+    return {**row, "ess_bulk": diagnostics["ess_bulk"], "r_hat": diagnostics["r_hat"], "note": note}
+
+
+def _tails(fit: SampledFit, estimand: Estimand, draws: np.ndarray, ess: float) -> tuple[Tails | None, bool]:
+    """The quantity's tails, where the density shows them, and whether its draws disagree with them."""
+    if (survey := fit.survey) is None:
+        return None, False
+    values, logs = (form(fit.analysis.life, survey.params) for form in (estimand.value, estimand.log))
+    if np.isnan(values).all():
+        return None, False
+    tails = Tails(
+        values, logs, survey.weights, bounded=estimand.saturates, infinite=estimand.kind is Kind.MEAN
+    )
+    return tails, not fit.run.reach_doubt and survey.disagrees(values, draws, ess)

@@ -1,0 +1,120 @@
+"""`Acceleration`: what every stress provides to the methods. It is each row's history, in pieces."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._numerics.arrays import NUMPY, Array, Params
+from .._parameter import Parameter
+from .._support.errors import ModelError
+from .._support.values import code
+from .columns import Refuse
+from .level import USE, Level, Piece
+
+if TYPE_CHECKING:
+    from .laws import Law
+
+Covariates: TypeAlias = Sequence[Array]
+"""One numeric array for each column that the stress reads."""
+
+
+class Schedule(NamedTuple):
+    """The times at which the level changes, and the levels: one more than the times."""
+
+    changes: list[Array]
+    levels: list[Level]
+
+
+class Wear(NamedTuple):
+    """An `amount` of what a stress speeds up: age, or cumulative hazard."""
+
+    amount: Array
+    by_time: Callable[[Array], Array] = lambda time: time
+    """How much use stress brings by each time."""
+    time_for: Callable[[Array], Array] = lambda amount: amount
+    shift: Array = 0.0
+    """Added to every log acceleration, before exponentials that could overflow apart."""
+
+
+class Acceleration:
+    """How much faster than at use stress each unit wears, at each time. This base is use stress itself."""
+
+    parameters: tuple[Parameter, ...] = ()
+    acts_on = "time"
+    columns: tuple[str, ...] = ()
+    """The data columns that set a row's history."""
+    group_columns: tuple[str, ...] = ()
+    """Those of them that name a row's group, and do not measure a stress."""
+    laws: tuple["Law", ...] = ()
+    varies = False
+    """Whether the stress on a unit changes during the test."""
+
+    def describe(self) -> str:
+        return "none"
+
+    def encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
+        """The covariates, from the raw `columns`."""
+        return []
+
+    def schedule(self, covariates: Covariates) -> Schedule:
+        return Schedule([], [USE])
+
+    def held_level(self, at: Any) -> Level:
+        """The level of a constant stress `at`."""
+        raise ModelError(f"This model has no stress, so `at={code(at)}` means nothing. Leave it out.")
+
+    def reading(self, column: str, time: Array, covariates: Covariates) -> Array:
+        """Each row's value at `time` of the stress that one of its `laws` reads."""
+        raise NotImplementedError
+
+    def pieces(self, start: Array, end: Array, covariates: Covariates) -> list[Piece]:
+        """The history over (start, end]. The last piece always ends at `end`."""
+        changes, levels = self.schedule(covariates)
+        cuts = [start, *(np.clip(change, start, end) for change in changes), end]
+        return [Piece(a, b, b - a, level) for a, b, level in zip(cuts, cuts[1:], levels)]
+
+    def level(self, time: Array, covariates: Covariates) -> Level:
+        """The level at `time`. The instant of a change still belongs to the level before it."""
+        changes, levels = self.schedule(covariates)
+        if not changes:
+            return levels[0]
+        current = USE
+        for begins, ends, level in zip([-np.inf, *changes], [*changes, np.inf], levels):
+            current = current.plus(
+                level.each(functools.partial(np.multiply, 1.0 * ((time > begins) & (time <= ends))))
+            )
+        return current
+
+    def time_at(self, wear: Wear, covariates: Covariates, params: Params) -> np.ndarray:
+        """When each row has that much wear."""
+        changes, levels = self.schedule(covariates)
+        time = np.array(np.nan)
+        worn: Array = 0.0
+        for begins, ends, level in zip([0.0, *changes], [*changes, np.inf], levels):
+            factor, origin = np.exp(level.log_factor(NUMPY, params) + wear.shift), wear.by_time(begins)
+            time = np.where(wear.amount >= worn, wear.time_for(origin + (wear.amount - worn) / factor), time)
+            worn = worn + factor * (wear.by_time(ends) - origin)
+        return time
+
+
+class Held(Acceleration):
+    """One level from the start."""
+
+    def __init__(self, level: Level, acts_on: str) -> None:
+        self.held, self.acts_on = level, acts_on
+
+    def schedule(self, covariates: Covariates) -> Schedule:
+        return Schedule([], [self.held])
+
+
+def free_level(at: Any, factors: Sequence[Parameter]) -> Level:
+    """The level of step `at` (0 is use stress), or of the last step for "accelerated"."""
+    step = len(factors) if isinstance(at, str) and at == "accelerated" else at
+    if isinstance(step, Mapping) or step not in range(len(factors) + 1):
+        raise ModelError(
+            f'`at={code(at)}` is not a stress of this model. Use "use", "accelerated", "test", or the number '
+            f"of a step from 0 to {len(factors)}."
+        )
+    return Level({factors[int(step) - 1]: 1.0}) if step else USE

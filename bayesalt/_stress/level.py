@@ -1,0 +1,82 @@
+"""A stress history is cut into pieces, each at one level."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.arrays import Array, Namespace, Params, is_zero
+from .._parameter import Parameter
+
+
+class Level(NamedTuple):
+    """The log acceleration is `offset`, plus each parameter (the log of a free factor) times its entry."""
+
+    entries: Mapping[Parameter, Array] = {}
+    offset: Array = 0.0
+
+    def __bool__(self) -> bool:
+        """False at use stress."""
+        return bool(self.entries)
+
+    def entry(self, name: str) -> Array:
+        return next((entry for parameter, entry in self.entries.items() if parameter.name == name), 0.0)
+
+    def log_factor(self, xp: Namespace, params: Params) -> Array:
+        terms = [coefficient(xp, parameter, params) * entry for parameter, entry in self.entries.items()]
+        terms += [] if is_zero(self.offset) else [self.offset]
+        return sum(terms[1:], terms[0]) if terms else 0.0
+
+    def plus(self, other: "Level") -> "Level":
+        """Both at once: the accelerations multiply."""
+        entries = dict(self.entries)
+        for parameter, entry in other.entries.items():
+            entries[parameter] = entries.get(parameter, 0.0) + entry
+        return Level(entries, self.offset + other.offset)
+
+    def each(self, function: Callable[[Array], Array]) -> "Level":
+        """With a function that keeps 0 at 0 applied to every number in it."""
+        entries = {parameter: function(entry) for parameter, entry in self.entries.items()}
+        return Level(entries, self.offset if is_zero(self.offset) else function(self.offset))
+
+
+USE = Level()
+
+
+class Piece(NamedTuple):
+    """A stretch of time at one level. The nodes of a quadrature are `stacked` along a leading axis."""
+
+    start: Array
+    end: Array
+    duration: Array
+    level: Level = USE
+    stacked: bool = False
+
+    def plus(self, level: Level) -> "Piece":
+        """Under a further stress, which is constant."""
+        shape = np.shape(self.duration)
+        further = level.each(lambda entry: np.broadcast_to(entry, shape)) if self.stacked else level
+        return self._replace(level=self.level.plus(further))
+
+    def ageing(self, xp: Namespace, params: Params) -> Array:
+        """The time at use stress that ages a unit as much."""
+        if not self.stacked:
+            return self.duration * xp.exp(self.level.log_factor(xp, params)) if self.level else self.duration
+        entries, offset = self.level
+
+        def at_node(duration: Array, *values: Array) -> Array:
+            return duration * xp.exp(Level(dict(zip(entries, values))).log_factor(xp, params))
+
+        durations = self.duration if is_zero(offset) else self.duration * xp.exp(offset)
+        return xp.sum_over_nodes(at_node, durations, *entries.values())
+
+
+def coefficient(xp: Namespace, parameter: Parameter, params: Params) -> Array:
+    """What a level's entry multiplies."""
+    return xp.log(params[parameter.name]) if parameter.positive else params[parameter.name]
+
+
+def ageing(xp: Namespace, pieces: Sequence[Piece], params: Params) -> Array:
+    """The time at use stress that ages a unit as much as these pieces."""
+    first, *others = (piece.ageing(xp, params) for piece in pieces)
+    return sum(others, first)
