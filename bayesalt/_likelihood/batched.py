@@ -16,9 +16,12 @@ from .short_cuts import quick_blocks
 from .sums import Exposures, Likelihood, Sums
 from .terms import Block, Intervals
 
-_CHUNK = 24_000  # elements in a temporary: small enough to stay in the processor's cache
+_CHUNK = 64_000  # elements in a temporary: small enough to stay in the processor's cache
 _MANY_ROWS = 200
 _EVERY = slice(None)
+
+# glibc maps fresh pages for every temporary of a chunk's size, until a larger block has once been freed.
+np.empty(16 * _CHUNK)
 
 
 class _Data(NamedTuple):
@@ -62,7 +65,9 @@ class BatchedLikelihood:
         return copy.copy(self)._narrowed_to(tests)
 
     def _narrowed_to(self, tests: np.ndarray) -> Self:
-        self._data, self.tests = of_tests(self._data, tests), len(tests)
+        one = len(tests) == 1  # a slice is a view, which is much quicker than a copy
+        self._data = of_tests(self._data, slice(tests[0], tests[0] + 1) if one else tests)
+        self.tests = len(tests)
         return self
 
     def reference(self, params: Params) -> Array:
@@ -84,11 +89,13 @@ class BatchedLikelihood:
         shape = np.broadcast(*params.values(), self.failures.squeeze()).shape
         grid = self._grid(math.prod(shape))
         on_grid = {name: _on_grid(value, shape, grid) for name, value in params.items()}
-        rest, unfactored, by_factor = np.zeros(grid), np.zeros(grid), dict[str, np.ndarray]()
+        rest, unfactored, by_factor = np.empty(grid), np.empty(grid), dict[str, np.ndarray]()
         for chunk in self._chunks(grid):
             rest[chunk], (unfactored[chunk], factored) = self._sums_in(chunk, on_grid)
             for name, exposure in factored.items():
-                by_factor.setdefault(name, np.zeros(grid))[chunk] = exposure
+                if name not in by_factor:
+                    by_factor[name] = np.empty(grid)
+                by_factor[name][chunk] = exposure
         exposures = Exposures(
             unfactored.reshape(shape), {name: x.reshape(shape) for name, x in by_factor.items()}
         )

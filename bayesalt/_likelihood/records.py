@@ -59,8 +59,9 @@ class Records(NamedTuple):
 
     def test(self, index: int) -> "Records":
         """One test of a batch, without the padding."""
-        one = self.take(np.array([index]))
-        return one.rows((one.failed + one.withdrawn)[:, 0] > 0)
+        one = of_tests(self, slice(index, index + 1))
+        used = (one.failed + one.withdrawn)[:, 0] > 0
+        return one if used.all() else one.rows(used)
 
 
 def stacked(parts: list[Records]) -> Records:

@@ -19,6 +19,7 @@ Tree = TypeVar("Tree")
 
 _SHAPE_GRID = 2e-5
 _TINY = 1e-100
+_SMALL = 1e-3
 _WORTH_TRICKS = 1000  # elements
 _NEGLIGIBLE = -40.0  # exp of this vanishes beside 1 in double precision
 
@@ -185,10 +186,15 @@ class _NumPy(Namespace):
         return np.maximum(x, 0) + self.log1p(np.exp(-np.abs(x)))
 
     def log1p(self, x: Array) -> Array:
-        if not isinstance(x, np.ndarray) or x.size < _WORTH_TRICKS or not -1 < x.min() <= x.max() < np.inf:
+        if not isinstance(x, np.ndarray) or x.size < _WORTH_TRICKS:
             return np.log1p(x)
-        # NumPy's log is over twice as fast as its log1p, and the digits lost in 1 + x can be put back.
-        rounded = 1 + x
+        # NumPy's log is over twice as fast as its log1p, and keeps 13 digits unless x is small.
+        rounded, least = 1 + x, x.min()
+        if least > _SMALL:
+            return np.log(rounded, out=rounded)
+        if not -1 < least <= x.max() < np.inf:
+            return np.log1p(x)
+        # The digits lost in 1 + x can be put back.
         lost = x - (rounded - 1)
         lost /= rounded
         lost += np.log(rounded, out=rounded)
@@ -197,11 +203,13 @@ class _NumPy(Namespace):
     def log1mexp(self, x: Array) -> Array:
         x = np.asarray(x, dtype=float)
         result = np.asarray(np.exp(x))
-        np.log(np.subtract(1, result, out=result), out=result)
+        np.subtract(1, result, out=result)
         # That plain form, twice as fast, keeps 13 digits unless exp(x) is close to 0 or to 1.
-        near_one, near_zero = x > -1e-3, x < -7
+        near_one, near_zero = x > -_SMALL, x < -7
         if near_one.any():
-            result[near_one] = np.log(-np.expm1(x[near_one]))
+            small = x[near_one]
+            result[near_one] = small * (-1 - small * (1 / 2 + small * (1 / 6 + small / 24)))
+        np.log(result, out=result)
         if near_zero.any():
             result[near_zero] = self.log1p(-np.exp(x[near_zero]))
         return result
@@ -215,7 +223,8 @@ class _NumPy(Namespace):
         result, middle = np.empty(x.shape), ~(low | far)
         result[low] = np.log1p(-special.gammainc(a[low], x[low]))
         result[middle] = np.log(special.gammaincc(a[middle], x[middle]))
-        result[far] = self._log_gamma_tail(a[far], x[far])
+        if far.any():
+            result[far] = self._log_gamma_tail(a[far], x[far])
         return result
 
     def exponentiated(self, u: Array, power: Array, log_base: Array | None = None) -> tuple[Array, Array]:
@@ -288,7 +297,7 @@ def map_arrays(function: Callable[[Any], Any], tree: Tree, leaves: Any = np.ndar
         if isinstance(node, leaves):
             return function(node)
         if isinstance(node, tuple):
-            return tuple.__new__(type(node), map(mapped, node))
+            return tuple.__new__(type(node), map(mapped, node)) if node else node
         if isinstance(node, list):
             return list(map(mapped, node))
         return {key: mapped(item) for key, item in node.items()} if isinstance(node, dict) else node

@@ -7,6 +7,8 @@ import numpy as np
 
 from . import special
 
+_FEW_LAGS = 48  # nearly always enough, and then quicker than a Fourier transform
+
 
 def _halves(draws: np.ndarray) -> np.ndarray:
     half = draws.shape[-1] // 2
@@ -34,19 +36,33 @@ def tail_ess(draws: np.ndarray) -> np.ndarray:
     return _ess(below.reshape(-1, *below.shape[2:]).astype(np.float32)).reshape(2, -1).min(axis=0)
 
 
+def _autocovariance(centred: np.ndarray, lags: int) -> np.ndarray:
+    """(series, lags), averaged over the chains."""
+    count, chains, length = centred.shape
+    if lags >= length:
+        spectrum = np.fft.rfft(centred, 2 * length)
+        return np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1))[:, :length] / length
+    # The chains are laid end to end, with zeros between them.
+    joined = np.concatenate([centred, np.zeros((count, chains, lags), centred.dtype)], axis=2).reshape(
+        count, -1
+    )
+    return np.array([np.correlate(row[:-1], row[:-lags]) for row in joined]) / (chains * length)
+
+
 @np.errstate(all="ignore")
-def _ess(series: np.ndarray) -> np.ndarray:
+def _ess(series: np.ndarray, lags: int = _FEW_LAGS) -> np.ndarray:
     """By Geyer's initial monotone sequence, for (series, chains, draws)."""
     _, chains, length = series.shape
     means = series.mean(axis=2, keepdims=True)
-    spectrum = np.fft.rfft(series - means, 2 * length)
-    covariance = np.fft.irfft((spectrum.real**2 + spectrum.imag**2).mean(axis=1))[:, :length] / length
+    covariance = _autocovariance(series - means, lags)
     within = covariance[:, :1] * length / (length - 1)
     correlation = 1 - (within - covariance) / (covariance[:, :1] + means.var(axis=1, ddof=1))
     correlation[:, 0] = 1
-    even = correlation[:, : length - 2 : 2]
-    pairs = even + correlation[:, 1 : length - 1 : 2]
+    even = correlation[:, :-2:2]
+    pairs = even + correlation[:, 1:-1:2]
     kept = np.logical_and.accumulate(pairs > 0, axis=1)
+    if lags < length and kept[:, -1].any():
+        return _ess(series, length)
     following = even[np.arange(len(even)), np.minimum(kept.sum(axis=1), even.shape[1] - 1)]
     time = 2 * (np.minimum.accumulate(pairs, axis=1) * kept).sum(axis=1) - 1 + np.maximum(following, 0)
     return np.nan_to_num(chains * length / np.maximum(time, 1 / np.log10(chains * length)))

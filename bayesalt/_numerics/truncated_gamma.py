@@ -18,6 +18,8 @@ def _log_lower_tail(shape: Array, x: Array) -> np.ndarray:
 
 
 def _log_upper_tail(shape: Array, x: Array) -> np.ndarray:
+    if np.isinf(x).all():
+        return np.full(np.broadcast(shape, x).shape, -np.inf)
     return np.where(np.isinf(x), -np.inf, NUMPY.log_gammaincc(shape, np.where(np.isinf(x), 1.0, x)))
 
 
@@ -31,6 +33,8 @@ class TruncatedGamma(NamedTuple):
 
     @property
     def is_whole(self) -> bool:
+        if isinstance(self.low, float) and isinstance(self.high, float):
+            return self.low == 0 and self.high == np.inf
         return not np.any(self.low) and bool(np.all(np.isinf(self.high)))
 
     @np.errstate(all="ignore")

@@ -51,10 +51,14 @@ def _is_open(numeric: NumericModel, name: str, direction: int) -> bool:
 
 def _check_stress_levels(numeric: NumericModel, improper: list[str]) -> None:
     life, records = numeric.life, numeric.records
-    if not set(improper) & set(life.free_factors):
+    # One failure at a known time under a stress settles both questions.
+    doubtful = [
+        name for name in life.free_factors if name in improper and not numeric.likelihood.events(name)
+    ]
+    if not doubtful:
         return
     window = life.window(0.0, records.upper, records.covariates)
-    for name in (name for name in improper if name in life.free_factors):
+    for name in doubtful:
         if not (window.level.entry(name) * records.failed).any() and _is_open(numeric, name, -1):
             _refuse(numeric, [name], "no unit failed under that stress, so nothing keeps the factor from 0")
         if not any(

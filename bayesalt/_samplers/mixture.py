@@ -1,10 +1,10 @@
-"""A mixture of multivariate t laws: the proposal of the Metropolis step."""
+"""A mixture of multivariate t distributions: the proposal of the Metropolis step."""
 
 import math
 
 import numpy as np
 
-_GUARD_SHARE = 0.03  # of proposals, from a wide and very heavy-tailed law, so that no tail is out of reach
+_GUARD_SHARE = 0.03  # of proposals, from a wide and very heavy-tailed one, so that no tail is out of reach
 _GUARD_WIDTH = 1.6
 
 
@@ -18,9 +18,9 @@ class Mixture:
             np.concatenate([roots, (means - self.mean)[:, :, None]], axis=2) * np.sqrt(shares)[:, None, None]
         )
         # A QR factor, as squaring the roots into a covariance would lose a thin ridge to rounding.
-        self.root = np.linalg.qr(np.concatenate(spread, axis=1).T)[1].T
-        self._shares = np.r_[shares * (1 - _GUARD_SHARE), _GUARD_SHARE]
-        self._means = np.vstack([means, self.mean])[:, :, None]
+        self.root = np.linalg.qr(np.concatenate(spread, axis=1).T, "r").T
+        self._shares = np.concatenate([shares * (1 - _GUARD_SHARE), [_GUARD_SHARE]])
+        self._means = np.concatenate([means, self.mean[None]])[:, :, None]
         self.roots = np.concatenate([roots, _GUARD_WIDTH * self.root[None]])
         self._inverses = np.linalg.inv(self.roots)
         # Degrees of freedom that make each density a whole power, which needs no logarithm.
@@ -42,9 +42,9 @@ class Mixture:
 
     def blended(self, other: "Mixture", share: float) -> "Mixture":
         """With `share` of its draws from the other mixture."""
-        (own, *own_laws), (theirs, *their_laws) = self.components(), other.components()
-        laws = map(np.concatenate, zip(own_laws, their_laws))
-        return Mixture(np.r_[own * (1 - share), theirs * share], *laws)
+        (own, *own_shapes), (theirs, *their_shapes) = self.components(), other.components()
+        shapes = map(np.concatenate, zip(own_shapes, their_shapes))
+        return Mixture(np.r_[own * (1 - share), theirs * share], *shapes)
 
     def nearest_roots(self, points: np.ndarray) -> np.ndarray:
         """The shape of the component that each point is nearest to."""
@@ -68,11 +68,9 @@ class Mixture:
         total = np.zeros(points.shape[1])
         for height, mean, inverse, df in zip(self._heights, self._means, self._inverses, self._degrees):
             white = inverse @ (points - mean)
-            base = df / (df + np.einsum("in,in->n", white, white))
-            density = height * base
-            for _ in range((df + len(mean)) // 2 - 1):
-                density *= base
-            total += density
+            total += height * _whole_power(
+                df / (df + np.einsum("in,in->n", white, white)), (df + len(mean)) // 2
+            )
         return np.log(total) + self._log_peak
 
     def refit(
@@ -98,6 +96,14 @@ class Mixture:
         )
 
 
+def _whole_power(base: np.ndarray, power: int) -> np.ndarray:
+    """By squaring, which is several times as quick as NumPy's own."""
+    if power == 1:
+        return base
+    even = _whole_power(base * base, power // 2)
+    return even * base if power % 2 else even
+
+
 def _gaussian_mixture(
     points: np.ndarray, weights: np.ndarray, components: int, effective: float, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -110,13 +116,16 @@ def _gaussian_mixture(
     moments = np.vstack([np.ones(len(weights)), points, squares])
     far = np.cumsum(weights * squares[:: dimensions + 1].sum(axis=0))
     seeds = points[:, np.searchsorted(far, far[-1] * rng.random(components))].T
-    shares, means = np.full(components, 1 / components), seeds * np.r_[0, np.ones(components - 1)][:, None]
+    shares, means = np.full(components, 1 / components), seeds * (np.arange(components) > 0)[:, None]
     covariances = np.tile(eye, (components, 1, 1))
     for _ in range(max(3 * components - 4, 3)):
         precisions = np.linalg.inv(covariances)
         pulls = (precisions @ means[:, :, None])[:, :, 0]
         offsets = np.log(shares) - (np.linalg.slogdet(covariances)[1] + (pulls * means).sum(axis=1)) / 2
-        scores = np.column_stack([offsets, pulls, precisions.reshape(components, -1) / -2]) @ moments
+        scores = (
+            np.concatenate([offsets[:, None], pulls, precisions.reshape(components, -1) / -2], axis=1)
+            @ moments
+        )
         scores = np.exp(scores - scores.max(axis=0))
         sums = (scores * (weights / scores.sum(axis=0))) @ moments.T
         shares = sums[:, 0] + 1e-12

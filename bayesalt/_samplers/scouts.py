@@ -68,7 +68,8 @@ class Scouts:
     def _further_modes(self, rays: np.ndarray, height: np.ndarray) -> Findings:
         """A ray on which the density rises again may pass near another mode."""
         rises = height[:, 1:] > height[:, :-1] + 0.01
-        crests = rises & ~np.c_[rises[:, 1:], np.zeros(len(rises), dtype=bool)]
+        crests = rises.copy()
+        crests[:, :-1] &= ~rises[:, 1:]
         # The more failures, the sharper a mode is, and the farther below it a ray that just misses passes.
         crests &= height[:, 1:] > self._floor - self._density.numeric.size[0] / 2
         if not crests.any():
