@@ -1,4 +1,4 @@
-"""`Family`: a lifetime law, written once for NumPy and PyTensor."""
+"""`Family`: a lifetime distribution, written once for NumPy and PyTensor."""
 
 import dataclasses
 import functools
@@ -22,7 +22,7 @@ RESERVED = ("accel", "chain", "draw", "life", "mean_life", "t", "xp")
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Family(Face["FamilyLifetime"]):
-    """A lifetime law at use stress. Pass one to `Model` or `Plan` in place of a family's name.
+    """A distribution of life at use stress. Pass one to `Model` or `Plan` in place of a family's name.
 
     Parameters
     ----------
@@ -48,12 +48,12 @@ class Family(Face["FamilyLifetime"]):
     mean
         ``mean(**parameters)``, in NumPy. Without it the mean life is found by quadrature.
     limits
-        The simpler laws that this one tends to, each with the directions (+1 or -1) in which the
+        The simpler distributions that this one tends to, each with the directions (+1 or -1) in which the
         parameters go: ``{"the plain Rayleigh": {"alpha": 1, "beta": 1}}``.
     start
         ``start(t)`` gives starting values from a typical lifetime, where the roles alone give poor ones.
     unit_free
-        False if a change in the unit of time turns the law into one outside the family.
+        False if a change in the unit of time turns the distribution into one outside the family.
 
     Examples
     --------

@@ -86,7 +86,7 @@ class PredictiveCheck(Shown):
         return {name: (farther[name] + 1) / (judged + 1) for name in sorted(farther)}, judged
 
     def summary(self) -> pd.DataFrame:
-        """A p-value and a verdict for the lifetime law, and for the stress levels where there are several."""
+        """A p-value and a verdict for the family, and for the stress levels where there are several."""
         note = join_notes(
             self._rounding.advice if self._rounding else "",
             self._replay.caveat,

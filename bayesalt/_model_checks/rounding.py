@@ -1,6 +1,6 @@
 """Failure times that were rounded, or found at inspections, but typed as exact.
 
-Their ties are a misfit to every continuous law, for which the family is not to blame.
+Their ties are a misfit to every continuous distribution, for which the family is not to blame.
 """
 
 from typing import NamedTuple

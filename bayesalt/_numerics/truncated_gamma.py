@@ -1,4 +1,4 @@
-"""The gamma law between two bounds, accurate when the bounds lie far out in a tail."""
+"""The gamma distribution between two bounds, accurate when the bounds lie far out in a tail."""
 
 from typing import NamedTuple
 

@@ -22,7 +22,7 @@ _PAPERS = {
 
 
 def plot_probability(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
-    """The data against the fitted law at use stress, on probability paper. Returns the axes.
+    """The data against the fitted distribution at use stress, on probability paper. Returns the axes.
 
     The fit turns each time into its equivalent at use stress, so that all units share one plot. The paper
     is the family's own for the lognormal and log-logistic, and otherwise Weibull.

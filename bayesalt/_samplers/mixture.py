@@ -18,7 +18,7 @@ class Mixture:
             np.concatenate([roots, (means - self.mean)[:, :, None]], axis=2) * np.sqrt(shares)[:, None, None]
         )
         # A QR factor, as squaring the roots into a covariance would lose a thin ridge to rounding.
-        self.root = np.linalg.qr(np.concatenate(spread, axis=1).T, "r").T
+        self.root = np.transpose(np.linalg.qr(np.concatenate(spread, axis=1).T, mode="r"))
         self._shares = np.concatenate([shares * (1 - _GUARD_SHARE), [_GUARD_SHARE]])
         self._means = np.concatenate([means, self.mean[None]])[:, :, None]
         self.roots = np.concatenate([roots, _GUARD_WIDTH * self.root[None]])

@@ -1,4 +1,4 @@
-"""Lifetime laws, a file each."""
+"""The built-in families, a file each."""
 
 import importlib
 import re

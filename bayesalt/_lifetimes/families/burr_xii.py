@@ -1,4 +1,4 @@
-"""The Burr XII law. With the scale fixed at 1 it is the two-parameter law of many papers."""
+"""The Burr XII distribution. With the scale fixed at 1 it is the two-parameter form of many papers."""
 
 import numpy as np
 
@@ -29,6 +29,9 @@ FAMILY = Family(
     multiplier="k",
     inverse=lambda h, c, k, scale: np.exp(np.log(scale) + log_age(NUMPY, h, c, k)),
     mean=mean,
-    limits={"the plain Weibull": {"k": 1, "scale": 1}, "a Pareto law with a threshold": {"c": 1, "k": -1}},
+    limits={
+        "the plain Weibull": {"k": 1, "scale": 1},
+        "a Pareto distribution with a threshold": {"c": 1, "k": -1},
+    },
 )
 set_log_age(FAMILY, log_age)

@@ -1,4 +1,4 @@
-"""Chen's bathtub law. It has no scale, so a fit depends on the unit of time."""
+"""Chen's bathtub distribution. It has no scale, so a fit depends on the unit of time."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The compound Rayleigh law, in the letters of Abushal (2018)."""
+"""The compound Rayleigh distribution, in the letters of Abushal (2018)."""
 
 import numpy as np
 

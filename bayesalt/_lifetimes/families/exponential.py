@@ -1,4 +1,4 @@
-"""The exponential law: a constant hazard."""
+"""The exponential distribution: a constant hazard."""
 
 from ..._numerics.arrays import Array, Namespace
 from ..family import Family, set_log_age

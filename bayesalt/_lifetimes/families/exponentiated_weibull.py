@@ -1,4 +1,4 @@
-"""The exponentiated Weibull law."""
+"""The exponentiated Weibull distribution."""
 
 import numpy as np
 
@@ -29,7 +29,7 @@ FAMILY = Family(
     inverse=lambda h, alpha, shape, scale: np.exp(np.log(scale) + log_age(NUMPY, h, alpha, shape)),
     limits={
         "the inverse Weibull": {"alpha": 1, "shape": -1, "scale": -1},
-        "a power law with an upper end": {"alpha": -1, "shape": 1},
+        "a power function with an upper end": {"alpha": -1, "shape": 1},
     },
 )
 set_log_age(FAMILY, log_age)

@@ -1,4 +1,4 @@
-"""The gamma law."""
+"""The gamma distribution."""
 
 from ..._numerics.arrays import Array, Namespace
 from ..family import Family, set_log_age

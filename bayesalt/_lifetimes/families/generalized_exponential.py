@@ -1,4 +1,4 @@
-"""The generalized (exponentiated) exponential law."""
+"""The generalized (exponentiated) exponential distribution."""
 
 import numpy as np
 

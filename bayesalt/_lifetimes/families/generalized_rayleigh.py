@@ -1,4 +1,4 @@
-"""The generalized Rayleigh (Burr X) law, in the letters of Chandra and Khan."""
+"""The generalized Rayleigh (Burr X) distribution, in the letters of Chandra and Khan."""
 
 import math
 

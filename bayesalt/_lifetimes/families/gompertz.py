@@ -1,4 +1,4 @@
-"""The Gompertz law: a hazard that grows exponentially."""
+"""The Gompertz distribution: a hazard that grows exponentially."""
 
 import numpy as np
 

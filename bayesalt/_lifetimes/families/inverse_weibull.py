@@ -1,4 +1,4 @@
-"""The inverse Weibull (Frechet) law."""
+"""The inverse Weibull (Frechet) distribution."""
 
 import math
 

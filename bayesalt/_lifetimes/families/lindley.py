@@ -1,4 +1,4 @@
-"""The Lindley law. It has no scale, so a fit depends on the unit of time."""
+"""The Lindley distribution. It has no scale, so a fit depends on the unit of time."""
 
 from ..._numerics.arrays import Array, Namespace
 from ..family import Family

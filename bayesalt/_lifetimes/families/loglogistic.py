@@ -1,4 +1,4 @@
-"""The log-logistic law; its scale is the median."""
+"""The log-logistic distribution; its scale is the median."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The lognormal law: log T is normal with mean mu and standard deviation sigma."""
+"""The lognormal distribution: log T is normal with mean mu and standard deviation sigma."""
 
 import math
 

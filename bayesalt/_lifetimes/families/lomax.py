@@ -1,4 +1,4 @@
-"""The Lomax (Pareto II) law: a falling hazard."""
+"""The Lomax (Pareto II) distribution: a falling hazard."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The Rayleigh law, in the letters of Abou-Elheggag (2013)."""
+"""The Rayleigh distribution, in the letters of Abou-Elheggag (2013)."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The Weibull law."""
+"""The Weibull distribution."""
 
 import numpy as np
 

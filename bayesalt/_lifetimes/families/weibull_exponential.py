@@ -1,4 +1,4 @@
-"""The Weibull-exponential law, in the letters of Mahmoud, EL-Sagheer and Nagaty (2017)."""
+"""The Weibull-exponential distribution, in the letters of Mahmoud, EL-Sagheer and Nagaty (2017)."""
 
 import numpy as np
 
