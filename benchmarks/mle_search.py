@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 
 import bayesalt as ba
 from bayesalt._analysis.numeric import NumericModel
-from bayesalt._classical.batch import BatchFit
+from bayesalt._classical.ensemble import EnsembleFit
 from bayesalt._simulation.simulator import simulate
 from bayesalt._support.faces import inner
 
@@ -102,12 +102,12 @@ def scipy_search(name, sample):
 
 
 def compare(name, samples, seed=1):
-    """The most by which the batch falls short, the samples with no MLE, and the disagreements."""
+    """The most by which the ensemble falls short, the samples with no MLE, and the disagreements."""
     plan = PLANS[name]
     records = simulate(
         inner(plan).life, plan.params, inner(plan).groups, samples, np.random.default_rng(seed)
     )
-    fit = BatchFit(NumericModel(inner(plan).life, records, {}))
+    fit = EnsembleFit(NumericModel(inner(plan).life, records, {}))
     weights = records.group_size * (records.failed + records.withdrawn)
     stress = records.covariates[0][:, 0] if records.covariates else np.zeros(len(weights))
     best, exists, margin = np.array(

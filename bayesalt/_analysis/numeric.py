@@ -6,14 +6,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._life.stressed import StressedLife
-from .._likelihood.batched import BatchedLikelihood
+from .._likelihood.chunked import ChunkedLikelihood
 from .._likelihood.records import Records
 from .._priors import Prior
 from .joint_prior import JointPrior
 
 
 class NumericModel:
-    """Unlike an `Analysis`, it knows of no table or file, and its records may be a batch of tests."""
+    """Unlike an `Analysis`, it knows of no table or file, and its records may be an ensemble of tests."""
 
     def __init__(self, life: StressedLife, records: Records, priors: Mapping[str, Prior]) -> None:
         self.life, self.records = life, records
@@ -21,11 +21,11 @@ class NumericModel:
         self.fixed, self.free = self.priors.fixed, self.priors.free
 
     @functools.cached_property
-    def likelihood(self) -> BatchedLikelihood:
-        return BatchedLikelihood(self.life, self.records)
+    def likelihood(self) -> ChunkedLikelihood:
+        return ChunkedLikelihood(self.life, self.records)
 
     def member(self, index: int) -> "NumericModel":
-        """One test of a batch."""
+        """One test of an ensemble."""
         one = NumericModel(self.life, self.records.test(index), self.priors)
         one.likelihood = self.likelihood.take(np.array([index]))
         return one

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .._analysis.joint_prior import JointPrior
-from .._classical.batch import full_loglik
+from .._classical.ensemble import full_loglik
 from .._classical.verified import Peak
 from .._losses import SEL, Estimate, Loss, tilt_of
 from .._numerics.differences import Function, precise_derivatives

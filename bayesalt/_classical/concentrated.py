@@ -4,7 +4,7 @@ import numpy as np
 
 from .._analysis.numeric import NumericModel
 from .._coordinates.choice import plain_coordinates
-from .._likelihood.batched import BatchedLikelihood
+from .._likelihood.chunked import ChunkedLikelihood
 from .._numerics.arrays import Array, Params, finite_or_least
 from .._numerics.differences import Function
 
@@ -17,7 +17,7 @@ class Concentrated:
         searched = (name for name in numeric.free if name != self.multiplier and name not in self.factors)
         self.coordinates = plain_coordinates(numeric, searched, within_priors=False)
 
-    def _solved(self, likelihood: BatchedLikelihood, z: np.ndarray) -> tuple[Array, Params, dict[str, Array]]:
+    def _solved(self, likelihood: ChunkedLikelihood, z: np.ndarray) -> tuple[Array, Params, dict[str, Array]]:
         """The log-likelihood; parameters with the multipliers at reference values; and each one's best rate.
 
         A factor's rate is that of the units under it, and the multiplier's that of all the others.
@@ -40,7 +40,7 @@ class Concentrated:
         return finite_or_least(loglik + np.zeros(z.shape[1:])), params, rates
 
     @np.errstate(all="ignore")
-    def evaluate(self, likelihood: BatchedLikelihood, z: np.ndarray) -> tuple[np.ndarray, dict[str, Array]]:
+    def evaluate(self, likelihood: ChunkedLikelihood, z: np.ndarray) -> tuple[np.ndarray, dict[str, Array]]:
         """The log-likelihood, and every parameter."""
         loglik, reference, rates = self._solved(likelihood, z)
         base = rates[self.multiplier] if self.multiplier else 1.0

@@ -8,7 +8,7 @@ import numpy as np
 from .._numerics.arrays import Array
 from .._numerics.newton import maximise
 from .._quantities.estimand import Estimand
-from .batch import full_loglik
+from .ensemble import full_loglik
 from .verified import Peak
 
 

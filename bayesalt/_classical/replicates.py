@@ -9,7 +9,7 @@ from .._analysis.numeric import NumericModel
 from .._numerics.arrays import Params
 from .._quantities.estimand import Estimand
 from .._simulation.simulator import Group, simulate
-from .batch import BatchFit, full_loglik
+from .ensemble import EnsembleFit, full_loglik
 from .resampled import bca_interval, percentile_interval, studentised_interval
 
 KINDS = {"percentile": "percentile", "t": "bootstrap-t", "bca": "BCa"}
@@ -21,7 +21,7 @@ class Replicates:
 
     def __init__(
         self,
-        origin: BatchFit,
+        origin: EnsembleFit,
         root: np.ndarray,
         groups: Sequence[Group],
         sizes: Sequence[int],
@@ -34,10 +34,10 @@ class Replicates:
         # The truth is a good start. Only a family with a limit is apt to have a higher peak elsewhere.
         starts = 3 if numeric.life.lifetime.limits else 0
         for size in sizes:
-            batch = NumericModel(
+            ensemble = NumericModel(
                 numeric.life, simulate(numeric.life, truth, groups, size, rng), numeric.priors
             )
-            self._fits.append(BatchFit(batch, starts, None if starts else truth))
+            self._fits.append(EnsembleFit(ensemble, starts, None if starts else truth))
             advance(size)
         self.exists = np.concatenate([fit.exists for fit in self._fits])
 
@@ -95,7 +95,7 @@ class Replicates:
         return np.hstack(slopes)
 
 
-def _pivots(fit: BatchFit, estimand: Estimand, reference: float) -> np.ndarray:
+def _pivots(fit: EnsembleFit, estimand: Estimand, reference: float) -> np.ndarray:
     linked, limit = fit.linked(estimand, reference)
     value = estimand.link.inverse(linked)
     gap = value - estimand.link.inverse(reference)

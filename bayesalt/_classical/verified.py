@@ -7,15 +7,15 @@ import numpy as np
 from .._analysis.numeric import NumericModel
 from .._numerics.differences import Frame, precise_derivatives
 from .._support.errors import EstimationError
-from .batch import BatchFit, centred, full_loglik
+from .ensemble import EnsembleFit, centred, full_loglik
 
 _STARTS = 8
 
 
 class Peak(NamedTuple):
-    """`fit` is a batch of one. `whitening` is a square root of the covariance along the frame's axes."""
+    """`fit` is an ensemble of one. `whitening` is a square root of the covariance along the frame's axes."""
 
-    fit: BatchFit
+    fit: EnsembleFit
     frame: Frame
     whitening: np.ndarray
 
@@ -25,14 +25,14 @@ class Peak(NamedTuple):
 
 
 def find_peak(numeric: NumericModel) -> Peak:
-    fit = BatchFit(centred(numeric), _STARTS)
+    fit = EnsembleFit(centred(numeric), _STARTS)
     if not fit.exists[0]:
         _explain(fit)
     return polish(fit)
 
 
 @np.errstate(all="ignore")
-def polish(fit: BatchFit) -> Peak:
+def polish(fit: EnsembleFit) -> Peak:
     """Newton steps with precise derivatives, which also prove the curvature negative and the slope nil."""
     loglik, frame = full_loglik(fit.numeric, fit.coordinates), fit.shape.frame
     for _ in range(4):
@@ -56,7 +56,7 @@ def polish(fit: BatchFit) -> Peak:
 
 
 @np.errstate(all="ignore")
-def _explain(fit: BatchFit) -> NoReturn:
+def _explain(fit: EnsembleFit) -> NoReturn:
     numeric, life = fit.numeric, fit.numeric.life
     moved = dict(zip(numeric.free, (fit.position - fit.coordinates.position(numeric.typical))[:, 0]))
     remedy = "Give proper priors and use sample(), hold a parameter with Fixed, or choose a simpler family."
@@ -111,7 +111,7 @@ def _explain(fit: BatchFit) -> NoReturn:
     )
 
 
-def _level_direction(fit: BatchFit) -> np.ndarray:
+def _level_direction(fit: EnsembleFit) -> np.ndarray:
     """The way in which the likelihood stays at its supremum, if it falls in the opposite one; else zeros."""
     axis = fit.shape.frame.axes[0][:, fit.shape.curvatures[0].argmin()]
     ends = fit.position + np.outer(axis, [4, -4])

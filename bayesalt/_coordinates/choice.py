@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._analysis.numeric import NumericModel
-from .._likelihood.batched import BatchedLikelihood
+from .._likelihood.chunked import ChunkedLikelihood
 from .._numerics.arrays import Params
 from .anchor import Anchor, anchor_of
 from .axis import Axis, Line
@@ -131,7 +131,7 @@ def pivot_of(numeric: NumericModel) -> Pivot:
     likelihood, lifetime = numeric.likelihood, numeric.life.lifetime
     name = str(lifetime.multiplier_name)
     probe = (
-        BatchedLikelihood(numeric.life, numeric.records.as_points())
+        ChunkedLikelihood(numeric.life, numeric.records.as_points())
         if likelihood.has_intervals
         else likelihood
     )

@@ -1,4 +1,4 @@
-"""`Records`: the numeric form of one test, or of a batch of simulated ones."""
+"""`Records`: the numeric form of one test, or of an ensemble of simulated ones."""
 
 from typing import NamedTuple
 
@@ -58,7 +58,7 @@ class Records(NamedTuple):
         return self._replace(failed=np.sign(self.failed), withdrawn=np.sign(self.withdrawn))
 
     def test(self, index: int) -> "Records":
-        """One test of a batch, without the padding."""
+        """One test of an ensemble, without the padding."""
         one = of_tests(self, slice(index, index + 1))
         used = (one.failed + one.withdrawn)[:, 0] > 0
         return one if used.all() else one.rows(used)

@@ -72,7 +72,7 @@ def _alike_rows(life: StressedLife, records: Records) -> Iterator[np.ndarray]:
 
 
 def _shared(array: np.ndarray) -> np.ndarray:
-    """One column, if every test of the batch has the same."""
+    """One column, if every test of the ensemble has the same."""
     return array[..., :1] if array.shape[-1] > 1 and (array == array[..., :1]).all() else array
 
 

@@ -38,7 +38,7 @@ class Sums(NamedTuple):
 
 
 class Summable(Protocol):
-    """`Likelihood`, or its short cut `BatchedLikelihood`."""
+    """`Likelihood`, or its short cut `ChunkedLikelihood`."""
 
     def sums(self, params: Params) -> Sums: ...
 

@@ -82,7 +82,7 @@ class Intervals(NamedTuple):
     @classmethod
     def of(cls, life: StressedLife, records: Records) -> "Intervals":
         wide = records.upper > records.lower
-        # Rows that are exact in some tests of a batch get a harmless window there, and no weight.
+        # Rows that are exact in some tests of an ensemble get a harmless window there, and no weight.
         window = life.window(
             np.where(wide, records.lower, records.upper / 2), records.upper, records.covariates
         )

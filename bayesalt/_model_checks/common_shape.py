@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._analysis.joint_prior import JointPrior
 from .._analysis.numeric import NumericModel
-from .._classical.batch import BatchFit, centred
+from .._classical.ensemble import EnsembleFit, centred
 from .._life.stressed import StressedLife
 from .._likelihood.records import Records
 from .._numerics import special
@@ -23,9 +23,9 @@ _MOST_LEVELS = 20
 _FEW_FAILURES = 5
 
 
-def _fit(life: StressedLife, records: Records, priors: Mapping[str, Prior]) -> BatchFit:
+def _fit(life: StressedLife, records: Records, priors: Mapping[str, Prior]) -> EnsembleFit:
     kept = {name: prior for name, prior in priors.items() if name in life.parameters}
-    return BatchFit(centred(NumericModel(life, records, JointPrior.completed(life, kept))), starts=8)
+    return EnsembleFit(centred(NumericModel(life, records, JointPrior.completed(life, kept))), starts=8)
 
 
 def check_common_shape(model: Any) -> pd.DataFrame:

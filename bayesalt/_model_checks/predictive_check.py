@@ -65,7 +65,7 @@ class PredictiveCheck(Shown):
         real = discrepancies(life, self._as_seen(self._observed), self._centre, shares)
         rng, farther, judged = np.random.default_rng([self._seed, 2]), dict[str, int](), 0
         with Progress(self._replicates, "Replaying", None) as progress:
-            for size in self._replay.batch_sizes(self._analysis, self._replicates):
+            for size in self._replay.ensemble_sizes(self._analysis, self._replicates):
                 replays = simulate(life, self._centre, self._replay.groups, size, rng)
                 progress.advance(size)
                 # Had the real test had no failure, it could not have been checked either.
@@ -115,7 +115,7 @@ class PredictiveCheck(Shown):
             [],
             0,
         )
-        for size in self._replay.batch_sizes(self._analysis, self._replicates):
+        for size in self._replay.ensemble_sizes(self._analysis, self._replicates):
             params = {name: x[done : done + size] for name, x in draws.items()} if draws else self._centre
             replays = simulate(self._refitter.life, params, self._replay.groups, size, rng)
             curves.append(_failures_by(times, replays))

@@ -1,4 +1,4 @@
-"""Fits a batch of tests as the real one was fitted: by maximum likelihood, or at the posterior's mode."""
+"""Fits an ensemble of tests as the real one was fitted: by maximum likelihood, or at the posterior's mode."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from .._analysis.joint_prior import JointPrior
 from .._analysis.numeric import NumericModel
-from .._classical.batch import BatchFit
+from .._classical.ensemble import EnsembleFit
 from .._coordinates.choice import plain_coordinates
 from .._life.stressed import StressedLife
 from .._likelihood.records import Records
@@ -27,7 +27,7 @@ class Refitter(NamedTuple):
         """Each test's parameters, climbing from `near`, and the height that they reach."""
         numeric = NumericModel(self.life, records, self.priors)
         if self.by_mle:
-            fit = BatchFit(numeric, 0, near)
+            fit = EnsembleFit(numeric, 0, near)
             return fit.params, fit.loglik
         posterior = _plain_posterior(numeric)
         start = posterior.coordinates.position(near).reshape(len(numeric.free), -1) + np.zeros(records.tests)

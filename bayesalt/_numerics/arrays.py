@@ -306,5 +306,5 @@ def map_arrays(function: Callable[[Any], Any], tree: Tree, leaves: Any = np.ndar
 
 
 def of_tests(tree: Tree, tests: np.ndarray | slice) -> Tree:
-    """Some tests of a batch. They are each array's last axis, unless all of them share it."""
+    """Some tests of an ensemble. They are each array's last axis, unless all of them share it."""
     return map_arrays(lambda array: array if array.shape[-1:] in ((), (1,)) else array[..., tests], tree)

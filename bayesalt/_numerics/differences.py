@@ -1,8 +1,8 @@
-"""Derivatives by central differences, for a batch of functions at once.
+"""Derivatives by central differences, for an ensemble of functions at once.
 
 The steps follow the axes of each function's own curvature, so they suit a sharp peak and a flat ridge
 alike, and they work for any family that a user can write. A function maps positions of shape
-(dimensions, points, batch) to values of shape (points, batch).
+(dimensions, points, ensemble) to values of shape (points, ensemble).
 """
 
 import functools
@@ -18,14 +18,14 @@ _RELATIVE_STEP = 3e-4  # about the fourth root of the rounding error, the best f
 
 
 class Frame(NamedTuple):
-    """Orthonormal `axes` (batch, dimensions, axis) and a step along each (batch, axis)."""
+    """Orthonormal `axes` (ensemble, dimensions, axis) and a step along each (ensemble, axis)."""
 
     axes: np.ndarray
     steps: np.ndarray
 
     @classmethod
-    def plain(cls, batch: int, dimensions: int) -> "Frame":
-        return cls(np.tile(np.eye(dimensions), (batch, 1, 1)), np.full((batch, dimensions), 3e-4))
+    def plain(cls, ensemble: int, dimensions: int) -> "Frame":
+        return cls(np.tile(np.eye(dimensions), (ensemble, 1, 1)), np.full((ensemble, dimensions), 3e-4))
 
     def around(self, centre: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """The positions at `offsets` (points, axis), counted in steps."""

@@ -1,4 +1,4 @@
-"""One safeguarded Newton iteration over a batch of functions, with no loop over the batch."""
+"""One safeguarded Newton iteration over an ensemble of functions, with no loop over the ensemble."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from .differences import Frame, Function, local_shape
 
 Objective = Callable[[np.ndarray], Function]
-"""Gives the function for some members of the batch, chosen by their indices."""
+"""Gives the function for some members of the ensemble, chosen by their indices."""
 
 _LONGEST_MOVE = 2.0
 _FLAT = 1e-6  # less curvature than this, a standard error of 1000 on the log scale, is no peak
@@ -34,15 +34,15 @@ class Maximum(NamedTuple):
 
 @np.errstate(all="ignore")
 def maximise(objective: Objective, start: np.ndarray, size: np.ndarray, tolerance: float = 1e-3) -> Maximum:
-    """Climb from `start` (dimensions, batch). The last step is shorter than `tolerance` standard errors.
+    """Climb from `start` (dimensions, ensemble). The last step is shorter than `tolerance` standard errors.
 
     `size` is the number of terms in each function, which sets its rounding error.
     """
     position = start.astype(float)
-    dimensions, batch = position.shape
-    size = np.broadcast_to(size, batch)
-    value = np.array(objective(np.arange(batch))(position[:, None, :])[0])
-    verified, root = np.isfinite(value) & (dimensions == 0), np.zeros((batch, dimensions, dimensions))
+    dimensions, ensemble = position.shape
+    size = np.broadcast_to(size, ensemble)
+    value = np.array(objective(np.arange(ensemble))(position[:, None, :])[0])
+    verified, root = np.isfinite(value) & (dimensions == 0), np.zeros((ensemble, dimensions, dimensions))
     active = np.flatnonzero(np.isfinite(value) & ~verified)
     frame = Frame.plain(len(active), dimensions)
     for _ in range(150):
@@ -92,7 +92,7 @@ def _best_along(
 def lattice_peaks(function: Function, axes: Sequence[np.ndarray], most: int) -> tuple[np.ndarray, np.ndarray]:
     """Up to `most` starts for each function: the points of a lattice that no neighbour along an axis beats.
 
-    Each axis is (values, batch). Returns the positions, and the member of the batch that each belongs to.
+    Each axis is (values, ensemble). Returns the positions, and the member that each belongs to.
     """
     sizes = [len(axis) for axis in axes]
     points = np.array([axis[index] for axis, index in zip(axes, np.indices(sizes).reshape(len(axes), -1))])

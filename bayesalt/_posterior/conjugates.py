@@ -8,7 +8,7 @@ import numpy as np
 
 from .._analysis.numeric import NumericModel
 from .._coordinates.choice import Straightening, has_conjugate_multiplier, is_conjugate
-from .._likelihood.batched import BatchedLikelihood
+from .._likelihood.chunked import ChunkedLikelihood
 from .._likelihood.sums import Exposures
 from .._numerics.arrays import Array, Params
 from .._numerics.truncated_gamma import TruncatedGamma
@@ -27,7 +27,7 @@ class Conjugates(NamedTuple):
     """If the `multiplier` is integrated out, the `factors` on the hazard cannot be as well."""
 
     priors: Mapping[str, PriorDensity]
-    likelihood: BatchedLikelihood
+    likelihood: ChunkedLikelihood
     multiplier: str | None
     factors: list[str]
     integrated: list[str]

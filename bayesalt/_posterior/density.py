@@ -36,7 +36,7 @@ class PosteriorDensity:
         priors = numeric.priors.terms(self.names)
         self.formula = LogPosterior(self.coordinates, numeric.likelihood, priors, self.conjugates)
         self.searched: Maximum | None = None
-        """The ends of the searches for its mode, where a batch has made them already."""
+        """The ends of the searches for its mode, where an ensemble has made them already."""
 
     def alternatives(self) -> Iterator["PosteriorDensity"]:
         """The same posterior, straightened in each other way that applies."""
@@ -84,7 +84,7 @@ class PosteriorDensity:
         return found.take(np.argsort(-found.value))
 
     def members(self) -> Iterator["PosteriorDensity"]:
-        """One for each test of a batch. One search finds all their modes, which is quicker."""
+        """One for each test of an ensemble. One search finds all their modes, which is quicker."""
         numeric, ridge = self.numeric, self.coordinates.ridge
         searches = search_modes(numeric, self.formula) if self.names else None
         will_judge = self.unbent is not self and numeric.priors.improper

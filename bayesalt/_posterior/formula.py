@@ -7,7 +7,7 @@ import numpy as np
 
 from .._analysis.joint_prior import PriorTerm, log_prior
 from .._coordinates.coordinates import Coordinates
-from .._likelihood.batched import BatchedLikelihood
+from .._likelihood.chunked import ChunkedLikelihood
 from .._likelihood.sums import Summable
 from .._numerics.arrays import NUMPY, Array, Namespace, finite_or_least, of_tests
 from .conjugates import Conjugates, State
@@ -51,13 +51,13 @@ class LogPosterior(NamedTuple):
         return self.at(z)[0]
 
     def take(self, tests: np.ndarray) -> "LogPosterior":
-        """For some tests of a batch."""
+        """For some tests of an ensemble."""
         coordinates, whole, priors, conjugates = self
-        if not isinstance(whole, BatchedLikelihood) or whole.tests == 1:
+        if not isinstance(whole, ChunkedLikelihood) or whole.tests == 1:
             return self
         likelihood, (ridge, pivot) = whole.take(tests), (coordinates.ridge, coordinates.pivot)
         if pivot:
-            probe = likelihood if self.probes_itself else cast(BatchedLikelihood, pivot.probe).take(tests)
+            probe = likelihood if self.probes_itself else cast(ChunkedLikelihood, pivot.probe).take(tests)
             pivot = pivot._replace(probe=probe, failures=likelihood.events(pivot.name))
         ridge = ridge and ridge._replace(anchor=of_tests(ridge.anchor, tests))
         conjugates = conjugates and conjugates._replace(likelihood=likelihood)

@@ -1,4 +1,4 @@
-"""Searches for the modes of one posterior, or of a batch."""
+"""Searches for the modes of one posterior, or of an ensemble."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from .formula import LogPosterior
 
 
 class Searches(NamedTuple):
-    """Where several searches ended, and the test of the batch that each belongs to."""
+    """Where several searches ended, and the test of the ensemble that each belongs to."""
 
     found: Maximum
     member: np.ndarray

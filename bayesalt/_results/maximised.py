@@ -39,7 +39,7 @@ class MaximisedFit:
 
     def replicates(self, count: int, random_seed: int, show: bool | None) -> Replicates:
         """Refits of the test, replayed at the estimates."""
-        sizes, rng = self.replay.batch_sizes(self.analysis, count), np.random.default_rng(random_seed)
+        sizes, rng = self.replay.ensemble_sizes(self.analysis, count), np.random.default_rng(random_seed)
         with Progress(count, "Bootstrap", show) as progress:
             return Replicates(self.peak.fit, self.peak.root, self.replay.groups, sizes, rng, progress.advance)
 

@@ -26,7 +26,7 @@ class Replay(NamedTuple):
     caveat: str = ""
     """Why the replay is only approximate, if it is."""
 
-    def batch_sizes(self, analysis: Analysis, tests: int) -> list[int]:
+    def ensemble_sizes(self, analysis: Analysis, tests: int) -> list[int]:
         """How to split the simulated tests, for a modest use of memory."""
         units = sum(group.scheme.n for group in self.groups if isinstance(group.scheme, AsObserved))
         records = analysis.observations.pooled()

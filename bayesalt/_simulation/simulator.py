@@ -83,7 +83,7 @@ def _run(life: StressedLife, params: Params, group: Group, tests: int, rng: np.r
 def simulate(
     life: StressedLife, params: Params, groups: Sequence[Group], tests: int, rng: np.random.Generator
 ) -> Records:
-    """A batch of tests. Each parameter is one value, or an array with a value for each test."""
+    """An ensemble of tests. Each parameter is one value, or an array with a value for each test."""
     return stacked([_run(life, params, group, tests, rng) for group in groups])
 
 

@@ -17,7 +17,7 @@ class Level(NamedTuple):
 
     def __bool__(self) -> bool:
         """False at use stress."""
-        return bool(self.entries)
+        return bool(self.entries) or not is_zero(self.offset)
 
     def entry(self, name: str) -> Array:
         return next((entry for parameter, entry in self.entries.items() if parameter.name == name), 0.0)

@@ -9,7 +9,7 @@ import numpy as np
 from .._analysis.joint_prior import JointPrior
 from .._analysis.numeric import NumericModel
 from .._approximations.lindley import Lindley
-from .._classical.batch import BatchFit, centred
+from .._classical.ensemble import EnsembleFit, centred
 from .._classical.intervals import normal_interval
 from .._classical.replicates import Replicates
 from .._classical.verified import polish
@@ -128,13 +128,13 @@ class _Chunk:
             self.columns["truth", self.classical, ""][:, j, 0] = estimand.value(cell.life, truth)
         records = simulate(cell.life, truth, cell.groups, self.size, rng)
         if methods != ("bayes",):
-            self._from_the_mle(BatchFit(centred(NumericModel(cell.life, records, cell.known))))
+            self._from_the_mle(EnsembleFit(centred(NumericModel(cell.life, records, cell.known))))
         for name, priors in cell.priors.items() if "bayes" in methods else ():
             for i, density in enumerate(PosteriorDensity(NumericModel(cell.life, records, priors)).members()):
                 self._attempt("Bayes", self._bayes, i, name, density)
         return self.columns, self.reasons
 
-    def _from_the_mle(self, fit: BatchFit) -> None:
+    def _from_the_mle(self, fit: EnsembleFit) -> None:
         methods = self.options.methods
         self._count("no finite MLE", int((~fit.exists).sum()))
         if "mle" in methods:
@@ -145,7 +145,7 @@ class _Chunk:
             for name in self.cell.priors if "lindley" in methods else ():
                 self._attempt("Lindley", self._lindley, i, name, fit.member(i))
 
-    def _mle(self, fit: BatchFit) -> None:
+    def _mle(self, fit: EnsembleFit) -> None:
         for j, estimand in enumerate(self.cell.quantities):
             linked = np.where(fit.exists, estimand.linked(fit.numeric.life, fit.params), np.nan)
             self._record(self.classical, "MLE", fit.exists, j, estimand.link.inverse(linked[fit.exists]), 0)
@@ -155,7 +155,7 @@ class _Chunk:
                     normal_interval(estimand, linked, error, self.options.prob, kind)
                 )
 
-    def _bootstrap(self, i: int, fit: BatchFit) -> None:
+    def _bootstrap(self, i: int, fit: EnsembleFit) -> None:
         replicates = Replicates(
             fit, fit.shape.root, self.cell.groups, [self.options.bootstrap], self._rng(1, i)
         )
@@ -188,10 +188,10 @@ class _Chunk:
                     known.interval(options.prob, kind) if known else interval(values, options.prob, kind)
                 )
 
-    def _lindley(self, i: int, prior: str, fit: BatchFit) -> None:
+    def _lindley(self, i: int, prior: str, fit: EnsembleFit) -> None:
         numeric = NumericModel(self.cell.life, fit.numeric.records, self.cell.priors[prior])
         if any(isinstance(numeric.priors[name], Fixed) for name in fit.numeric.free):
-            fit = BatchFit(centred(numeric))
+            fit = EnsembleFit(centred(numeric))
         expansion = Lindley(polish(fit), numeric.priors)
         for j, estimand in enumerate(self.cell.quantities):
             for loss, estimate in zip(

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesalt as ba
-from bayesalt._classical.batch import full_loglik
+from bayesalt._classical.ensemble import full_loglik
 from bayesalt._likelihood.sums import by_row
 from bayesalt._numerics.arrays import pytensor_namespace
 from bayesalt._numerics.differences import precise_derivatives

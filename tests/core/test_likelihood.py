@@ -201,7 +201,7 @@ def test_counts_removals_and_order_are_only_notation(rows, random):
     ids=repr,
 )
 @pytest.mark.parametrize("acts_on", ["time", "hazard"])
-def test_a_batch_equals_its_tests_one_by_one(scheme, acts_on):
+def test_an_ensemble_equals_its_tests_one_by_one(scheme, acts_on):
     plan = ba.Plan(
         "generalized_exponential", {"alpha": 2, "lam": 1, "accel": 2}, scheme, ba.StepStress(0.6, acts_on)
     )

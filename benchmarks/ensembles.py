@@ -29,8 +29,8 @@ def bootstrap():
     fit, weights = model.mle(), cases.columns(model.data)["w"]
     with warnings.catch_warnings(action="ignore", category=ba.BayesaltWarning):
         ours = median_seconds(lambda: fit.bootstrap(2000, random_seed=1).summary(), 5)
-        batches = fit.bootstrap(2000, random_seed=1)._replicates._fits
-    samples = np.hstack([batch.numeric.records.lower for batch in batches]).T.copy()
+        ensembles = fit.bootstrap(2000, random_seed=1)._replicates._fits
+    samples = np.hstack([ensemble.numeric.records.lower for ensemble in ensembles]).T.copy()
     theirs = timed(lambda: [peers_scipy.fit(times, weights, fit.params.to_numpy()) for times in samples])[1]
     print(
         f"2,000 replicates: bayesalt {ours:.3f} s with simulation and intervals; SciPy {theirs:.2f} s for "
@@ -77,7 +77,7 @@ def _peer_loop(seeds):
 
 
 def study_cell():
-    command = [sys.executable, "-c", "from benchmarks.batches import _our_cell; _our_cell()"]
+    command = [sys.executable, "-c", "from benchmarks.ensembles import _our_cell; _our_cell()"]
     runs = [
         subprocess.run(command, check=True, capture_output=True, text=True).stdout.split() for _ in range(3)
     ]

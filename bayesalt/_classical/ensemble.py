@@ -1,4 +1,4 @@
-"""Maximum likelihood for a batch of tests at once."""
+"""Maximum likelihood for an ensemble of tests at once."""
 
 import copy
 import dataclasses
@@ -49,7 +49,7 @@ class Linked(NamedTuple):
     limit: np.ndarray
 
 
-class BatchFit:
+class EnsembleFit:
     """The MLE of every test. Where none exists, `params` and `loglik` are those close to the supremum."""
 
     def __init__(
@@ -84,8 +84,8 @@ class BatchFit:
             maximise(lambda some: profile.function(member[some]), start, numeric.size[member]), member
         )
 
-    def member(self, index: int) -> "BatchFit":
-        """One test's fit, as a batch of one."""
+    def member(self, index: int) -> "EnsembleFit":
+        """One test's fit, as an ensemble of one."""
         return copy.copy(self)._narrowed_to(index)
 
     def _narrowed_to(self, index: int) -> Self:

@@ -1,4 +1,4 @@
-"""`BatchedLikelihood`: runs `Likelihood` in NumPy for many parameter values, or many tests, at once."""
+"""`ChunkedLikelihood`: runs `Likelihood` in NumPy for many parameter values, or many tests, at once."""
 
 import copy
 import math
@@ -34,8 +34,8 @@ class _Data(NamedTuple):
     """The failures at known times under each free acceleration factor."""
 
 
-class BatchedLikelihood:
-    """Parameters are arrays of any one shape; for a batch of tests, their last axis runs over the tests."""
+class ChunkedLikelihood:
+    """Parameters are arrays of any one shape; for an ensemble, their last axis runs over the tests."""
 
     def __init__(self, life: StressedLife, records: Records) -> None:
         self.lifetime, self.tests, blocks = life.lifetime, records.tests, quick_blocks(life, records)
@@ -58,8 +58,8 @@ class BatchedLikelihood:
         counts = self._data.factor_failures.get(name, self._data.failures)
         return counts if self.tests > 1 else counts[0]
 
-    def take(self, tests: np.ndarray) -> "BatchedLikelihood":
-        """The likelihood of some tests of a batch. A single test stands for any."""
+    def take(self, tests: np.ndarray) -> "ChunkedLikelihood":
+        """The likelihood of some tests of an ensemble. A single test stands for any."""
         if self.tests == 1:
             return self
         return copy.copy(self)._narrowed_to(tests)
