@@ -12,6 +12,7 @@ from ._compare.priors import PriorComparison, compare_priors
 from ._compare.sensitivity import prior_sensitivity
 from ._data.life_data import LifeData
 from ._data.read import read
+from ._lifetimes import CompetingRisks, LimitedFailure, Threshold
 from ._lifetimes.families import families
 from ._lifetimes.family import Family
 from ._losses import GE, LINEX, SEL, Loss
@@ -20,8 +21,10 @@ from ._model_checks.common_shape import check_common_shape
 from ._model_checks.predictive_check import PredictiveCheck, check_fit
 from ._plans.optimum import OptimalChangeTime, OptimalSplit
 from ._plans.plan import Plan
+from ._plots.batches import plot_batches
 from ._plots.curves import plot_hazard, plot_prior_predictive, plot_reliability
 from ._plots.draws import plot_pairs, plot_trace
+from ._plots.incidence import plot_incidence
 from ._plots.life_stress import plot_life_stress
 from ._plots.probability import plot_probability
 from ._plots.timeline import plot_timeline
@@ -31,6 +34,7 @@ from ._quantities.quantity import (
     AccelerationFactor,
     Derived,
     Hazard,
+    Incidence,
     MeanLife,
     Quantile,
     Quantity,
@@ -55,8 +59,10 @@ from ._schemes import (
 )
 from ._stress import (
     Arrhenius,
+    Batches,
     ConstantStress,
     Eyring,
+    Factor,
     InversePower,
     LogLinear,
     RampStress,
@@ -77,26 +83,31 @@ __all__ = [
     "AdaptiveProgressive",
     "Approximation",
     "Arrhenius",
+    "Batches",
     "BayesaltError",
     "BayesaltWarning",
     "BinomialRemovals",
     "Bootstrap",
+    "CompetingRisks",
     "Complete",
     "ConstantStress",
     "DataError",
     "Derived",
     "EstimationError",
     "Eyring",
+    "Factor",
     "Family",
     "Fixed",
     "Flat",
     "Gamma",
     "Hazard",
     "Hybrid",
+    "Incidence",
     "Inspections",
     "InverseGamma",
     "InversePower",
     "LifeData",
+    "LimitedFailure",
     "LogLinear",
     "LogNormal",
     "Loss",
@@ -123,6 +134,7 @@ __all__ = [
     "StepStress",
     "Stress",
     "Study",
+    "Threshold",
     "TypeI",
     "TypeII",
     "Uniform",
@@ -138,7 +150,9 @@ __all__ = [
     "likelihood",
     "load",
     "marginal_likelihood",
+    "plot_batches",
     "plot_hazard",
+    "plot_incidence",
     "plot_life_stress",
     "plot_pairs",
     "plot_prior_predictive",

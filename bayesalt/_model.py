@@ -11,9 +11,9 @@ from ._approximations.lindley import Lindley
 from ._approximations.tierney_kadane import TierneyKadane
 from ._classical.verified import find_peak
 from ._data.life_data import LifeData
+from ._lifetimes import Combination, LifetimeChoice
 from ._lifetimes.family import Family
-from ._posterior.density import PosteriorDensity
-from ._posterior.propriety import require_proper
+from ._posterior.propriety import require_proper_model
 from ._priors import Prior
 from ._pymc.model import build_pymc_model
 from ._pymc.nuts import NutsOptions
@@ -40,12 +40,14 @@ class Model(Face[Analysis], Shown):
     data
         `LifeData`, or a DataFrame or path for `read`.
     family
-        The distribution of life at use stress: a name from `families()`, or your own `Family`.
+        The distribution of life at use stress: a name from `families()`, your own `Family`, or a
+        combination: `CompetingRisks`, `LimitedFailure` or `Threshold`.
     stress
-        `StepStress`, `ConstantStress`, `RampStress`, a life-stress law, a list of them, or None.
+        `StepStress`, `ConstantStress`, `RampStress`, a life-stress law, `Factor`, `Batches`, a list of
+        them, or None.
     priors
         By parameter name. One that is left out gets a weak prior that does not depend on the unit of
-        time, and the printed model names it.
+        time, and the printed model names it. A plain name such as "shape" stands for every cause.
 
     Examples
     --------
@@ -58,7 +60,7 @@ class Model(Face[Analysis], Shown):
     def __init__(
         self,
         data: LifeData | pd.DataFrame | str | os.PathLike,
-        family: str | Family,
+        family: LifetimeChoice,
         stress: Stress | list[Stress] | None = None,
         priors: Mapping[str, Any] | None = None,
     ) -> None:
@@ -70,7 +72,7 @@ class Model(Face[Analysis], Shown):
         return self._inner.data
 
     @property
-    def family(self) -> Family:
+    def family(self) -> Family | Combination:
         """The distribution of life at use stress."""
         return self._inner.family
 
@@ -91,17 +93,17 @@ class Model(Face[Analysis], Shown):
 
     def with_priors(self, priors: Mapping[str, Any]) -> Self:
         """This model with the named priors replaced, and the others kept."""
-        self._inner.life.check_names(priors, "priors", complete=False)
+        changed = self._inner.life.by_full_name(priors, "priors", complete=False)
         stated = {name: self._inner.priors[name] for name in self._inner.stated}
-        return type(self)(self.data, self.family, self.stress, {**stated, **priors})
+        return type(self)(self.data, self.family, self.stress, {**stated, **changed})
 
     def loglik(self, params: Mapping[str, float]) -> float:
         """The log-likelihood, without the scheme's combinatorial constant or m log k, as in R's `survreg`.
 
-        `Fixed` parameters may be left out.
+        `Fixed` parameters may be left out. Batches are integrated out.
         """
         life, numeric = self._inner.life, self._inner.numeric
-        life.check_names(params, "params", complete=False)
+        params = life.by_full_name(params, "params", complete=False)
         return float(numeric.likelihood.total(life.checked_params({**numeric.fixed, **params})))
 
     def sample(
@@ -149,12 +151,12 @@ class Model(Face[Analysis], Shown):
 
     def lindley(self) -> Approximation:
         """Lindley's approximation to the Bayes estimates, about the MLE. It warns where it breaks down."""
-        require_proper(PosteriorDensity(self._inner.numeric))
+        require_proper_model(self._inner.numeric)
         return Approximation(self, Lindley(find_peak(self._inner.numeric), self._inner.numeric.priors))
 
     def tierney_kadane(self) -> Approximation:
         """The Tierney-Kadane approximation to the Bayes estimates. It needs no MLE, and stays positive."""
-        require_proper(PosteriorDensity(self._inner.numeric))
+        require_proper_model(self._inner.numeric)
         return Approximation(self, TierneyKadane(self._inner.numeric))
 
     def to_pymc(self) -> Any:
@@ -165,7 +167,7 @@ class Model(Face[Analysis], Shown):
         return self._inner.facts()
 
 
-def load(path: str | os.PathLike, family: Family | None = None) -> Posterior:
+def load(path: str | os.PathLike, family: Family | Combination | None = None) -> Posterior:
     """Open a fit that `Posterior.save` wrote. If it used a `Family` of your own, pass that family again."""
     fit = read_fit(path, family)
     return Posterior(face_on(fit.analysis, Model), fit)

@@ -1,12 +1,17 @@
 """`Parameter`: all that any method needs to know of one unknown."""
 
 import enum
-from dataclasses import dataclass, field
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ._numerics.arrays import Array
-from ._priors import Flat, LogNormal, Prior, Reciprocal
+from ._numerics.arrays import Array, Namespace
+from ._priors import BeforeFirstFailure, Flat, LogNormal, Normal, Prior, Reciprocal, Uniform
+from ._support import checks
+from ._support.errors import ModelError
 
 
 class Role(enum.Enum):
@@ -18,26 +23,68 @@ class Role(enum.Enum):
     SQUARED_SCALE = "squared_scale", True, 2
     LOG_SCALE = "log_scale", False, 1
     REAL = "real", False, 0
+    FRACTION = "fraction that can fail", True, 0
+    THRESHOLD = "age before which none fails", True, 1
     FACTOR = "free acceleration factor", True, 0
     COEFFICIENT = "coefficient of a life-stress law", False, 0
+    SPREAD = "standard deviation between batches", True, 0
 
     def __init__(self, label: str, positive: bool, time_power: int) -> None:
         self.label, self.positive, self.time_power = label, positive, time_power
 
 
+_EDGES = {Role.FRACTION: 1.0, Role.THRESHOLD: 0.0, Role.SPREAD: 0.0}
+
+
 @dataclass(frozen=True)
 class Parameter:
-    """The name is for people. Code asks the other fields what a parameter is."""
+    """Its `name` is for people. Code asks the fields what a parameter is."""
 
-    name: str
-    role: Role = field(hash=False)
-    absorbs_unit: bool = field(default=False, hash=False)
+    stem: str
+    role: Role
+    absorbs_unit: bool = False
     """Whether it has to take up a change in the unit of time, in a lifetime that has no scale."""
+    acts_on: str | None = None
+    """For a stress's parameter: "time", "hazard", or the name of the parameter that it changes."""
+    column: str | None = None
+    """The column of labels that it belongs to, and its `level` there if it has one."""
+    level: str | None = None
+    cause: str | None = None
+
+    def _spelled(self, *index: str | None) -> str:
+        return f"{self.stem}[{', '.join(filter(None, index))}]" if any(index) else self.stem
+
+    @property
+    def _place(self) -> str | None:
+        return self.column if self.level is None else f"{self.column}={self.level}"
+
+    @functools.cached_property
+    def name(self) -> str:
+        return self._spelled(self._place, self.cause)
+
+    @property
+    def names(self) -> list[str]:
+        """Its own, and then those that stand for it with every other cause, or every other level."""
+        places = dict.fromkeys([self._place, self.column])
+        return list(
+            dict.fromkeys(self._spelled(place, cause) for place in places for cause in (self.cause, None))
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
     @property
     def positive(self) -> bool:
-        """Otherwise its range is the whole line."""
         return self.role.positive
+
+    @property
+    def range(self) -> tuple[float, float]:
+        return 0.0 if self.positive else -math.inf, 1.0 if self.role is Role.FRACTION else math.inf
+
+    @property
+    def edge(self) -> float | None:
+        """An end of its range at which the model is a simpler one, so that a maximum can lie there."""
+        return _EDGES.get(self.role)
 
     @property
     def time_power(self) -> int:
@@ -47,12 +94,36 @@ class Parameter:
     @property
     def default_prior(self) -> Prior:
         """Weak, and such that conclusions depend on neither the unit of time nor the origin of stress."""
-        if not self.positive:
-            return Flat()
-        return LogNormal(0, 2) if self.role is Role.SHAPE and not self.absorbs_unit else Reciprocal()
+        match self.role:
+            case Role.FRACTION:
+                return Uniform(0, 1)
+            case Role.THRESHOLD:
+                return BeforeFirstFailure()
+            case Role.SPREAD:
+                return Normal(0, 2, lower=0)
+            case Role.SHAPE if not self.absorbs_unit:
+                return LogNormal(0, 2)
+            case Role.FACTOR if self.acts_on not in ("time", "hazard"):
+                return LogNormal(0, 2)
+        return Reciprocal() if self.positive else Flat()
+
+    def checked(self, value: Any) -> float:
+        if self.edge is not None and checks.number(self.name, value) == self.edge:
+            return self.edge
+        if (number := (checks.positive if self.positive else checks.number)(self.name, value)) > self.range[
+            1
+        ]:
+            raise ModelError(f"`{self.name}` is a fraction, so it cannot be {number:g}.")
+        return number
 
     def stretched(self, value: Array, log_factor: Array) -> Array:
         """Its value for lives that are exp(`log_factor`) times as long."""
         if self.role is Role.LOG_SCALE:
             return value + log_factor
         return value * np.exp(self.time_power * log_factor) if self.time_power else value
+
+    def moved(self, xp: Namespace, value: Array, log_factor: Array) -> Array:
+        """Under a stress that acts on it. That multiplies a fraction's odds, and exp of a signed parameter."""
+        if self.role is Role.FRACTION:
+            return value / (value + (1 - value) * xp.exp(-log_factor))
+        return xp.wide_exp(xp.log(value) + log_factor) if self.positive else value + log_factor

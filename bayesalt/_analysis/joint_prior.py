@@ -7,8 +7,8 @@ import numpy as np
 
 from .._life.stressed import StressedLife
 from .._numerics.arrays import NUMPY, Array, Namespace, Params
-from .._parameter import Parameter
-from .._priors import Fixed, Flat, Prior, PriorDensity, as_prior
+from .._parameter import Parameter, Role
+from .._priors import BeforeFirstFailure, Fixed, Flat, Prior, PriorDensity, as_prior
 from .._support.errors import ModelError
 from .._support.faces import inner
 
@@ -38,14 +38,16 @@ class JointPrior(Mapping[str, Prior]):
     @classmethod
     def completed(cls, life: StressedLife, priors: Mapping[str, Any] | None) -> "JointPrior":
         """With the user's priors checked, and a default for each other parameter."""
-        given = {} if priors is None else priors
-        life.check_names(given, "priors", complete=False)
+        given = life.by_full_name({} if priors is None else priors, "priors", complete=False)
         complete = {
-            name: as_prior(given[name], name, each.positive) if name in given else each.default_prior
+            name: as_prior(given[name], name, each.range, each.edge) if name in given else each.default_prior
             for name, each in life.parameters.items()
         }
         for name, prior in complete.items():
-            if type(prior) is Flat and life.is_positive(name) and not prior.proper:
+            is_threshold = life.parameters[name].role is Role.THRESHOLD
+            if isinstance(prior, BeforeFirstFailure) and not is_threshold:
+                raise ModelError(f"{prior!r} is a prior for a threshold, not for `{name}`.")
+            if type(prior) is Flat and life.is_positive(name) and not prior.proper and not is_threshold:
                 raise ModelError(
                     f"A flat prior on the positive `{name}` seldom gives a proper posterior. Use "
                     "Reciprocal(), which is flat in its logarithm, or Uniform(0, upper)."
@@ -77,8 +79,14 @@ class JointPrior(Mapping[str, Prior]):
 
     def log_density_of_logs(self, params: Params) -> Array:
         """With each positive parameter on the log scale. Bounds are ignored."""
-        jacobian = sum(np.log(params[name]) for name in self.free if self._parameters[name].positive)
-        return jacobian + log_prior(NUMPY, self.terms(self.free), params)
+        return self.log_jacobian(params) + log_prior(NUMPY, self.terms(self.free), params)
+
+    def log_jacobian(self, params: Params) -> Array:
+        """Of those logarithms. The default for a threshold is of its share, which has no unit."""
+        positive = (name for name in self.free if self._parameters[name].positive)
+        return sum(
+            np.log(params[name]) for name in positive if not isinstance(self[name], BeforeFirstFailure)
+        )
 
     def draws(self, size: int, rng: np.random.Generator, purpose: str) -> dict[str, np.ndarray]:
         if improper := [f"{name} ~ {self[name]!r}" for name in self.improper]:

@@ -7,7 +7,9 @@ import numpy as np
 
 from .._life.stressed import StressedLife
 from .._likelihood.chunked import ChunkedLikelihood
+from .._likelihood.over_batches import OverBatches
 from .._likelihood.records import Records
+from .._parameter import Role
 from .._priors import Prior
 from .joint_prior import JointPrior
 
@@ -22,7 +24,32 @@ class NumericModel:
 
     @functools.cached_property
     def likelihood(self) -> ChunkedLikelihood:
-        return ChunkedLikelihood(self.life, self.records)
+        return (OverBatches if self.life.batches else ChunkedLikelihood)(self.life, self.records)
+
+    def of_causes(self, sure: bool = False) -> list["NumericModel"]:
+        """Each cause on its own, as `Records.of_cause` has it."""
+        return [
+            NumericModel(
+                part,
+                self.records.of_cause(i, sure),
+                {n: p for n, p in self.priors.items() if n in part.parameters},
+            )
+            for i, part in enumerate(self.life.causes.values())
+        ]
+
+    @functools.cached_property
+    def causes(self) -> list["NumericModel"]:
+        return self.of_causes()
+
+    @functools.cached_property
+    def independent(self) -> list["NumericModel"]:
+        """Models whose posteriors multiply to this one's: its causes where they do, or else itself."""
+        life, records = self.life, self.records
+        shares = any(life.parameters[name].cause is None for name in self.free)
+        if not life.causes or shares or life.batches:
+            return [self]
+        vague = (records.failed > 0) & ((sum(records.causes) > 1) | (records.upper > records.lower))
+        return [self] if vague.any() else [part for part in self.causes if part.free]
 
     def member(self, index: int) -> "NumericModel":
         """One test of an ensemble."""
@@ -38,25 +65,36 @@ class NumericModel:
     @property
     def multiplier(self) -> str | None:
         """The free parameter that the whole cumulative hazard is proportional to, where it separates."""
-        name = self.life.lifetime.multiplier_name
+        name = self.life.multiplier
         return name if name in self.free and not self.likelihood.has_intervals else None
 
     @property
     def hazard_factors(self) -> list[str]:
         """The free parameters that multiply the hazard at one stress level, where they separate."""
-        separate = self.life.acceleration.acts_on == "hazard" and not self.likelihood.has_intervals
-        return [name for name in self.life.free_factors if name in self.free and separate]
+        life = self.life
+        if (
+            life.acceleration.acts_on != "hazard"
+            or life.causes
+            or life.batches
+            or self.likelihood.has_intervals
+        ):
+            return []
+        return [
+            name for name in life.free_factors if name in self.free and life.parameters[name].column is None
+        ]
 
     @functools.cached_property
     def stress_spread(self) -> dict[str, tuple[float, float]]:
         """For each law's coefficient, the middle and the width of what it multiplies in the data."""
         if not self.life.coefficients:
             return {}
+        if self.life.causes:
+            return {name: spread for part in self.causes for name, spread in part.stress_spread.items()}
         records = self.records.take(np.arange(1))
         times = np.where(records.upper > 0, records.upper, records.upper.max())
-        level = self.life.window(0.0, times, records.covariates).level
+        window = self.life.window(0.0, times, records.covariates)
         ranges = {
-            name: (np.min(level.entry(name)), np.max(level.entry(name))) for name in self.life.coefficients
+            name: (np.min(window.entry(name)), np.max(window.entry(name))) for name in self.life.coefficients
         }
         return {name: ((a + b) / 2, b - a or abs(a) or 1.0) for name, (a, b) in ranges.items()}
 
@@ -64,6 +102,8 @@ class NumericModel:
     @np.errstate(all="ignore")
     def typical(self) -> dict[str, np.ndarray]:
         """A rough guess for each test that scales with its unit of time."""
+        if self.life.causes:
+            return {name: value for part in self.causes for name, value in part.typical.items()}
         records, lifetime = self.records, self.life.lifetime
         middle = (records.lower + records.upper) / 2
         log_time = np.where(records.failed > 0, records.failed * np.log(middle), 0).sum(axis=0) / self.size
@@ -72,5 +112,9 @@ class NumericModel:
             units = (records.group_size * (records.failed + records.withdrawn)).sum(axis=0)
             log_time = log_time + np.log(units / self.size) / 2
         no_effect = {each.name: float(each.positive) for each in self.life.acceleration.parameters}
-        guess = {**lifetime.typical(np.exp(log_time)), **no_effect}
+        guess = {
+            **lifetime.typical(np.exp(log_time)),
+            **no_effect,
+            **dict.fromkeys(self.life.named(Role.SPREAD), 0.5),
+        }
         return {name: value + np.zeros(records.tests) for name, value in guess.items()}

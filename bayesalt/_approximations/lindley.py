@@ -30,7 +30,11 @@ class Lindley:
         life = fit.numeric.life
 
         def log_prior(z: np.ndarray) -> np.ndarray:
-            return np.asarray(priors.log_density_of_logs(life.at_use(fit.params_at(z))))
+            params, log_jacobian, _ = fit.coordinates.place(z)
+            # Moving the origin only shifts logarithms, so the coordinates' own Jacobian is all there is.
+            return np.asarray(
+                priors.log_density_of_logs(life.at_use(params)) + log_jacobian - priors.log_jacobian(params)
+            )
 
         third = precise_derivatives(full_loglik(fit.numeric, fit.coordinates), fit.position, peak.frame, 3)
         skew = peak.whitening.T @ np.tensordot(third, peak.whitening @ peak.whitening.T)
@@ -58,6 +62,8 @@ class Lindley:
 
     def _diagnose(self, priors: JointPrior) -> str:
         numeric = self._peak.fit.numeric
+        if on_edge := self._peak.fit.on_edge:
+            return f"the MLE of {', '.join(on_edge)} lies on the edge of its range"
         if not (shift := np.linalg.norm(self._shift)) < _LARGEST_SHIFT * math.sqrt(
             max(len(numeric.free) / 2, 1)
         ):

@@ -11,14 +11,17 @@ import numpy as np
 from .._analysis.numeric import NumericModel
 from .._coordinates.choice import plain_coordinates
 from .._coordinates.coordinates import Coordinates
-from .._coordinates.starts import starting_values
+from .._coordinates.starts import lattice_axes
 from .._numerics.arrays import Array, Params
 from .._numerics.differences import Function, Shape, settled_shape
 from .._numerics.newton import Maximum, best_of_each, lattice_peaks, maximise
+from .._parameter import Role
 from .._quantities.estimand import Estimand
 from .._stress.level import Level
 from .concentrated import Concentrated
 
+_OFF_THE_FOLD = 0.7
+_AT_THE_FAILURE = 20.0
 _RUNAWAY = 5.0  # on the log or logit scale
 _FLAT_WIDTH = 300.0
 
@@ -27,15 +30,28 @@ def centred(numeric: NumericModel) -> NumericModel:
     """The same problem with the family's parameters taken at the middle of the tested stresses."""
     life = numeric.life
     pinned = any(each.name in numeric.fixed for each in life.lifetime.timed)
-    if not numeric.stress_spread or not life.lifetime.stretches or pinned:
+    spread = {name: ends for name, ends in numeric.stress_spread.items() if name in life.on_time}
+    if not spread or not life.lifetime.stretches or pinned or life.causes:
         return numeric
-    origin = Level({life.parameters[name]: middle for name, (middle, _) in numeric.stress_spread.items()})
+    origin = Level({life.parameters[name]: middle for name, (middle, _) in spread.items()})
     return NumericModel(dataclasses.replace(life, origin=origin), numeric.records, numeric.priors)
 
 
 def full_loglik(numeric: NumericModel, coordinates: Coordinates) -> Function:
     """The log-likelihood over the coordinates of all the free parameters."""
     return lambda z: numeric.likelihood.total(coordinates.params(z))
+
+
+def _causes_apart(numeric: NumericModel, starts: int) -> list[Params]:
+    """Starts from each cause's own fit. What the causes share is taken from each of them in turn."""
+    fits: list[Params] = []
+    for part in (part for part in numeric.causes if part.free and starts):
+        fit = EnsembleFit(centred(part), starts)
+        with np.errstate(all="ignore"):
+            at_use = fit.numeric.life.at_use(fit.params)
+        fits.append({name: np.where(fit.exists, at_use[name], part.typical[name]) for name in part.free})
+    every = {name: value for fit in fits for name, value in fit.items()}
+    return [{**every, **fit} for fit in (fits if sum(map(len, fits)) > len(every) else fits[:1])]
 
 
 class Linked(NamedTuple):
@@ -61,7 +77,7 @@ class EnsembleFit:
         self._found = self._search(starts, near)
         value, params = self._profile.evaluate(numeric.likelihood, self._found.position)
         self.loglik, self.params = value, {name: x + np.zeros(len(value)) for name, x in params.items()}
-        self.position = self.coordinates.position(self.params)
+        self.position = self.coordinates.snapped(self.coordinates.position(self.params))
         self.exists = (
             self._found.verified & np.isfinite(self.position).all(axis=0) & (numeric.likelihood.failures > 0)
         )
@@ -71,18 +87,25 @@ class EnsembleFit:
         coordinates, origins = profile.coordinates, []
         if not coordinates.axes:
             origins.append((np.empty((0, len(every))), every))
-        elif starts:
-            tried = starting_values(numeric, coordinates.names)
-            axes = [axis.position(tried[name]) for name, axis in coordinates.axes.items()]
-            origins.append(lattice_peaks(profile.function(every), axes, starts))
-        if coordinates.axes and near is not None:
+        elif starts and len(numeric.independent) == 1:
+            origins.append(lattice_peaks(profile.function(every), lattice_axes(numeric, coordinates), starts))
+        for params in (
+            [*([] if near is None else [near]), *_causes_apart(numeric, starts)] if coordinates.axes else ()
+        ):
+            position = coordinates.position(params).reshape(len(coordinates.axes), -1) + np.zeros(len(every))
+            # No search leaves a fold, where the slope is nil.
             origins.append(
-                (coordinates.position(near).reshape(len(coordinates.axes), -1) + np.zeros(len(every)), every)
+                (np.where(coordinates.folded[:, None], np.fmax(position, _OFF_THE_FOLD), position), every)
             )
         start, member = (np.concatenate(parts, axis=-1) for parts in zip(*origins))
-        return best_of_each(
-            maximise(lambda some: profile.function(member[some]), start, numeric.size[member]), member
-        )
+        found = maximise(lambda some: profile.function(member[some]), start, numeric.size[member])
+        found = found._replace(position=coordinates.snapped(found.position))
+        thresholds = np.isin(coordinates.names, numeric.life.named(Role.THRESHOLD))
+        if not thresholds.any():
+            return best_of_each(found, member)
+        # The likelihood can rise without limit as a threshold meets a failure, so only a peak short of that counts.
+        verified = found.verified & (np.abs(found.position[thresholds]) < _AT_THE_FAILURE).all(axis=0)
+        return best_of_each(found._replace(verified=verified), member, lead=1e9)
 
     def member(self, index: int) -> "EnsembleFit":
         """One test's fit, as an ensemble of one."""
@@ -102,6 +125,12 @@ class EnsembleFit:
         """The curvature of each log-likelihood in all the free parameters."""
         shape = settled_shape(full_loglik(self.numeric, self.coordinates), self.position, self.numeric.size)
         return shape._replace(curvatures=np.maximum(np.abs(shape.curvatures), 1e-12))
+
+    @property
+    def on_edge(self) -> list[str]:
+        """For one test: the parameters whose estimates lie on the edge of their range."""
+        flags = self.coordinates.folded & (self.position[:, 0] == 0)
+        return [name for name, flag in zip(self.coordinates.names, flags) if flag]
 
     def params_at(self, z: np.ndarray) -> Params:
         return self.coordinates.params(z)

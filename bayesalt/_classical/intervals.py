@@ -1,13 +1,16 @@
 """Confidence intervals from the likelihood."""
 
+import dataclasses
 import math
 from statistics import NormalDist
+from typing import cast
 
 import numpy as np
 
 from .._numerics.arrays import Array
 from .._numerics.newton import maximise
-from .._quantities.estimand import Estimand
+from .._parameter import Parameter
+from .._quantities.estimand import Estimand, Link
 from .ensemble import full_loglik
 from .verified import Peak
 
@@ -45,6 +48,10 @@ def profile_end(peak: Peak, estimand: Estimand, linked: float, error: float, pro
     fit, goal = peak.fit, critical_value(prob)
     loglik = full_loglik(fit.numeric, fit.coordinates)
 
+    aside = fit.position + 0.3 * (
+        fit.coordinates.folded[:, None] & (fit.position == 0)
+    )  # no search leaves a fold
+
     def value_at(z: np.ndarray) -> np.ndarray:
         return estimand.linked(fit.numeric.life, fit.params_at(z))
 
@@ -55,9 +62,7 @@ def profile_end(peak: Peak, estimand: Estimand, linked: float, error: float, pro
             )
             return loglik(z) - penalty
 
-        found = maximise(
-            lambda _: penalised, np.hstack([start, fit.position]), fit.numeric.size, tolerance=1e-4
-        )
+        found = maximise(lambda _: penalised, np.hstack([start, aside]), fit.numeric.size, tolerance=1e-4)
         best = found.position[:, [found.value.argmax()]]
         return best, math.sqrt(2 * max(fit.loglik[0] - loglik(best)[0], 0)) - goal
 
@@ -76,3 +81,18 @@ def profile_end(peak: Peak, estimand: Estimand, linked: float, error: float, pro
             return float(value_at(crest(aim, position, step / 10)[0])[0])
         inner, position, step = inner + step, reached, 1.5 * step
     return side * math.inf
+
+
+def edge_interval(peak: Peak, parameter: Parameter, prob: float) -> tuple[float, float]:
+    """The profile interval of a parameter whose estimate is the edge of its range."""
+    fit, edge = peak.fit, cast(float, parameter.edge)
+    plain = dataclasses.replace(Estimand.of(parameter), link=Link.IDENTITY)
+    index = fit.coordinates.names.index(parameter.name)
+    stepped = fit.position + np.eye(len(fit.position))[:, [index]] * min(
+        math.hypot(*peak.root[0, index]), 1.0
+    )
+    step = float(plain.value(fit.numeric.life, fit.params_at(stepped))[0]) - edge
+    end = float(
+        np.clip(profile_end(peak, plain, edge, abs(step), prob, int(np.sign(step))), *parameter.range)
+    )
+    return min(edge, end), max(edge, end)

@@ -8,7 +8,7 @@ from .._likelihood.records import Records
 @np.errstate(all="ignore")
 def product_limit(records: Records) -> tuple[np.ndarray, np.ndarray]:
     """The times at which one unit's estimated reliability drops, and its value after each."""
-    lower, upper, failed, withdrawn, k, entry = (array[:, 0] for array in records[:-1])
+    lower, upper, failed, withdrawn, k, entry = (array[:, 0] for array in records[:6])
     times = np.unique(upper[failed > 0])
     if not len(times):
         return times, times
@@ -36,3 +36,20 @@ def product_limit(records: Records) -> tuple[np.ndarray, np.ndarray]:
             break
     drops = mass > 1e-5 / len(times)
     return times[drops], survival[drops]
+
+
+@np.errstate(all="ignore")
+def aalen_johansen(records: Records) -> tuple[np.ndarray, np.ndarray]:
+    """The times of `product_limit`, and (causes, times): the share of units failed from each cause by then.
+
+    Masked failures are shared among their candidates as the known ones are.
+    """
+    times, survival = product_limit(records)
+    known = [(records.failed * records.only_from(i)).sum() + 1e-9 for i in range(len(records.causes))]
+    odds = np.array([flags[:, 0] * count for flags, count in zip(records.causes, known)])
+    last = np.searchsorted(times, records.upper[:, 0], "right")
+    first = np.minimum(np.searchsorted(times, records.lower[:, 0], "right"), np.maximum(last - 1, 0))
+    weights = odds / odds.sum(axis=0) * records.failed[:, 0] / np.maximum(last - first, 1)
+    steps = [np.bincount(first, w, len(times) + 1) - np.bincount(last, w, len(times) + 1) for w in weights]
+    seen = np.cumsum(steps, axis=1)[:, :-1].clip(1e-12)
+    return times, np.cumsum(-np.diff(np.r_[1, survival]) * seen / seen.sum(axis=0), axis=1)

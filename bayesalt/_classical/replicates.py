@@ -32,7 +32,7 @@ class Replicates:
         numeric = origin.numeric
         truth: Params = {name: values[0] for name, values in origin.params.items()}
         # The truth is a good start. Only a family with a limit is apt to have a higher peak elsewhere.
-        starts = 3 if numeric.life.lifetime.limits else 0
+        starts = 3 if any(part.lifetime.limits for part in numeric.life.parts) else 0
         for size in sizes:
             ensemble = NumericModel(
                 numeric.life, simulate(numeric.life, truth, groups, size, rng), numeric.priors

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._analysis.numeric import NumericModel
 from .._numerics.differences import Frame, precise_derivatives
+from .._parameter import Role
 from .._support.errors import EstimationError
 from .ensemble import EnsembleFit, centred, full_loglik
 
@@ -50,6 +51,7 @@ def polish(fit: EnsembleFit) -> Peak:
     # A billion terms round too coarsely for that; a thousandth of a standard error is still a maximum.
     if move @ move > 1e-6:
         _explain(fit)
+    fit.position = fit.coordinates.snapped(fit.position)
     fit.params = {name: x + np.zeros(1) for name, x in fit.params_at(fit.position).items()}
     fit.loglik = loglik(fit.position)
     return Peak(fit, frame, whitening)
@@ -60,23 +62,20 @@ def _explain(fit: EnsembleFit) -> NoReturn:
     numeric, life = fit.numeric, fit.numeric.life
     moved = dict(zip(numeric.free, (fit.position - fit.coordinates.position(numeric.typical))[:, 0]))
     remedy = "Give proper priors and use sample(), hold a parameter with Fixed, or choose a simpler family."
-    records = numeric.records
-    level = life.window(0.0, np.where(records.upper > 0, records.upper, 1.0), records.covariates).level
-    for name in (name for name in life.free_factors if name in moved):
-        if not (level.entry(name) * records.failed).any():
+    for cause, part in zip(life.causes, numeric.of_causes()):
+        own = [name for name in part.free if life.parameters[name].cause]
+        if own and not part.records.failed.any():
             raise EstimationError(
-                "There is no finite MLE: no unit failed under the stress, so the likelihood is greatest "
-                f"at {name} = 0 or does not depend on it. Give `{name}` a proper prior and use sample()."
+                f"There is no finite MLE: no failure is from the cause {cause}, so the likelihood rises as "
+                f"its life grows without end. Give {', '.join(own)} proper priors and use sample()."
             )
-    if (
-        life.free_factors
-        and sum((level.entry(name) * records.failed).sum() for name in life.free_factors)
-        == records.failed.sum()
-    ):
-        raise EstimationError(
-            "There is no finite MLE: no unit failed at use stress, so the likelihood rises as life at "
-            "use stress and the acceleration grow together. Give proper priors and use sample()."
-        )
+        _explain_design(part, own)
+    if not life.causes:
+        _explain_design(numeric, numeric.free)
+    _explain_threshold(fit)
+    for part in numeric.independent if life.causes else ():
+        if part is not numeric:
+            find_peak(part)
     for limit, directions in life.lifetime.limits.items():
         if all(way * moved.get(name, 0) > 2 for name, way in directions.items()):
             ends = " and ".join(
@@ -86,13 +85,6 @@ def _explain(fit: EnsembleFit) -> NoReturn:
                 f"There is no finite MLE: the data prefer {limit}, the limit of {life.lifetime.name} as "
                 f"{ends} (log-likelihood {fit.loglik[0]:.4f}). Fit that family, or give proper priors and "
                 "use sample()."
-            )
-    for name in (name for name in life.coefficients if name in moved):
-        if len(np.unique((level.entry(name) + 0 * records.failed)[records.failed > 0])) < 2:
-            raise EstimationError(
-                "There is no finite MLE: every failure came at one stress level, which cannot settle "
-                f"`{name}`. Test at another level, hold it with Fixed, or give it a proper prior and use "
-                "sample()."
             )
     if not any(abs(distance) > 6 for distance in moved.values()):
         moved = dict(zip(numeric.free, 20 * _level_direction(fit)))
@@ -109,6 +101,53 @@ def _explain(fit: EnsembleFit) -> NoReturn:
         f"No finite MLE could be verified: the likelihood has a level ridge, so these data cannot tell "
         f"{', '.join(numeric.free)} apart. {remedy}"
     )
+
+
+def _explain_design(numeric: NumericModel, names: list[str]) -> None:
+    """Raises if the stresses at which units failed cannot settle one of those parameters."""
+    life, records = numeric.life, numeric.records
+    window = life.window(0.0, np.where(records.upper > 0, records.upper, 1.0), records.covariates)
+    factors = [life.parameters[name] for name in life.free_factors]
+    for name in (each.name for each in factors if each.name in names):
+        if not (window.entry(name) * records.failed).any():
+            raise EstimationError(
+                "There is no finite MLE: no unit failed under the stress, so the likelihood is greatest "
+                f"at {name} = 0 or does not depend on it. Give `{name}` a proper prior and use sample()."
+            )
+    for kind in {(each.stem, each.column) if each.column else () for each in factors if each.name in names}:
+        kin = [each.name for each in factors if kind == ((each.stem, each.column) if each.column else ())]
+        if not (records.failed * (1 - sum(map(window.entry, kin)))).any():
+            cause = "".join({f" from the cause {each.cause}" for each in factors if each.cause})
+            raise EstimationError(
+                f"There is no finite MLE: no unit failed{cause} at use stress, so the likelihood rises as life at "
+                "use stress and the acceleration grow together. Give proper priors and use sample()."
+            )
+    for name in (name for name in life.coefficients if name in names):
+        if len(np.unique((window.entry(name) + 0 * records.failed)[records.failed > 0])) < 2:
+            raise EstimationError(
+                "There is no finite MLE: every failure came at one stress level, which cannot settle "
+                f"`{name}`. Test at another level, hold it with Fixed, or give it a proper prior and use "
+                "sample()."
+            )
+
+
+def _explain_threshold(fit: EnsembleFit) -> None:
+    life = fit.numeric.life
+    for name, position in zip(fit.coordinates.names, fit.position[:, 0]):
+        if life.parameters[name].role is Role.THRESHOLD and not abs(position) < 8:
+            power, age = (
+                life.irregular_thresholds(fit.params).get(name, 2.0),
+                np.ravel(life.at_use(fit.params)[name])[0],
+            )
+            why = (
+                "grows without limit, since the density is infinite there. It has no peak short of that"
+                if power < 1 - 1e-6
+                else "rises all the way. That age is the estimate, but it has no standard error"
+            )
+            raise EstimationError(
+                f"There is no regular MLE: as `{name}` nears the first failure, at the age {age:.6g}, the "
+                f"likelihood {why}. Use sample(), give the times as intervals, or hold `{name}` with Fixed."
+            )
 
 
 def _level_direction(fit: EnsembleFit) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import sys
 from typing import Any
 
@@ -32,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a data file (CSV, TSV, text, xlsx, xls, ods), a .toml recipe, or a bundled data set's name",
     )
     add = parser.add_argument_group("model (each overrides the recipe)").add_argument
-    add("--family", help="such as weibull, lognormal or compound_rayleigh")
+    add("--family", help="such as weibull, lognormal or \"CompetingRisks('weibull')\"")
     add(
         "--step-at",
         type=float,
@@ -132,12 +133,12 @@ def _recipe(options: argparse.Namespace) -> Recipe:
     reading |= {"kinds": dict(text.rpartition("=")[::2] for text in options.kinds)} if options.kinds else {}
     priors: dict[str, str] = {}
     for text in options.prior:
-        name, _, prior = (part.strip() for part in text.partition("="))
-        if not name.isidentifier() or not prior or name in priors:
+        found = re.fullmatch(r"\s*(\w+(?:\[.*?\])?)\s*=\s*(\S.*)", text)
+        if not found or found[1] in priors:
             raise ModelError(
                 f'Cannot use --prior {text!r}. Give each parameter once, as in "shape=Gamma(4, 3)".'
             )
-        priors[name] = prior
+        priors[found[1]] = found[2].strip()
     fitting = {
         name: getattr(options, name) for name in ("method", "draws", "chains", "seed", "prob", "interval")
     }
@@ -167,7 +168,7 @@ def _is_self_evident(analysis: Analysis) -> bool:
     """Whether every column was used, in the role that is its own heading."""
     read_as, unused = (
         analysis.contents.provenance.read_as,
-        analysis.contents.unused(analysis.life.acceleration.columns),
+        analysis.contents.unused(analysis.life.columns),
     )
     return not read_as or (all(heading == role for heading, role in read_as) and not unused)
 

@@ -39,7 +39,17 @@ def evidence_of(numeric: NumericModel, random_seed: checks.Seed) -> Evidence:
         raise ModelError(
             f"A marginal likelihood needs proper priors, but that of {', '.join(improper)} is improper."
         )
-    density, rng = PosteriorDensity(numeric), np.random.default_rng(checks.seed(random_seed))
+    rng, parts = np.random.default_rng(checks.seed(random_seed)), numeric.independent
+    found = [_evidence(PosteriorDensity(part), rng) for part in parts]
+    # A cause whose parameters are all fixed has a likelihood and nothing more.
+    held = (part for part in numeric.causes if not part.free and parts[0] is not numeric)
+    constant = sum(float(part.likelihood.total(part.fixed)) for part in held)
+    return Evidence(
+        constant + sum(each.log_evidence for each in found), math.hypot(*(each.mcse for each in found))
+    )
+
+
+def _evidence(density: PosteriorDensity, rng: np.random.Generator) -> Evidence:
     if not density.names:
         return Evidence(float(density(np.empty((0, 1)))[0]), 0.0)
     with Progress(_DRAWS, "Marginal likelihood", None) as progress:

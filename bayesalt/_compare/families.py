@@ -8,19 +8,20 @@ import numpy as np
 import pandas as pd
 
 from .._analysis.analysis import as_life_data
-from .._lifetimes.families import BUILT_IN, as_family
-from .._lifetimes.family import Family
+from .._lifetimes import LifetimeChoice, as_family
+from .._lifetimes.families import BUILT_IN
 from .._model import Model
 from .._support import checks
 from .._support.display import from_rows, join_notes
 from .._support.errors import EstimationError, collected_warnings
+from .._support.faces import inner
 from .._support.values import code
 from .models import compare
 
 
 def rank_families(
     data: Any,
-    families: Iterable[str | Family] | None = None,
+    families: Iterable[LifetimeChoice] | None = None,
     stress: Any = None,
     method: str = "mle",
     priors: Mapping[str, Mapping[str, Any]] | None = None,
@@ -45,7 +46,7 @@ def rank_families(
             with collected_warnings() as doubts:
                 fits[name] = model.mle() if method == "mle" else model.sample(random_seed=seed)
             notes[name] = join_notes(
-                *doubts, "its fit depends on the unit of time" * (not model.family.unit_free)
+                *doubts, "its fit depends on the unit of time" * (not inner(model).life.lifetime.unit_free)
             )
         except ValueError as error:
             notes[name] = f"failed: {error}"

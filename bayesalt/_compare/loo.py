@@ -1,13 +1,18 @@
 """PSIS-LOO by unit: a row of 4,000 survivors is 4,000 observations that happen to be alike."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from .._data.contents import is_same_column
+from .._likelihood.over_batches import OverBatches
 from .._likelihood.sums import pointwise
 from .._numerics import special
 from .._results.sampled import SampledFit
 from .._summaries.estimates import is_saturated
+from .._support.errors import DataError, ModelError
+from .._support.labels import distinct_labels, positions
 from .._support.progress import Progress
 from .._support.stack import arviz_arrays, quiet
 
@@ -17,7 +22,7 @@ _HARMLESS_K = 0.5
 
 
 class Loo(NamedTuple):
-    """For one unit of each row of the observations. `counts` are the units on the rows."""
+    """For each batch; or for one unit of each row of the observations, whose units are the `counts`."""
 
     elpd: np.ndarray
     fitted: np.ndarray
@@ -26,18 +31,45 @@ class Loo(NamedTuple):
 
 
 def leave_one_out(fit: SampledFit) -> Loo:
-    records, size = fit.analysis.observations, fit.run.size
-    rows, results = len(records.lower), []
-    efficiency = min(fit.run.mixing.bulk or fit.run.least_ess / size or 1.0, 1.0)
-    with Progress(rows, "Leave-one-out", None) as progress, quiet():
-        for index in np.array_split(np.arange(rows), min(rows, 1 + rows * size // _CELLS)):
-            results += [
-                _one(loglik, efficiency)
-                for loglik in pointwise(fit.analysis.life, records.rows(index), fit.params)
-            ]
-            progress.advance(len(index))
-    elpd, fitted, shapes = np.array(results).T
-    return Loo(elpd, fitted, shapes, (records.failed + records.withdrawn)[:, 0])
+    records = fit.analysis.observations
+    with Progress(len(records.lower), "Leave-one-out", None) as progress:
+        return _loo(fit, _by_unit(fit, progress), (records.failed + records.withdrawn)[:, 0])
+
+
+def leave_batch_out(fit: SampledFit, column: str) -> Loo:
+    """For each label in the column. A model with batches in it predicts each as a new batch."""
+    analysis, records = fit.analysis, fit.analysis.observations
+    cells = analysis.contents.column(column)
+    if (places := positions(cells.tolist(), labels := distinct_labels(cells.tolist()))).min() < 0:
+        raise DataError(f"To leave out each label of `{column}`, every row needs one.")
+    batches, likelihood = analysis.life.batches, analysis.numeric.likelihood
+    if batches and isinstance(likelihood, OverBatches):
+        if not is_same_column(batches.column, column):
+            raise ModelError(
+                f"A fit with {batches.stress!r} can leave out a unit or a batch, but not by `{column}`."
+            )
+        return _loo(fit, likelihood.by_batch(fit.params).T, np.ones(len(labels)))
+    totals = np.zeros((len(labels), fit.run.size))
+    with Progress(len(records.lower), "Leave-one-out", None) as progress:
+        counts = (records.failed + records.withdrawn)[:, 0]
+        for place, count, loglik in zip(places[analysis.source_rows], counts, _by_unit(fit, progress)):
+            totals[place] += count * loglik
+    return _loo(fit, totals, np.ones(len(labels)))
+
+
+def _by_unit(fit: SampledFit, progress: Progress) -> Iterator[np.ndarray]:
+    records = fit.analysis.observations
+    rows = len(records.lower)
+    for index in np.array_split(np.arange(rows), min(rows, 1 + rows * fit.run.size // _CELLS)):
+        yield from pointwise(fit.analysis.life, records.rows(index), fit.params)
+        progress.advance(len(index))
+
+
+def _loo(fit: SampledFit, logliks: Iterable[np.ndarray], counts: np.ndarray) -> Loo:
+    efficiency = min(fit.run.mixing.bulk or fit.run.least_ess / fit.run.size or 1.0, 1.0)
+    with quiet():
+        elpd, fitted, shapes = np.array([_one(loglik, efficiency) for loglik in logliks]).T
+    return Loo(elpd, fitted, shapes, counts)
 
 
 def _one(loglik: np.ndarray, efficiency: float) -> tuple[float, float, float]:

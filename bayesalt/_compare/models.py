@@ -1,7 +1,8 @@
 """Several models of the same data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from .._results.sampled import SampledFit
 from .._support.display import from_rows, join_notes
 from .._support.errors import DataError, ModelError, collected_warnings, warn
 from .evidence import Evidence, evidence_of
-from .loo import leave_one_out, standard_error
+from .loo import leave_batch_out, leave_one_out, standard_error
 
 _MOST_PARETO_K = 0.7
 
@@ -37,8 +38,40 @@ def _evidence(fit: SampledFit) -> tuple[Evidence, str]:
     return evidence, join_notes(*doubts)
 
 
-def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
+def _check_same_data(fits: Mapping[str, SampledFit], kinds: Mapping[str, Sequence[np.ndarray]]) -> None:
+    first = next(iter(fits))
+    for name, fit in fits.items():
+        if _cause_counts(fit) != _cause_counts(fits[first]):
+            raise DataError(
+                f"{first!r} and {name!r} do not explain the same causes of failure, so they cannot be "
+                "compared. Use CompetingRisks in both, with `shared` for what should not differ."
+            )
+        if not all(np.array_equal(a, b) for a, b in zip(kinds[name][:2], kinds[first])):
+            raise DataError(
+                f"{first!r} and {name!r} were fitted to different data, so they cannot be compared."
+            )
+
+
+def _cause_counts(fit: SampledFit) -> dict[str, float]:
+    records = fit.analysis.observations
+    return {
+        label.casefold(): (records.failed * flags).sum()
+        for label, flags in zip(fit.analysis.life.causes, records.causes)
+    }
+
+
+def _column_to_leave_out(leave_out: Any, fits: Iterable[SampledFit]) -> str | None:
+    if not isinstance(leave_out, str):
+        raise ModelError(f'`leave_out` must be "unit", "batch" or a column, not {leave_out!r}.')
+    if leave_out != "batch":
+        return None if leave_out == "unit" else leave_out
+    return next((fit.analysis.life.batches.column for fit in fits if fit.analysis.life.batches), leave_out)
+
+
+def compare(posteriors: Mapping[str, Posterior], leave_out: str = "unit") -> pd.DataFrame:
     """Rank named fits to the same data, best first, by PSIS leave-one-out prediction of each unit.
+
+    With `leave_out="batch"`, or a column's name, whole batches are left out, and predicted as new ones.
 
     ================================ ================================================================
     `elpd`, `se`, `p_loo`            expected log predictive density, its error, effective parameters
@@ -52,17 +85,16 @@ def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
         raise ModelError('`compare` takes named fits, as in {"weibull": post_a, "lognormal": post_b}.')
     fits = {name: as_sampled(fit, "compare") for name, fit in posteriors.items()}
     kinds = {name: _kinds(fit.analysis.observations) for name, fit in fits.items()}
-    first = next(iter(fits))
-    for name in fits:
-        if not all(np.array_equal(a, b) for a, b in zip(kinds[name][:2], kinds[first])):
-            raise DataError(
-                f"{first!r} and {name!r} were fitted to different data, so they cannot be compared."
-            )
-    loos = {name: leave_one_out(fit) for name, fit in fits.items()}
+    first, column = next(iter(fits)), _column_to_leave_out(leave_out, fits.values())
+    _check_same_data(fits, kinds)
+    loos = {
+        name: leave_batch_out(fit, column) if column else leave_one_out(fit) for name, fit in fits.items()
+    }
+    what = "batch(es)" if column else "unit(s)"
     evidence = {name: _evidence(fit) for name, fit in fits.items()}
     order = sorted(fits, key=lambda name: -(loos[name].elpd @ loos[name].counts))
     favoured = max(fits, key=lambda name: np.nan_to_num(evidence[name][0].log_evidence, nan=-np.inf))
-    same_rows = all(
+    same_rows = bool(column) or all(
         np.array_equal(kinds[name][2], kinds[first][2])
         and np.array_equal(loos[name].counts, loos[first].counts)
         for name in fits
@@ -79,7 +111,7 @@ def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
         risky = int(loo.counts[~(loo.pareto_k <= _MOST_PARETO_K)].sum())
         if risky:
             warn(
-                f"The LOO of {name!r} is unreliable: {risky} unit(s) have a Pareto k above "
+                f"The LOO of {name!r} is unreliable: {risky} {what} have a Pareto k above "
                 f"{_MOST_PARETO_K}. They weigh heavily on the fit."
             )
         rows[name] = {
@@ -94,9 +126,10 @@ def compare(posteriors: Mapping[str, Posterior]) -> pd.DataFrame:
             "bayes_factor": factor,
             "factor_mcse": factor * math.hypot(own.mcse, best.mcse) * (name != favoured),
             "note": join_notes(
-                f"Pareto k is above {_MOST_PARETO_K} for {risky} unit(s)" * bool(risky),
+                f"Pareto k is above {_MOST_PARETO_K} for {risky} {what}" * bool(risky),
                 "its sampler's diagnostics failed" * bool(fits[name].doubts),
                 evidence_note,
             ),
         }
-    return from_rows(rows, "model", f"PSIS-LOO over {fits[first].analysis.data.n} units, best first")
+    over = f"{len(counts)} batches in {column}" if column else f"{fits[first].analysis.data.n} units"
+    return from_rows(rows, "model", f"PSIS-LOO over {over}, best first")

@@ -31,14 +31,18 @@ class Anchor(NamedTuple):
         return xp.sum_rows(self.shares * xp.log(ages))
 
 
-def anchor_of(numeric: NumericModel) -> Anchor:
-    life, records = numeric.life, numeric.records
+def exposure_weights(records: Records) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's log time, its share of the exposure and its rough cumulative hazard; and the rows' order."""
     units = records.group_size * (records.failed + records.withdrawn) + np.zeros(records.upper.shape)
     log_times = np.log(np.where((units > 0) & (records.upper > 0), records.upper, 1.0))
     order = np.argsort(log_times - 1e-9 * (records.failed > 0), axis=0)
     hazard = _rough_cumulative_hazard(records, units, order)
-    weights = units * hazard / (units * hazard).sum(axis=0)
+    return log_times, units * hazard / (units * hazard).sum(axis=0), hazard, order
 
+
+def anchor_of(numeric: NumericModel) -> Anchor:
+    life, records = numeric.life, numeric.records
+    log_times, weights, hazard, order = exposure_weights(records)
     rows, shares = _typical_rows(weights, order)
     times = np.exp(np.take_along_axis(log_times, rows, axis=0))
     covariates = [column[rows, 0] for column in records.covariates]
@@ -77,7 +81,7 @@ def _typical_rows(weights: np.ndarray, order: np.ndarray) -> tuple[np.ndarray, n
 def _centres(numeric: NumericModel, log_times: np.ndarray, weights: np.ndarray) -> dict[str, np.ndarray]:
     """Minus the slopes of the weighted regression of log time on the stress levels."""
     life = numeric.life
-    names = [name for name in life.stress_parameters if name in numeric.free]
+    names = [name for name in life.on_time if name in numeric.free]
     if not names:
         return {}
     level = life.window(0.0, np.ones((len(log_times), 1)), numeric.records.covariates).level

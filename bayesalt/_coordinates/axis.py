@@ -85,3 +85,24 @@ class Line(NamedTuple):
     def position(self, x: Array) -> Array:
         """The inverse of `value`, away from the bounds."""
         return np.log(x) if self.unit is None else x / self.unit
+
+
+class Fold(NamedTuple):
+    """For a search that may end on the `edge` of a range, 0 or 1, which it folds into a smooth peak at z = 0.
+
+    Far from the edge, z goes as the parameter's logarithm.
+    """
+
+    edge: float
+
+    def value(self, xp: Namespace, z: Array) -> tuple[Array, Array]:
+        if self.edge == 0:
+            return np.abs(np.sinh(z)) / 5, np.log(np.cosh(z) / 5)
+        return 1 / np.cosh(z), np.log(np.maximum(np.abs(np.tanh(z)) / np.cosh(z), 1e-300))
+
+    @np.errstate(all="ignore")
+    def position(self, x: Array) -> np.ndarray:
+        return np.asarray(np.arcsinh(5 * x) if self.edge == 0 else np.arccosh(1 / np.asarray(x)))
+
+
+FOLDED_FRACTION = Fold(1.0)

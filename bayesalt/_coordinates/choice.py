@@ -1,7 +1,7 @@
 """Builds a model's coordinates: plain ones, or those that straighten its posterior's ridge in some way."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,9 +9,12 @@ import numpy as np
 from .._analysis.numeric import NumericModel
 from .._likelihood.chunked import ChunkedLikelihood
 from .._numerics.arrays import Params
-from .anchor import Anchor, anchor_of
-from .axis import Axis, Line
-from .coordinates import Coordinates
+from .._parameter import Role
+from .anchor import anchor_of
+from .axis import Axis, Fold, Line
+from .ceiling import ceiling_of
+from .coordinates import Coordinates, Placer
+from .ladder import FEWEST_RUNGS, Ladder, ladder_factors, ladder_of
 from .pivot import Pivot
 from .ridge import Ridge
 
@@ -26,7 +29,7 @@ class Straightening(NamedTuple):
     With `stress`, the stress parameters are measured in spreads of log life.
     """
 
-    pivot: Literal["multiplier", "scale", None]
+    pivot: Literal["multiplier", "scale", "ladder", None]
     stress: bool = False
 
 
@@ -42,14 +45,24 @@ def has_conjugate_multiplier(numeric: NumericModel) -> bool:
 
 
 def _axis(numeric: NumericModel, name: str, within_prior: bool = True) -> Axis:
-    whole = (0.0 if numeric.life.is_positive(name) else -math.inf, math.inf)
+    whole = numeric.life.parameters[name].range
     unit = 1 / numeric.stress_spread[name][1] if name in numeric.life.coefficients else 1.0
     return Axis.between(*(numeric.priors[name].support if within_prior else whole), unit)
 
 
 def plain_coordinates(numeric: NumericModel, names: Iterable[str], within_priors: bool) -> Coordinates:
-    """Each parameter on an axis of its own."""
-    return Coordinates({name: _axis(numeric, name, within_priors) for name in names}, numeric.fixed)
+    """Each parameter on an axis of its own. Those of a search for the MLE reach the edges of the ranges."""
+    parameters = [numeric.life.parameters[name] for name in names]
+    axes: dict[str, Axis | Fold] = {
+        each.name: _axis(numeric, each.name, within_priors)
+        if within_priors or each.edge is None
+        else Fold(each.edge)
+        for each in parameters
+    }
+    ceilings = [
+        ceiling_of(numeric, each.name, within_priors) for each in parameters if each.role is Role.THRESHOLD
+    ]
+    return Coordinates(axes, numeric.fixed, ceilings)
 
 
 def _prior_width(numeric: NumericModel, name: str) -> float:
@@ -81,6 +94,8 @@ def _is_sparse(numeric: NumericModel) -> bool:
 
 def may_branch(numeric: NumericModel) -> bool:
     """With two shapes and a vague prior, a thin ridge towards a simpler family can branch off the body."""
+    if numeric.causes:
+        return any(map(may_branch, numeric.causes))
     own = numeric.life.lifetime.parameters.values()
     shapes = [each.name for each in own if not each.time_power and each.name in numeric.free]
     return len(shapes) > 1 and any(_prior_width(numeric, name) > _VAGUE_SHAPE_PRIOR for name in shapes)
@@ -88,13 +103,35 @@ def may_branch(numeric: NumericModel) -> bool:
 
 def straightenings(numeric: NumericModel, integrate: bool) -> list[Straightening]:
     """Those that apply, the most promising first. The last is to leave the ridge as it is."""
-    lifetime, multiplier = numeric.life.lifetime, numeric.life.lifetime.multiplier_name
+    if numeric.causes:
+        sparse = any(map(_is_sparse, numeric.causes))
+        stress_choices = [sparse, not sparse] if numeric.life.on_time else [False]
+        return [*(Straightening("scale", stress) for stress in stress_choices), Straightening(None)]
+    ways = _straightenings(numeric, integrate)
+    if _has_ladder(numeric):
+        return [Straightening("ladder"), *ways]
+    if integrate and sum(is_conjugate(numeric, name) for name in numeric.hazard_factors) >= FEWEST_RUNGS:
+        # Integrating many factors out does more good than any pivot, which would prevent it.
+        return list(
+            dict.fromkeys([*(way for way in ways if way.pivot != "multiplier"), Straightening(None), *ways])
+        )
+    return ways
+
+
+def _has_ladder(numeric: NumericModel) -> bool:
+    return bool(ladder_factors(numeric)) and is_loose(numeric, numeric.life.lifetime.core.scale)
+
+
+def _has_shapes(numeric: NumericModel) -> bool:
+    return len(set(numeric.free) & set(numeric.life.lifetime.core.parameters)) > 1
+
+
+def _straightenings(numeric: NumericModel, integrate: bool) -> list[Straightening]:
+    lifetime, multiplier = numeric.life.lifetime.core, numeric.life.multiplier
     exact = integrate and has_conjugate_multiplier(numeric)
-    has_shapes = len(set(numeric.free) & set(lifetime.parameters)) > 1
+    has_shapes = _has_shapes(numeric)
     sparse = has_shapes and _is_sparse(numeric)
-    scales_stress = (
-        has_shapes and numeric.life.acceleration.acts_on == "time" and bool(_loose_stress(numeric))
-    )
+    scales_stress = has_shapes and bool(_loose_stress(numeric))
     stress_choices = [sparse, not sparse] if scales_stress else [False]
 
     by_multiplier, by_scale = [], []
@@ -123,7 +160,8 @@ def in_logs(numeric: NumericModel, integrate: bool) -> Straightening:
 
 
 def _loose_stress(numeric: NumericModel) -> list[str]:
-    free = (name for name in numeric.life.stress_parameters if name in numeric.free)
+    has_spread = numeric.life.lifetime.core.timed and not numeric.life.lifetime.may_never_fail
+    free = (name for name in numeric.life.on_time if name in numeric.free and has_spread)
     return [name for name in free if _prior_width(numeric, name) > _WIDE_STRESS_PRIOR]
 
 
@@ -138,20 +176,47 @@ def pivot_of(numeric: NumericModel) -> Pivot:
     return Pivot(lifetime, line_of(numeric, name), probe, likelihood.events(name))
 
 
+def _straightener(
+    numeric: NumericModel, way: Straightening, own: Collection[str], by_inverse: bool
+) -> Ridge | Ladder | None:
+    """For one lifetime, and of its parameters only its `own`."""
+    lifetime = numeric.life.lifetime.core
+    scale = [name for name in own if name == lifetime.scale]
+    if way.pivot == "ladder":
+        return ladder_of(
+            numeric, {name: line_of(numeric, name) for name in [*scale, *ladder_factors(numeric)]}, by_inverse
+        )
+    names = [name for name in _loose_stress(numeric) * way.stress if name in own] + scale * (
+        way.pivot == "scale"
+    )
+    lines = {name: line_of(numeric, name) for name in names}
+    return Ridge(lifetime, lines, anchor_of(numeric), by_inverse) if lines else None
+
+
+def straighteners(numeric: NumericModel, way: Straightening, by_inverse: bool) -> list[Placer]:
+    """Each cause straightens the parameters that it does not share."""
+    if not numeric.causes:
+        return list(filter(None, [_straightener(numeric, way, numeric.free, by_inverse)]))
+    found = []
+    for part in filter(_has_shapes, numeric.causes):
+        own = [name for name in part.free if part.life.parameters[name].cause is not None]
+        own = [name for name in own if name in part.life.on_time or is_loose(part, name)]
+        climbs = (
+            way.pivot
+            and _has_ladder(part)
+            and {part.life.lifetime.core.scale, *ladder_factors(part)} <= set(own)
+        )
+        found.append(_straightener(part, Straightening("ladder") if climbs else way, own, by_inverse))
+    return list(filter(None, found))
+
+
 def straight_coordinates(
-    numeric: NumericModel,
-    way: Straightening,
-    names: list[str],
-    by_inverse: bool,
-    anchor: Anchor | None = None,
+    numeric: NumericModel, way: Straightening, names: list[str], placers: Sequence[Placer]
 ) -> Coordinates:
     """Over `names`. A multiplier that is not among them is integrated out, and needs no pivot."""
-    lifetime, axes = numeric.life.lifetime, plain_coordinates(numeric, names, within_priors=True).axes
-    scale = str(lifetime.scale)
-    if axes.get(scale) == Axis(0.0, None):
-        axes[scale] = Axis(0.0, None, wide=True)
-    on_ridge = _loose_stress(numeric) * way.stress + [scale] * (way.pivot == "scale")
-    lines = {name: line_of(numeric, name) for name in on_ridge}
-    ridge = Ridge(lifetime, lines, anchor or anchor_of(numeric), by_inverse) if lines else None
-    pivot = pivot_of(numeric) if way.pivot == "multiplier" and lifetime.multiplier_name in names else None
-    return Coordinates(axes, numeric.fixed, ridge, pivot)
+    axes, fixed, ceilings, _ = plain_coordinates(numeric, names, within_priors=True)
+    for scale in (str(part.lifetime.core.scale) for part in numeric.life.parts):
+        if axes.get(scale) == Axis(0.0, None):
+            axes[scale] = Axis(0.0, None, wide=True)
+    pivot = pivot_of(numeric) if way.pivot == "multiplier" and numeric.life.multiplier in names else None
+    return Coordinates(axes, fixed, [*placers, *ceilings], pivot)

@@ -1,14 +1,34 @@
 """`Coordinates`: the one change from parameters to the real line, for every sampler and optimiser."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from .._likelihood.sums import Sums
-from .._numerics.arrays import NUMPY, Array, Namespace, Params
-from .axis import Axis
+from .._numerics.arrays import NUMPY, Array, Namespace, Params, of_tests
+from .axis import Axis, Fold
 from .pivot import Pivot
-from .ridge import Ridge
+
+_ON_THE_FOLD = 2e-3
+
+
+class Placer(Protocol):
+    """Gives some parameters from their coordinates, and from the parameters placed before them."""
+
+    @property
+    def names(self) -> list[str]: ...
+
+    def place(self, xp: Namespace, position: Params, params: Params) -> tuple[Params, Array]:
+        """The parameters, and the log Jacobian."""
+
+    def position(self, params: Params) -> Params:
+        """At least roughly the inverse."""
+
+    def inputs(self) -> tuple[Any, Any]:
+        """Its arrays of rows, and its other numbers, for PyTensor to take as data."""
+
+    def with_inputs(self, rows: Any, constants: Any) -> "Placer": ...
 
 
 class Placed(NamedTuple):
@@ -21,12 +41,12 @@ class Placed(NamedTuple):
 class Coordinates(NamedTuple):
     """Positions have one leading entry for each axis. It works in NumPy and builds PyTensor graphs.
 
-    Each parameter follows its own axis, unless the `ridge` has a line for it or it is the `pivot`.
+    Each parameter follows its own axis, unless one of the `placers` has it, or it is the `pivot`.
     """
 
-    axes: dict[str, Axis]
+    axes: dict[str, Axis | Fold]
     fixed: Params
-    ridge: Ridge | None = None
+    placers: Sequence[Placer] = ()
     pivot: Pivot | None = None
 
     @property
@@ -37,9 +57,14 @@ class Coordinates(NamedTuple):
     def straightened(self) -> list[str]:
         """The parameters whose coordinates depend on the data."""
         return [
-            *(self.ridge.lines if self.ridge else ()),
+            *(name for each in self.placers for name in each.names),
             *([self.pivot.name] if self.pivot else ()),
         ]
+
+    @property
+    def folded(self) -> np.ndarray:
+        """For each coordinate, whether 0 stands for the edge of the parameter's range."""
+        return np.array([isinstance(axis, Fold) for axis in self.axes.values()], dtype=bool)
 
     def place(self, z: np.ndarray, xp: Namespace = NUMPY) -> Placed:
         """The parameters at `z`, with the fixed ones. Each step may use those of the steps before it."""
@@ -48,13 +73,12 @@ class Coordinates(NamedTuple):
         for name in (name for name in self.axes if name not in straightened):
             params[name], log_slope = self.axes[name].value(xp, position[name])
             log_slopes.append(log_slope)
-        if self.ridge:
-            for name in self.ridge.lines:
-                params[name], log_slope = self.ridge.value(xp, name, position[name], params)
-                log_slopes.append(log_slope)
+        for placer in self.placers:
+            values, log_slope = placer.place(xp, position, params)
+            params |= values
+            log_slopes.append(log_slope)
         if self.pivot:
-            name = self.pivot.name
-            params[name], log_slope, sums = self.pivot.place(xp, position[name], params)
+            params[self.pivot.name], log_slope, sums = self.pivot.place(xp, position[self.pivot.name], params)
             log_slopes.append(log_slope)
         return Placed(params, sum(log_slopes), sums)
 
@@ -66,8 +90,17 @@ class Coordinates(NamedTuple):
         """Where the parameters lie; NaN outside their bounds. For straightened ones it is only a start."""
         params = {**params, **self.fixed}
         position: dict[str, Array] = {name: axis.position(params[name]) for name, axis in self.axes.items()}
-        if self.ridge:
-            position |= {name: self.ridge.position(name, params) for name in self.ridge.lines}
+        shape = np.broadcast_shapes(*set(map(np.shape, position.values())))
+        for placer in self.placers:
+            position |= placer.position(params)
         if self.pivot:
-            position[self.pivot.name] = np.zeros(np.shape(params[self.pivot.name]))
-        return np.array(np.broadcast_arrays(*position.values()))
+            position[self.pivot.name] = 0.0
+        return np.array(np.broadcast_arrays(*position.values(), np.empty(shape))[:-1])
+
+    def snapped(self, z: np.ndarray) -> np.ndarray:
+        """Positions (coordinates, tests) where a search ended, with those next to an edge put on it."""
+        return np.where(self.folded[:, None] & (np.abs(z) < _ON_THE_FOLD), 0.0, z)
+
+    def take(self, tests: np.ndarray) -> "Coordinates":
+        """For some tests of an ensemble. A pivot is left to the caller, who has the likelihood."""
+        return self._replace(placers=of_tests(self.placers, tests)) if self.placers else self

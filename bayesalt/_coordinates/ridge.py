@@ -6,12 +6,12 @@ stress parameter is a difference of log scales, and is measured in the same unit
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._lifetimes import Lifetime
-from .._numerics.arrays import NUMPY, Array, Namespace, Params
+from .._numerics.arrays import NUMPY, Array, Namespace, Params, map_arrays
 from .._parameter import Parameter
 from .anchor import Anchor
 from .axis import Line
@@ -28,23 +28,34 @@ class Ridge(NamedTuple):
     by_inverse: bool
     """Whether NumPy's inverse of H may be used, where the lifetime has no formula for PyTensor."""
 
-    def value(self, xp: Namespace, name: str, z: Array, params: Params) -> tuple[Array, Array]:
-        """The parameter at the coordinate `z`, and the log of its slope."""
-        on_line, log_step = self._along_line(xp, name, z, params)
-        value, log_slope = self.lines[name].value(xp, on_line)
-        return value, log_step + log_slope
+    @property
+    def names(self) -> list[str]:
+        return list(self.lines)
 
-    def position(self, name: str, params: Params) -> Array:
-        """Roughly the inverse of `value`."""
-        origin, unit = (self._along_line(NUMPY, name, z, params)[0] for z in (0.0, 1.0))
-        return (self.lines[name].position(params[name]) - origin) / (unit - origin)
+    def place(self, xp: Namespace, position: Params, params: Params) -> tuple[Params, Array]:
+        placed, log_slopes = dict(params), list[Array]()
+        for name, line in self.lines.items():
+            on_line, log_step = self._along_line(xp, name, position[name], placed)
+            placed[name], log_slope = line.value(xp, on_line)
+            log_slopes.append(log_step + log_slope)
+        return placed, sum(log_slopes[1:], log_slopes[0])
+
+    def position(self, params: Params) -> Params:
+        def of(name: str) -> Array:
+            origin, unit = (self._along_line(NUMPY, name, z, params)[0] for z in (0.0, 1.0))
+            return (self.lines[name].position(params[name]) - origin) / (unit - origin)
+
+        return {name: of(name) for name in self.lines}
+
+    def inputs(self) -> tuple[Any, Any]:
+        return self.anchor[:2], (self.lines, map_arrays(np.squeeze, self.anchor[2:]))
+
+    def with_inputs(self, rows: Any, constants: Any) -> "Ridge":
+        return Ridge(self.lifetime, constants[0], Anchor(*rows, *constants[1]), by_inverse=False)
 
     @property
     def _scale(self) -> Parameter:
         return self.lifetime.timed[0]
-
-    def _shapes(self, params: Params) -> dict[str, Array]:
-        return {name: params[name] for name in self.lifetime.parameters if name != self.lifetime.scale}
 
     def _along_line(self, xp: Namespace, name: str, z: Array, params: Params) -> tuple[Array, Array]:
         """The point on the parameter's line at the coordinate `z`, and the log of its slope."""
@@ -65,23 +76,35 @@ class Ridge(NamedTuple):
             log_age, spread = self._log_life(xp, params)
             return log_age + spread * z, xp.log(spread)
         # Where H passes such a multiplier, its inverse bends too sharply for a straight line to follow.
-        level, shapes = self.anchor.cumulative_hazard * xp.exp(z), self._shapes(params)
+        level, shapes = self.anchor.cumulative_hazard * xp.exp(z), _shapes(lifetime, params)
         log_age = lifetime.log_age(xp, level, **shapes)
         shrunk = xp.wide_exp(-scale.time_power * log_age)
         return log_age, xp.log(level) - lifetime.hazards(xp, 1.0, {**shapes, scale.name: shrunk})[0]
 
     def _log_life(self, xp: Namespace, params: Params) -> tuple[Array, Array]:
-        """At unit scale: the log age at the anchor's cumulative hazard, and its slope in log H."""
-        lifetime, level, shapes = self.lifetime, self.anchor.cumulative_hazard, self._shapes(params)
-        at_unit_scale = {**shapes, self._scale.name: float(self._scale.positive)}
-        levels = (level / _HALF_STEP, level * _HALF_STEP)
-        if lifetime.log_age is not None:
-            early, late = (lifetime.log_age(xp, h, **shapes) for h in levels)
-        elif self.by_inverse:
-            early, late = (np.log(lifetime.age_at(h, at_unit_scale)) for h in levels)
-        else:
-            # The tangent at the scale itself is right for any family of location and scale in log time.
-            log_hazard, cumulative = lifetime.hazards(xp, xp.exp(0 * level), at_unit_scale)
-            spread = cumulative * xp.exp(-log_hazard)
-            return spread * xp.log(level / cumulative), spread
-        return (early + late) / 2, late - early
+        return log_life(xp, self.lifetime, self.anchor.cumulative_hazard, params, self.by_inverse)
+
+
+def _shapes(lifetime: Lifetime, params: Params) -> dict[str, Array]:
+    return {name: params[name] for name in lifetime.parameters if name != lifetime.scale}
+
+
+def log_life(
+    xp: Namespace, lifetime: Lifetime, level: Array, params: Params, by_inverse: bool
+) -> tuple[Array, Array]:
+    """At unit scale: the log age at which the cumulative hazard is `level`, and its slope in log H."""
+    shapes, scale = _shapes(lifetime, params), lifetime.timed[0]
+    at_unit_scale, levels = (
+        {**shapes, scale.name: float(scale.positive)},
+        (level / _HALF_STEP, level * _HALF_STEP),
+    )
+    if lifetime.log_age is not None:
+        early, late = (lifetime.log_age(xp, h, **shapes) for h in levels)
+    elif by_inverse:
+        early, late = (np.log(lifetime.age_at(h, at_unit_scale)) for h in levels)
+    else:
+        # The tangent at the scale itself is right for any family of location and scale in log time.
+        log_hazard, cumulative = lifetime.hazards(xp, xp.exp(0 * level), at_unit_scale)
+        spread = cumulative * xp.exp(-log_hazard)
+        return spread * xp.log(level / cumulative), spread
+    return (early + late) / 2, late - early

@@ -5,32 +5,53 @@ import math
 import numpy as np
 
 from .._analysis.numeric import NumericModel
-from .._life.stressed import StressedLife
 from .._parameter import Parameter, Role
+from .axis import Fold
+from .coordinates import Coordinates
 
 _MOST_STARTS = 250
+_MOST_FACTORS_SCANNED = 3
 
 
-def _offsets(life: StressedLife, parameter: Parameter) -> list[float]:
-    """From the typical value, on the log scale if the parameter is positive."""
-    if parameter.name in life.stress_parameters:
-        return [-1, 0.5, 2, 4] if parameter.role is Role.FACTOR else [0]
-    if not parameter.time_power:
-        return [-1.1, 0, 1.1]
-    # A lifetime with a limit can have maxima at several scales.
-    times = [-4.5, -3, -2, -1, 0, 1, 2.5] if life.lifetime.limits else [-1.5, 0, 1.5]
-    return [parameter.time_power * time for time in times]
+def _tried(numeric: NumericModel, parameter: Parameter) -> np.ndarray:
+    life, typical = numeric.life, numeric.typical[parameter.name]
+    if parameter.role is Role.FRACTION:
+        records = numeric.records
+        failed = numeric.size / (records.group_size * (records.failed + records.withdrawn)).sum(axis=0)
+        return np.clip(failed, 1e-12, 0.9) ** np.array([[0.95], [0.5], [0.1]])
+    if parameter.role in (Role.FACTOR, Role.COEFFICIENT):
+        offsets = [-1, 0.5, 2, 4] if parameter.positive and parameter.acts_on in ("time", "hazard") else [0]
+    elif parameter.time_power:
+        # A lifetime with a limit can have maxima at several scales.
+        wide = life.lifetime.limits or life.lifetime.may_never_fail
+        offsets = [
+            parameter.time_power * time
+            for time in ([-4.5, -3, -2, -1, 0, 1, 2.5] if wide else [-1.5, 0, 1.5])
+        ]
+    else:
+        offsets = [-1.1, 0, 1.1]
+    shift = np.array(offsets, dtype=float)[:, None]
+    return typical * np.exp(shift) if parameter.positive else typical + shift
 
 
-def starting_values(numeric: NumericModel, names: list[str]) -> dict[str, np.ndarray]:
-    """For each parameter, (values, tests) to try. Their product is the lattice that a search scans."""
-    life, typical = numeric.life, numeric.typical
-    offsets = {name: _offsets(life, life.parameters[name]) for name in names}
-    for name in reversed(names):
-        if math.prod(map(len, offsets.values())) > _MOST_STARTS:
-            offsets[name] = [0]
-    shifts = {name: np.array(values, dtype=float)[:, None] for name, values in offsets.items()}
-    return {
-        name: typical[name] * np.exp(shift) if life.is_positive(name) else typical[name] + shift
-        for name, shift in shifts.items()
-    }
+def lattice_axes(numeric: NumericModel, coordinates: Coordinates) -> list[np.ndarray]:
+    """For each coordinate, (values, tests) to try. Their product is the lattice that a search scans."""
+    life, zeros, straightened = (
+        numeric.life,
+        np.zeros((1, numeric.likelihood.tests)),
+        coordinates.straightened,
+    )
+    axes = {}
+    for name, axis in coordinates.axes.items():
+        parameter = life.parameters[name]
+        if parameter.role is Role.THRESHOLD:
+            axes[name] = ([[0.5], [1.5], [3.0]] if isinstance(axis, Fold) else [[-1.5], [0.5], [2.5]]) + zeros
+        elif name in straightened:
+            scanned = parameter.role is Role.FACTOR and len(life.free_factors) <= _MOST_FACTORS_SCANNED
+            axes[name] = ([[0.0], [1.0], [2.5]] if scanned else [[0.0]]) + zeros
+        else:
+            axes[name] = axis.position(_tried(numeric, parameter))
+    for name in (name for name in reversed(axes) if name not in straightened):
+        if math.prod(len(axis) for key, axis in axes.items() if key not in straightened) > _MOST_STARTS:
+            axes[name] = coordinates.axes[name].position(numeric.typical[name] + zeros)
+    return list(axes.values())

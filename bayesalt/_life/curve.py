@@ -1,48 +1,103 @@
-"""`LifeCurve`: life under one stress history."""
+"""`Curve`: life under one stress history, in NumPy. Times broadcast against the covariates and parameters."""
 
+import abc
 import functools
-from typing import NamedTuple
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from .._lifetimes import Lifetime
+from .._numerics import special
 from .._numerics.arrays import NUMPY, Array, Params, is_zero
+from .._numerics.quadrature import interval_nodes
+from .._numerics.roots import solve_increasing
 from .._stress.acceleration import Acceleration, Covariates, Held, Wear
-from .._stress.level import Level, Piece
-from .history import Window, hazards, total_gain
+from .._stress.level import Level, Piece, Sides
+from .history import Baseline, Window, hazards, total_gain
+
+_FOREVER = 1e300
 
 
-class LifeCurve(NamedTuple):
-    """In NumPy. Times broadcast against the covariates and the parameters."""
+class Curve(abc.ABC):
+    steady = True
+    """Whether the stress never changes, so that the curve has no kinks."""
+    may_never_fail = False
 
-    lifetime: Lifetime
-    acceleration: Acceleration
-    covariates: Covariates
-    origin: Level
-    """The level at which the lifetime's parameters are given."""
+    @abc.abstractmethod
+    def hazards(self, time: Array, params: Params) -> tuple[np.ndarray, np.ndarray]:
+        """log h and H."""
+
+    @abc.abstractmethod
+    def time_at(self, cumulative_hazard: Array, params: Params) -> np.ndarray:
+        """When the cumulative hazard reaches the given values."""
+
+    @abc.abstractmethod
+    def incidence(self, time: Array, params: Params, causes: Collection[str]) -> np.ndarray:
+        """The chance of having failed by then from one of the `causes`."""
+
+    def cumulative_hazard(self, time: Array, params: Params) -> np.ndarray:
+        return self.hazards(time, params)[1]
+
+    @np.errstate(all="ignore")
+    def solved_time(self, cumulative_hazard: Array, params: Params, guess: Array) -> np.ndarray:
+        """`time_at` for any curve."""
+        start = np.clip(np.nan_to_num(guess, nan=1.0), 1 / _FOREVER, _FOREVER)
+        if not self.may_never_fail:
+            return solve_increasing(lambda time: self.hazards(time, params), cumulative_hazard, start)
+        last = self.cumulative_hazard(_FOREVER, params)
+        reached = cumulative_hazard < last
+        goal = np.where(reached, cumulative_hazard, last / 2)
+        return np.where(
+            reached, solve_increasing(lambda time: self.hazards(time, params), goal, start), np.inf
+        )
+
+    @np.errstate(all="ignore")
+    def mean(self, params: Params) -> Array:
+        """The mean life; infinite where the tail is too heavy."""
+        # H(T) is a unit exponential. The trapezoid rule in log H is exact for a smooth history; the
+        # kinks of a changing one need a finer step.
+        step = 1 / 8 if self.steady else 1 / 64
+        shape = np.broadcast_shapes(*set(map(np.shape, params.values())))
+        nodes = np.exp(np.arange(-25, 6.4, step)).reshape(-1, *(1,) * len(shape))
+        total, last = np.zeros(shape), np.zeros(shape)
+        if self.may_never_fail and np.isinf(self.time_at(nodes[-1], params)).all():
+            return total + np.inf
+        for block in np.array_split(nodes, max(1, min(len(nodes), nodes.size * total.size // 50_000))):
+            for term in self.time_at(block, params) * np.exp(np.log(block) - block) * step:
+                last = np.where(np.isfinite(term), term, last)
+                total = total + np.where(np.isfinite(term), term, 0.0)
+        return np.where(last < 1e-5 * total, total, np.inf)
+
+
+class LifeCurve(Curve):
+    """Of one lifetime, whose parameters are given at the level `origin`."""
+
+    def __init__(
+        self,
+        lifetime: Lifetime,
+        acceleration: Acceleration,
+        covariates: Covariates,
+        sides: Sides,
+        origin: Level,
+    ) -> None:
+        self.lifetime, self.acceleration, self.covariates = lifetime, acceleration, covariates
+        self.sides, self._back = sides, origin.each(np.negative)
+        self.steady, self.may_never_fail = isinstance(acceleration, Held), lifetime.may_never_fail
 
     def window(self, start: Array, end: Array) -> Window:
         """The history up to `end`, split at `start`."""
-        acceleration, back = self.acceleration, self.origin.each(np.negative)
+        acceleration, back = self.acceleration, self._back
 
         def pieces(begins: Array, ends: Array) -> list[Piece]:
             found = acceleration.pieces(begins, ends, self.covariates)
             return [piece.plus(back) for piece in found] if back else found
 
-        on_time = acceleration.acts_on == "time"
+        on_time, level = acceleration.acts_on == "time", acceleration.level(end, self.covariates).plus(back)
         before = pieces(0.0, start) if on_time and not is_zero(start) else []
-        return Window(
-            before, pieces(start, end), acceleration.level(end, self.covariates).plus(back), on_time
-        )
-
-    def speed(self, params: Params) -> Array:
-        """The acceleration at the start, relative to the origin."""
-        level = self.acceleration.schedule(self.covariates).levels[0].plus(self.origin.each(np.negative))
-        return np.exp(level.log_factor(NUMPY, params))
+        return Window(before, pieces(start, end), level, on_time, self.sides)
 
     @np.errstate(all="ignore")
     def hazards(self, time: Array, params: Params) -> tuple[np.ndarray, np.ndarray]:
-        """log h and H."""
         time = np.asarray(time, dtype=float)
         window = self.window(0.0, np.where(time > 0, time, 1.0))
         log_hazard, parts = hazards(NUMPY, self.lifetime, window, params)
@@ -51,39 +106,90 @@ class LifeCurve(NamedTuple):
         cumulative = np.where(time > 0, np.where(overflowed, np.inf, total_gain(NUMPY, parts, params)), 0.0)
         return log_hazard + window.level.log_factor(NUMPY, params) + np.zeros_like(cumulative), cumulative
 
-    def cumulative_hazard(self, time: Array, params: Params) -> np.ndarray:
-        return self.hazards(time, params)[1]
-
     @np.errstate(all="ignore")
     def time_at(self, cumulative_hazard: Array, params: Params) -> np.ndarray:
-        """When the cumulative hazard reaches the given values."""
-        lifetime, goal = self.lifetime, np.asarray(cumulative_hazard, dtype=float)
+        baseline, goal = (
+            Baseline.of(NUMPY, self.lifetime, self.sides, params),
+            np.asarray(cumulative_hazard, dtype=float),
+        )
 
         def at_use(time: Array) -> Array:
             inside = (time > 0) & (time < np.inf)
-            return np.where(inside, lifetime.hazards(NUMPY, np.where(inside, time, 1.0), params)[1], time)
+            return np.where(inside, baseline.hazards(np.where(inside, time, 1.0))[1], time)
 
         if self.acceleration.acts_on == "time":
-            wear = Wear(lifetime.age_at(goal, params), shift=-self.origin.log_factor(NUMPY, params))
+            wear = Wear(baseline.age_at(goal), shift=self._back.log_factor(NUMPY, params))
+        elif any(piece.stacked for piece in self.window(0.0, 1.0).during):
+            return self.solved_time(goal, params, baseline.age_at(goal))
         else:
-            wear = Wear(goal, at_use, lambda amount: lifetime.age_at(amount, params))
+            wear = Wear(goal, at_use, baseline.age_at)
         return self.acceleration.time_at(wear, self.covariates, params)
+
+    def incidence(self, time: Array, params: Params, causes: Collection[str]) -> np.ndarray:
+        return -np.expm1(-self.cumulative_hazard(time, params))
 
     @np.errstate(all="ignore")
     def mean(self, params: Params) -> Array:
-        """The mean life; infinite where the tail is too heavy."""
-        held = self.acceleration if isinstance(self.acceleration, Held) else None
-        rescaled = held and (held.acts_on == "time" or not held.held)
-        if rescaled and (closed_form := self.lifetime.mean(params)) is not None:
-            return closed_form / self.speed(params)
-        # H(T) is a unit exponential. The trapezoid rule in log H is exact for a smooth history; the
-        # kinks of a changing one need a finer step.
-        step = 1 / 8 if held else 1 / 64
-        shape = np.broadcast_shapes(*map(np.shape, params.values()))
-        nodes = np.exp(np.arange(-25, 6.4, step)).reshape(-1, *(1,) * len(shape))
-        total, last = np.zeros(shape), np.zeros(shape)
-        for block in np.array_split(nodes, max(1, min(len(nodes), nodes.size * total.size // 50_000))):
-            for term in self.time_at(block, params) * np.exp(np.log(block) - block) * step:
-                last = np.where(np.isfinite(term), term, last)
-                total = total + np.where(np.isfinite(term), term, 0.0)
-        return np.where(last < 1e-5 * total, total, np.inf)
+        level, on_time = (
+            self.acceleration.schedule(self.covariates).levels[0],
+            self.acceleration.acts_on == "time",
+        )
+        if self.steady and (on_time or not level) and not self.sides.hazard:
+            baseline = Baseline.of(NUMPY, self.lifetime, self.sides, params)
+            if (closed_form := self.lifetime.mean(baseline.params)) is not None:
+                return closed_form / np.exp(
+                    level.plus(self._back).log_factor(NUMPY, params) + baseline.log_speed
+                )
+        return super().mean(params)
+
+
+class SeriesCurve(Curve):
+    """Of a unit that fails when the first of its causes does."""
+
+    def __init__(self, causes: Mapping[str, LifeCurve]) -> None:
+        self.causes, self.parts = causes, list(causes.values())
+        self.steady, self.may_never_fail = (
+            self.parts[0].steady,
+            all(part.may_never_fail for part in self.parts),
+        )
+
+    @np.errstate(all="ignore")
+    def hazards(self, time: Array, params: Params) -> tuple[np.ndarray, np.ndarray]:
+        log_hazards, totals = zip(*(part.hazards(time, params) for part in self.parts))
+        return np.asarray(functools.reduce(NUMPY.logaddexp, log_hazards)), sum(totals[1:], totals[0])
+
+    def time_at(self, cumulative_hazard: Array, params: Params) -> np.ndarray:
+        soonest = functools.reduce(np.fmin, (part.time_at(cumulative_hazard, params) for part in self.parts))
+        return soonest if len(self.parts) == 1 else self.solved_time(cumulative_hazard, params, soonest)
+
+    def mean(self, params: Params) -> Array:
+        return self.parts[0].mean(params) if len(self.parts) == 1 else super().mean(params)
+
+    @np.errstate(all="ignore")
+    def shares(self, lower: Array, upper: Array, group_size: Array, params: Params) -> np.ndarray:
+        """(causes, ...): the chance of each cause, for a failure in (lower, upper], or at that time."""
+        if np.all(lower == upper):
+            log_shares = np.array(
+                np.broadcast_arrays(*(part.hazards(upper, params)[0] for part in self.parts))
+            )
+        else:
+            shape = np.broadcast_shapes(
+                np.shape(lower), np.shape(upper), *set(map(np.shape, params.values()))
+            )
+            start, stop = (
+                np.reshape(end, (1,) * (len(shape) - np.ndim(end)) + np.shape(end)) for end in (lower, upper)
+            )
+            changes = self.parts[0].acceleration.schedule(self.parts[0].covariates).changes
+            times, log_weights = interval_nodes(start, stop, changes)
+            log_hazards, totals = zip(*(part.hazards(times, params) for part in self.parts))
+            gain = sum(totals) - self.cumulative_hazard(lower, params)
+            terms = np.array(np.broadcast_arrays(*log_hazards)) + log_weights - group_size * gain
+            log_shares = special.logsumexp(np.nan_to_num(terms, nan=-np.inf, neginf=-np.inf), axis=1)
+        return np.nan_to_num(special.softmax(log_shares, axis=0), nan=1 / len(self.parts))
+
+    def incidence(self, time: Array, params: Params, causes: Collection[str]) -> np.ndarray:
+        # Nodes beyond the last survivor would be wasted.
+        end = np.minimum(np.maximum(time, 1 / _FOREVER), self.time_at(40.0, params))
+        shares = self.shares(0.0 * end, end, 1.0, params)
+        own = sum(share for label, share in zip(self.causes, shares) if label in causes)
+        return own * -np.expm1(-self.cumulative_hazard(time, params))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._lifetimes.lifetime import Lifetime
 from .._numerics.arrays import NUMPY, Array, Namespace, Params, is_zero
-from .._stress.level import Level, Piece, ageing
+from .._stress.level import NO_SIDES, USE, Level, Piece, Sides, ageing
 
 _NARROW = 1e-4  # an interval this short, relative to its age, would lose digits in H(upper) - H(lower)
 _UNDERFLOW = 1e-290
@@ -20,15 +20,65 @@ class Window(NamedTuple):
     during: list[Piece]
     level: Level
     acts_on_time: bool
+    sides: Sides = NO_SIDES
+
+    def entry(self, name: str) -> Array:
+        """What a stress parameter multiplies at the end, whatever it acts on."""
+        sides = self.sides
+        return sum(
+            level.entry(name) for level in (self.level, sides.time, sides.hazard, *sides.parameters.values())
+        )
 
 
-def _at_cuts(
-    xp: Namespace, lifetime: Lifetime, cuts: list[Array], params: Params
-) -> tuple[list[Array], list[Array]]:
+class Baseline(NamedTuple):
+    """The lifetime as the sides of a window leave it. The window's own history then works on that."""
+
+    xp: Namespace
+    lifetime: Lifetime
+    params: Params
+    log_speed: Array = 0.0
+    log_gain: Array = 0.0
+
+    @classmethod
+    def of(cls, xp: Namespace, lifetime: Lifetime, sides: Sides, params: Params) -> "Baseline":
+        if not sides:
+            return cls(xp, lifetime, params)
+        moved = {
+            name: lifetime.parameters[name].moved(xp, params[name], level.log_factor(xp, params))
+            for name, level in sides.parameters.items()
+        }
+        return cls(
+            xp,
+            lifetime,
+            {**params, **moved},
+            sides.time.log_factor(xp, params),
+            sides.hazard.log_factor(xp, params),
+        )
+
+    def hazards(self, age: Array) -> tuple[Array, Array]:
+        xp, lifetime, params, log_speed, log_gain = self
+        log_hazard, cumulative = lifetime.hazards(
+            xp, age if is_zero(log_speed) else age * xp.exp(log_speed), params
+        )
+        if not is_zero(log_speed):
+            log_hazard = log_hazard + log_speed
+        return (
+            (log_hazard, cumulative)
+            if is_zero(log_gain)
+            else (log_hazard + log_gain, cumulative * xp.exp(log_gain))
+        )
+
+    def age_at(self, cumulative_hazard: Array) -> Array:
+        return self.lifetime.age_at(cumulative_hazard / np.exp(self.log_gain), self.params) / np.exp(
+            self.log_speed
+        )
+
+
+def _at_cuts(xp: Namespace, baseline: Baseline, cuts: list[Array]) -> tuple[list[Array], list[Array]]:
     """log h and H at ages in rising order. All but the last may be 0, where formulas need not be defined."""
     *earlier, last = [cut for cut in cuts if not is_zero(cut)]
     safe = [*(xp.where(cut > 0, cut, last) for cut in earlier), last]
-    log_hazards, totals = xp.on_each(lambda age: lifetime.hazards(xp, age, params), safe)
+    log_hazards, totals = xp.on_each(baseline.hazards, safe)
     zeros = [0.0] * (len(cuts) - len(safe))
     return zeros + log_hazards, [
         *zeros,
@@ -51,6 +101,10 @@ def _stretches(xp: Namespace, window: Window, params: Params) -> tuple[list[Piec
     return pieces, [*(piece.start for piece in pieces), pieces[-1].end]
 
 
+def _is_ramp_on_hazard(window: Window) -> bool:
+    return not window.acts_on_time and window.during[0].stacked
+
+
 def hazards(
     xp: Namespace, lifetime: Lifetime, window: Window, params: Params
 ) -> tuple[Array, list[tuple[Level, Array]]]:
@@ -58,14 +112,18 @@ def hazards(
 
     The gain comes in parts, each still to be multiplied by the acceleration of its level.
     """
+    baseline, first = Baseline.of(xp, lifetime, window.sides, params), window.during[0]
+    if _is_ramp_on_hazard(window):
+        gain = first.integral(xp, params, lambda time: baseline.hazards(time)[0])
+        return baseline.hazards(first.end)[0], [(USE, gain)]
     pieces, cuts = _stretches(xp, window, params)
-    log_hazards, totals = _at_cuts(xp, lifetime, cuts, params)
+    log_hazards, totals = _at_cuts(xp, baseline, cuts)
     return log_hazards[-1], [(piece.level, _less(b, a)) for piece, a, b in zip(pieces, totals, totals[1:])]
 
 
 def total_gain(xp: Namespace, parts: list[tuple[Level, Array]], params: Params) -> Array:
     """The cumulative hazard gained, from the parts that `hazards` gives."""
-    first, *others = (gain * xp.exp(level.log_factor(xp, params)) if level else gain for level, gain in parts)
+    first, *others = (gain * level.factor(xp, params) if level else gain for level, gain in parts)
     return sum(others, first)
 
 
@@ -76,8 +134,11 @@ def log_failure_chance(
 
     Where H(upper) - H(lower) would cancel or underflow, the hazard near the end is taken for a power of time.
     """
+    if _is_ramp_on_hazard(window):
+        return xp.log1mexp(-group_size * total_gain(xp, hazards(xp, lifetime, window, params)[1], params))
+    baseline = Baseline.of(xp, lifetime, window.sides, params)
     pieces, cuts = _stretches(xp, window, params)
-    log_hazards, totals = _at_cuts(xp, lifetime, cuts, params)
+    log_hazards, totals = _at_cuts(xp, baseline, cuts)
     parts = [(piece.level, _less(b, a)) for piece, a, b in zip(pieces, totals, totals[1:])]
     narrow = [piece.duration < _NARROW * piece.end for piece in pieces]
     if xp is NUMPY:
@@ -85,7 +146,7 @@ def log_failure_chance(
         if not (any(map(np.any, narrow)) or np.any(exposure < _UNDERFLOW)):
             return xp.log1mexp(-exposure)
 
-    nudged = _at_cuts(xp, lifetime, [cut * math.exp(-_NARROW) for cut in cuts[1:]], params)[0]
+    nudged = _at_cuts(xp, baseline, [cut * math.exp(-_NARROW) for cut in cuts[1:]])[0]
     powers = [1 + (at_end - just_before) / _NARROW for at_end, just_before in zip(log_hazards[1:], nudged)]
     for i, piece in enumerate(pieces):
         age = piece.end if i == len(pieces) - 1 else xp.where(piece.end > 0, piece.end, cuts[-1])

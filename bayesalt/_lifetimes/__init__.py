@@ -1,7 +1,19 @@
 """Lifetimes: all that gives log h and H at use stress."""
 
-from .families import BUILT_IN, as_family, families
+from .combinations import Combination, CompetingRisks, LifetimeChoice, LimitedFailure, Threshold, as_family
+from .families import BUILT_IN, families
 from .family import Family
-from .lifetime import Lifetime, Multiplier
+from .lifetime import Lifetime
 
-__all__ = ["BUILT_IN", "Family", "Lifetime", "Multiplier", "as_family", "families"]
+__all__ = [
+    "BUILT_IN",
+    "Combination",
+    "CompetingRisks",
+    "Family",
+    "Lifetime",
+    "LifetimeChoice",
+    "LimitedFailure",
+    "Threshold",
+    "as_family",
+    "families",
+]

@@ -97,11 +97,11 @@ class Family(Face["FamilyLifetime"]):
             raise ModelError(f"`hazards` must be a function of ({wanted}): {error}.") from None
 
     def __reduce_ex__(self, protocol: Any) -> Any:
-        from .families import BUILT_IN, as_family
+        from .families import BUILT_IN, plain_family
 
         # A built-in family holds lambdas, which plain pickle refuses; its name is enough.
         if BUILT_IN.get(self.name) is self:
-            return as_family, (self.name,)
+            return plain_family, (self.name,)
         fields = {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
         return functools.partial(type(self), **fields), ()
 

@@ -35,6 +35,8 @@ class Lifetime(abc.ABC):
     multiplier: Multiplier | None = None
     limits: Mapping[str, Mapping[str, int]] = {}
     """The simpler distributions that it tends to, each with the ways (+1 or -1) that the parameters go."""
+    may_never_fail = False
+    """Whether H may stay finite for ever."""
     has_quick_density = False
     """Whether `log_density` is much cheaper than `hazards`."""
     log_age: Callable[..., Array] | None = None
@@ -77,6 +79,16 @@ class Lifetime(abc.ABC):
     def stretched(self, params: Params, log_factor: Array) -> dict[str, Array]:
         """The parameters of lives that are exp(`log_factor`) times as long."""
         return {**params, **{each.name: each.stretched(params[each.name], log_factor) for each in self.timed}}
+
+    @property
+    def key(self) -> object:
+        """Equal for lifetimes that compute the same."""
+        return self
+
+    @property
+    def core(self) -> "Lifetime":
+        """The lifetime within it whose scale and shapes make the posterior's ridge."""
+        return self
 
     @functools.cached_property
     def timed(self) -> list[Parameter]:

@@ -11,10 +11,11 @@ from .._life.stressed import StressedLife
 from .._numerics.arrays import NUMPY, Array, Params, finite_or_least, of_tests
 from .._numerics.wide import WideArray
 from .._stress.level import Piece, ageing
+from .causes import CauseIntervals
 from .records import Records
-from .short_cuts import quick_blocks
+from .short_cuts import PlainFailures, quick_blocks, size_of
 from .sums import Exposures, Likelihood, Sums
-from .terms import Block, Intervals
+from .terms import Block, Intervals, Points
 
 _CHUNK = 64_000  # elements in a temporary: small enough to stay in the processor's cache
 _MANY_ROWS = 200
@@ -24,13 +25,13 @@ _EVERY = slice(None)
 np.empty(16 * _CHUNK)
 
 
-class _Data(NamedTuple):
+class PerTest(NamedTuple):
     """All that differs from test to test."""
 
     blocks: Sequence[Block]
     oldest: list[Piece]
     failures: np.ndarray
-    factor_failures: dict[str, np.ndarray]
+    events: dict[str, np.ndarray]
     """The failures at known times under each free acceleration factor."""
 
 
@@ -38,15 +39,23 @@ class ChunkedLikelihood:
     """Parameters are arrays of any one shape; for an ensemble, their last axis runs over the tests."""
 
     def __init__(self, life: StressedLife, records: Records) -> None:
-        self.lifetime, self.tests, blocks = life.lifetime, records.tests, quick_blocks(life, records)
-        levels = [block.at_failures for block in blocks if not isinstance(block, Intervals)]
-        under_factors = {
-            name: sum((np.ravel(level.entry(name)) for level in levels), np.zeros(1))
-            for name in life.free_factors
-        }
-        self._data = _Data(blocks, _oldest_rows(life, records), records.failed.sum(axis=0), under_factors)
-        self._rows = max((len(block.failures) for block in blocks), default=1)
-        self.has_intervals = len(levels) < len(blocks)
+        blocks = quick_blocks(life, records)
+        levels = [block.at_failures for block in blocks if isinstance(block, Points | PlainFailures)]
+        events = {name: np.zeros(1) for name in life.free_factors}
+        for parameter, total in (
+            entry for level in levels for entry in level.entries.items() if entry[0].name in events
+        ):
+            events[parameter.name] = events[parameter.name] + np.ravel(total)
+        self._hold(life, records, blocks, events)
+
+    def _hold(
+        self, life: StressedLife, records: Records, blocks: list[Block], events: dict[str, np.ndarray]
+    ) -> None:
+        self.lifetime, self.tests = life.lifetime, records.tests
+        oldest = _oldest_rows(life, records) if life.multiplier else []
+        self._data = PerTest(blocks, oldest, records.failed.sum(axis=0), events)
+        self._rows = max(map(size_of, blocks), default=1)
+        self.has_intervals = any(isinstance(block, Intervals | CauseIntervals) for block in blocks)
 
     @property
     def failures(self) -> np.ndarray:
@@ -55,7 +64,7 @@ class ChunkedLikelihood:
 
     def events(self, name: str) -> Array:
         """The failures whose hazard the multiplier, or a free factor, multiplies. One test gives a scalar."""
-        counts = self._data.factor_failures.get(name, self._data.failures)
+        counts = self._data.events.get(name, self._data.failures)
         return counts if self.tests > 1 else counts[0]
 
     def take(self, tests: np.ndarray) -> "ChunkedLikelihood":
@@ -86,12 +95,14 @@ class ChunkedLikelihood:
         return finite_or_least(self.sums(params).loglik)
 
     def sums(self, params: Params) -> Sums:
-        shape = np.broadcast(*params.values(), self.failures.squeeze()).shape
+        shape = np.broadcast_shapes(
+            self.failures.squeeze().shape, *{getattr(x, "shape", ()) for x in params.values()}
+        )
         grid = self._grid(math.prod(shape))
-        on_grid = {name: _on_grid(value, shape, grid) for name, value in params.items()}
+        on_grid = {name: lifted(value, shape, grid) for name, value in params.items()}
         rest, unfactored, by_factor = np.empty(grid), np.empty(grid), dict[str, np.ndarray]()
         for chunk in self._chunks(grid):
-            rest[chunk], (unfactored[chunk], factored) = self._sums_in(chunk, on_grid)
+            rest[chunk], (unfactored[chunk], factored) = self._sums_of(*self._chunk(chunk, on_grid))
             for name, exposure in factored.items():
                 if name not in by_factor:
                     by_factor[name] = np.empty(grid)
@@ -112,15 +123,16 @@ class ChunkedLikelihood:
         height = max(width // grid[1], 1)
         return ((slice(i, i + height), part) for part in columns for i in range(0, grid[0], height))
 
-    def _sums_in(self, chunk: tuple[slice, slice], on_grid: Params) -> Sums:
+    def _chunk(self, chunk: tuple[slice, slice], on_grid: Params) -> tuple[PerTest, Params]:
         down, across = chunk
         params = {name: x[down, :, across] if isinstance(x, np.ndarray) else x for name, x in on_grid.items()}
-        whole = self.tests == 1 or across == _EVERY
-        blocks = self._data.blocks if whole else of_tests(self._data.blocks, across)
-        return Likelihood(NUMPY, self.lifetime, blocks).sums(params)
+        return self._data if self.tests == 1 or across == _EVERY else of_tests(self._data, across), params
+
+    def _sums_of(self, data: PerTest, params: Params) -> Sums:
+        return Likelihood(NUMPY, self.lifetime, data.blocks).sums(params)
 
 
-def _on_grid(value: Array, shape: tuple[int, ...], grid: tuple[int, int]) -> Array:
+def lifted(value: Array, shape: tuple[int, ...], grid: tuple[int, int]) -> Array:
     """With an axis for the rows in the middle."""
     if not isinstance(value, np.ndarray):
         return np.float64(value)

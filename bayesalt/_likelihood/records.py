@@ -1,12 +1,11 @@
 """`Records`: the numeric form of one test, or of an ensemble of simulated ones."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._data.contents import Contents
-from .._life.stressed import StressedLife
-from .._numerics.arrays import map_arrays, of_tests
+from .._numerics.arrays import joined, map_arrays, of_tests
 
 
 class Records(NamedTuple):
@@ -23,12 +22,15 @@ class Records(NamedTuple):
     group_size: np.ndarray
     entry: np.ndarray
     covariates: list[np.ndarray]
+    causes: Sequence[np.ndarray] = ()
+    """For each competing cause, 1 where the row's failures may be from it."""
+    batch: np.ndarray | None = None
 
     @property
     def tests(self) -> int:
         return self.lower.shape[1]
 
-    def rows(self, index: np.ndarray) -> "Records":
+    def rows(self, index: np.ndarray | slice) -> "Records":
         return map_arrays(lambda array: array[index], self)
 
     def by_stress(self, *more: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -39,12 +41,30 @@ class Records(NamedTuple):
 
     def pooled(self) -> "Records":
         """One test's observations in a form that does not depend on how its table was spelled or ordered."""
-        kinds, _, index = self.by_stress(self.upper, self.lower, self.failed > 0, self.group_size, self.entry)
-        upper, lower, _, group_size, entry, *covariates = kinds.T[:, :, None]
+        marks = [*self.causes, *([] if self.batch is None else [self.batch])]
+        _, first, index = self.by_stress(
+            self.upper, self.lower, self.failed > 0, self.group_size, self.entry, *marks
+        )
         failed, withdrawn = (
             np.bincount(index, counts[:, 0])[:, None] for counts in (self.failed, self.withdrawn)
         )
-        return Records(lower, upper, failed, withdrawn, group_size, entry, covariates)
+        return self.rows(first)._replace(failed=failed, withdrawn=withdrawn)
+
+    def only_from(self, cause: int) -> np.ndarray:
+        """Where the row's failures can be from no other cause."""
+        return (self.causes[cause] > 0) & (sum(self.causes) == 1)
+
+    def of_cause(self, cause: int, sure: bool = False) -> "Records":
+        """With the other causes' failures as withdrawals. Masked ones are shared out, unless it is `sure`.
+
+        That is exact for failures at known times with known causes, and otherwise only a guide.
+        """
+        share = self.only_from(cause) if sure else self.causes[cause] / sum(self.causes)
+        own, others = self._replace(failed=self.failed * share, causes=()), self.failed * (1 - share)
+        if (self.lower == self.upper).all():
+            return own._replace(withdrawn=self.withdrawn + others)
+        middle = (self.lower + self.upper) / 2
+        return joined([own, own._replace(lower=middle, upper=middle, failed=0 * others, withdrawn=others)])
 
     def take(self, tests: np.ndarray) -> "Records":
         return of_tests(self, tests)
@@ -62,41 +82,3 @@ class Records(NamedTuple):
         one = of_tests(self, slice(index, index + 1))
         used = (one.failed + one.withdrawn)[:, 0] > 0
         return one if used.all() else one.rows(used)
-
-
-def stacked(parts: list[Records]) -> Records:
-    """The rows of the parts, one after another."""
-    if len(parts) == 1:
-        return parts[0]
-    *arrays, covariates = zip(*parts)
-    return Records._make([*map(np.concatenate, arrays), list(map(np.concatenate, zip(*covariates)))])
-
-
-def observations(contents: Contents, life: StressedLife) -> tuple[Records, np.ndarray]:
-    """Records whose rows each hold groups with one and the same fate, and the data row of each."""
-    values = contents.standard
-    failure = np.isfinite(values["upper"])
-    end = np.where(failure, values["upper"], values["lower"])
-    source, is_removal = np.nonzero(np.column_stack([values["count"], values["removed"]]))
-    removal = is_removal.astype(bool)
-    count = np.where(removal, values["removed"][source], values["count"][source])
-    failed = count * (failure[source] & ~removal)
-    records = Records(
-        np.where(removal, end[source], values["lower"][source]),
-        end[source],
-        failed,
-        count - failed,
-        values["group_size"][source],
-        values["entry"][source],
-        [column[source] for column in life.covariates(contents.column, contents.row_name)],
-    )
-    return map_arrays(lambda array: array[:, None], records), source
-
-
-def merged(records: Records, source: np.ndarray) -> Records:
-    """Observations with each removal put back on its failure's row, so that it costs no second row."""
-    exact = (records.lower == records.upper)[:, 0]
-    repeat = np.r_[False, (source[1:] == source[:-1]) & exact[:-1]]
-    withdrawn = records.withdrawn.copy()
-    withdrawn[np.flatnonzero(repeat) - 1] += withdrawn[repeat]
-    return records._replace(withdrawn=withdrawn).rows(~repeat)

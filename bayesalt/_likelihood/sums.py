@@ -1,15 +1,16 @@
 """Adds up the likelihood's terms, over all the rows or for each one, in NumPy or PyTensor."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
 from .._life.stressed import StressedLife
 from .._lifetimes import Lifetime
 from .._numerics.arrays import NUMPY, Array, Namespace, Params, finite_or_least
+from .causes import blocks_of
 from .records import Records
-from .terms import Block, blocks_of
+from .terms import Block
 
 
 class Exposures(NamedTuple):
@@ -75,22 +76,32 @@ class Likelihood(NamedTuple):
         return self.typical_multiplier
 
 
+def row_sums(xp: Namespace, lifetime: Lifetime, block: Block, params: Params) -> tuple[Array, Array]:
+    """For each row of the block: the rest of its log-likelihood, and its exposure."""
+    rest, exposures = list[Array](), list[Array]()
+    for values, weights, level in block.terms(xp, lifetime, params):
+        (rest if level is None else exposures).append(
+            weights * (values * level.factor(xp, params) if level else values)
+        )
+    return sum(rest[1:], rest[0]), sum(exposures[1:], exposures[0]) if exposures else 0.0
+
+
 def by_row(xp: Namespace, life: StressedLife, records: Records, params: Params) -> Array:
     """Each row's log-likelihood. NumPy takes draws, and PyTensor scalars or a value for each row."""
     total: Array = xp.of_data(np.zeros((len(records.lower), 1)))
     for rows, block in blocks_of(life, records):
         own = {name: xp.of_rows(value, rows) for name, value in params.items()}
-        parts = [
-            weights * (values if level is None else -values * xp.exp(level.log_factor(xp, own)))
-            for values, weights, level in xp.of_data(block).terms(xp, life.lifetime, own)
-        ]
-        values = sum(parts[1:], parts[0])
+        rest, exposure = row_sums(xp, life.lifetime, xp.of_data(block), own)
+        values = rest - exposure
         total = total + values if len(rows) == len(records.lower) else xp.add_to_rows(total, rows, values)
     return total
 
 
 @np.errstate(all="ignore")
 def pointwise(life: StressedLife, records: Records, params: Params) -> np.ndarray:
-    """The log-likelihood of one group from each row of `observations`, as (rows, draws)."""
-    draws = np.zeros(max(map(np.size, params.values())))
-    return finite_or_least(by_row(NUMPY, life, records.one_of_each(), params) + draws)
+    """The log-likelihood of one group from each row of `observations`, as (rows, draws), in its own batch."""
+    own = {name: params[name] for name in life.parameters}
+    draws = np.zeros(max(map(np.size, own.values())))
+    if life.batches:
+        own = life.batches.given(own, life.batches.of_rows(params, np.ravel(cast(np.ndarray, records.batch))))
+    return finite_or_least(by_row(NUMPY, life, records.one_of_each(), own) + draws)

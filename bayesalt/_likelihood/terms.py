@@ -21,7 +21,7 @@ from .records import Records
 class Term(NamedTuple):
     """Each row adds its weight times its value to the log-likelihood.
 
-    An exposure is subtracted instead, once it is multiplied by the hazard factor of its level.
+    An exposure is subtracted instead, once it is multiplied by its level's free factor, if that has one.
     """
 
     values: Array
@@ -51,13 +51,21 @@ class Points(NamedTuple):
     def rows_in(records: Records) -> np.ndarray:
         return ((records.lower > records.entry) & (records.failed + records.withdrawn > 0)).any(axis=1)
 
+    @staticmethod
+    def spans(records: Records) -> tuple[Array, np.ndarray, np.ndarray, np.ndarray]:
+        """The start and end of each row's window, its failures, and its units at risk."""
+        lived = records.lower > records.entry
+        at_risk = records.group_size * (records.failed + records.withdrawn) * lived
+        start, end = (
+            records.entry if records.entry.any() else 0.0,
+            np.where(lived, records.lower, records.upper),
+        )
+        return start, end, records.failed * (records.lower == records.upper), at_risk
+
     @classmethod
     def of(cls, life: StressedLife, records: Records) -> "Points":
-        lived = records.lower > records.entry
-        start = records.entry if records.entry.any() else 0.0
-        window = life.window(start, np.where(lived, records.lower, records.upper), records.covariates)
-        at_risk = records.group_size * (records.failed + records.withdrawn) * lived
-        failures = records.failed * (records.lower == records.upper)
+        start, end, failures, at_risk = cls.spans(records)
+        window = life.window(start, end, records.covariates)
         return cls(window._replace(level=USE), failures, at_risk, window.level.each(lambda x: x * failures))
 
     def terms(self, xp: Namespace, lifetime: Lifetime, params: Params) -> Iterator[Term]:
@@ -65,7 +73,10 @@ class Points(NamedTuple):
         yield Term(log_hazard, self.failures)
         yield from acceleration_terms(xp, self.at_failures, params)
         for level, gain in gains:
-            yield Term(gain, self.at_risk, exposure_at=level)
+            if level.lone_factor or not level:
+                yield Term(gain, self.at_risk, exposure_at=level)
+            else:
+                yield Term(gain * level.factor(xp, params), self.at_risk, exposure_at=USE)
 
 
 class Intervals(NamedTuple):
@@ -79,14 +90,17 @@ class Intervals(NamedTuple):
     def rows_in(records: Records) -> np.ndarray:
         return np.asarray(((records.upper > records.lower) & (records.failed > 0)).any(axis=1))
 
-    @classmethod
-    def of(cls, life: StressedLife, records: Records) -> "Intervals":
+    @staticmethod
+    def spans(records: Records) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The start and end of each row's window, and its failures."""
         wide = records.upper > records.lower
         # Rows that are exact in some tests of an ensemble get a harmless window there, and no weight.
-        window = life.window(
-            np.where(wide, records.lower, records.upper / 2), records.upper, records.covariates
-        )
-        return cls(window, records.failed * wide, records.group_size)
+        return np.where(wide, records.lower, records.upper / 2), records.upper, records.failed * wide
+
+    @classmethod
+    def of(cls, life: StressedLife, records: Records) -> "Intervals":
+        start, end, failures = cls.spans(records)
+        return cls(life.window(start, end, records.covariates), failures, records.group_size)
 
     def terms(self, xp: Namespace, lifetime: Lifetime, params: Params) -> Iterator[Term]:
         yield Term(log_failure_chance(xp, lifetime, self.window, self.group_size, params), self.failures)
@@ -98,10 +112,3 @@ def acceleration_terms(xp: Namespace, at_failures: Level, params: Params) -> Ite
         yield Term(coefficient(xp, parameter, params), weights)
     if not is_zero(at_failures.offset):
         yield Term(1.0, at_failures.offset)
-
-
-def blocks_of(life: StressedLife, records: Records) -> Iterator[tuple[np.ndarray, Block]]:
-    """A block for each kind of row that there is, with the indices of its rows."""
-    for kind in (Points, Intervals):
-        if len(rows := np.flatnonzero(kind.rows_in(records))):
-            yield rows, kind.of(life, records.rows(rows))

@@ -1,84 +1,104 @@
 """Tests the two assumptions of a constant-stress model: one shape at every level, and the law."""
 
-from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._analysis.joint_prior import JointPrior
+from .._analysis.analysis import Analysis
 from .._analysis.numeric import NumericModel
 from .._classical.ensemble import EnsembleFit, centred
 from .._life.stressed import StressedLife
+from .._lifetimes import CompetingRisks
 from .._likelihood.records import Records
 from .._numerics import special
-from .._priors import Prior
+from .._parameter import Parameter
 from .._quantities.quantity import stress_label
 from .._results.fits import as_analysis
-from .._stress import LogLinear
+from .._stress import Factor
 from .._support.display import from_rows, join_notes
 from .._support.errors import EstimationError, ModelError
+from .._support.values import replaced
 
 _MOST_LEVELS = 20
 _FEW_FAILURES = 5
+_LEVEL = "stress level"
 
 
-def _fit(life: StressedLife, records: Records, priors: Mapping[str, Prior]) -> EnsembleFit:
-    kept = {name: prior for name, prior in priors.items() if name in life.parameters}
-    return EnsembleFit(centred(NumericModel(life, records, JointPrior.completed(life, kept))), starts=8)
+class _Rung(NamedTuple):
+    """One of the nested models: its log-likelihood and its free parameters."""
+
+    loglik: float
+    size: int
+
+    @classmethod
+    def of(cls, *fits: EnsembleFit) -> "_Rung":
+        return cls(sum(fit.loglik[0] for fit in fits), sum(len(fit.numeric.free) for fit in fits))
+
+
+def _fit(analysis: Analysis, stress: Any, records: Records, levels: int = 0) -> EnsembleFit:
+    """The analysis's family under another stress, which may have a factor of that many `levels`."""
+    life, batches = analysis.life, analysis.life.batches
+    labels = {"cause": list(life.causes), _LEVEL: list(map(str, range(levels)))} | (
+        {batches.column: batches.labels} if batches else {}
+    )
+    family = analysis.family
+    if isinstance(family, CompetingRisks):
+        own = {name for each in life.lifetime.parameters.values() for name in each.names}
+        shared = [name for name in family.shared if name in own]
+        # Causes that share an acceleration share the one that stands in for it.
+        family = replaced(
+            family, shared=shared + [f"accel[{_LEVEL}]"] * (levels > 0 and len(shared) < len(family.shared))
+        )
+    other = StressedLife.of(family, stress, labels)
+    fixed = {
+        name: prior
+        for name, prior in analysis.priors.items()
+        if name in other.parameters and name not in other.stress_parameters
+    }
+    return EnsembleFit(centred(NumericModel(other, records, fixed)), starts=8)
+
+
+def _remedy(analysis: Analysis, shapes: list[Parameter]) -> str:
+    acceleration, shape = analysis.life.acceleration, shapes[0].stem
+    stress = (
+        replaced(acceleration.laws[0].stress, acts_on=shape)
+        if acceleration.laws
+        else Factor(acceleration.columns[0], acts_on=shape)
+    )
+    return f"to let {shape} change with stress, add {stress!r}"
 
 
 def check_common_shape(model: Any) -> pd.DataFrame:
     """Likelihood-ratio tests for a `Model` (or a fit) whose groups each ran at a constant stress.
 
     "common shape" sets a separate fit at each level against one in which stress changes only the scale.
-    "life-stress law" sets free scales against the model's law, where there are levels to spare. A small
-    `p_value` rejects the assumption. Levels with no finite MLE of their own are left out, and named.
+    "life-stress law" sets free scales against the model's law, where there are levels to spare; if the
+    model has a law on a parameter, it sets the separate fits against the model. A small `p_value` rejects
+    the assumption. Levels with no finite MLE of their own are left out, and named.
     """
     analysis = as_analysis(model, "check_common_shape")
-    life, records, priors = analysis.life, analysis.observations, analysis.priors
+    life, records = analysis.life, analysis.observations
     if life.acceleration.varies or not records.covariates:
         raise ModelError(
             "The common-shape check needs groups at constant stresses: ConstantStress or a life-stress law."
         )
-    own = life.lifetime.parameters.values()
-    shapes = [each.name for each in own if not each.time_power and each.name in priors.free]
+    shapes = [
+        each
+        for each in life.lifetime.parameters.values()
+        if not each.time_power and each.name in analysis.priors.free
+    ]
     levels, first, index = records.by_stress()
     if not 1 < len(levels) <= _MOST_LEVELS:
         raise ModelError(
-            f"The common-shape check needs 2 to {_MOST_LEVELS} stress levels, and the data have "
-            f"{len(levels)}."
+            f"The common-shape check needs 2 to {_MOST_LEVELS} stress levels, and the data have {len(levels)}."
         )
-    labels = [stress_label(analysis.stress_of(row)) for row in first]
-    parts = {i: records.rows(index == i) for i in range(len(levels))}
-    alone = {
-        i: _fit(StressedLife.of(analysis.family, None), part._replace(covariates=[]), priors)
-        for i, part in parts.items()
-        if part.failed.any()
-    }
+    labels = [stress_label(analysis.stress_of(row, with_batch=False)) for row in first]
+    parts = {i: records.rows(index == i)._replace(covariates=[], batch=None) for i in range(len(levels))}
+    alone = {i: _fit(analysis, None, part) for i, part in parts.items() if part.failed.any()}
     alone = {i: fit for i, fit in alone.items() if fit.exists[0]}
     if len(alone) < 2:
         raise EstimationError("Fewer than two stress levels have enough failures for a fit of their own.")
-
-    used = np.isin(index, list(alone))
-    ladder = {
-        "separate": (
-            sum(fit.loglik[0] for fit in alone.values()),
-            sum(len(fit.numeric.free) for fit in alone.values()),
-        )
-    }
-    joint = {"law": _fit(life, records.rows(used), priors)}
-    if life.coefficients:
-        indicators = [1.0 * (index.reshape(-1, 1)[used] == i) for i in list(alone)[1:]]
-        free_scales = StressedLife.of(
-            analysis.family, [LogLinear(f"level {i}", 0) for i in range(len(indicators))]
-        )
-        family_priors = {name: priors[name] for name in life.lifetime.parameters}
-        joint = {
-            "scales": _fit(free_scales, records.rows(used)._replace(covariates=indicators), family_priors),
-            **joint,
-        }
-    ladder |= {name: (fit.loglik[0], len(fit.numeric.free)) for name, fit in joint.items()}
 
     left_out = [labels[i] for i in parts if i not in alone]
     note = join_notes(
@@ -86,18 +106,22 @@ def check_common_shape(model: Any) -> pd.DataFrame:
         "a level has few failures, so the p-value is rough"
         * any(parts[i].failed.sum() < _FEW_FAILURES for i in alone),
     )
-    rows, steps = {}, list(ladder.values())
-    for name, (wider, wider_size), (narrower, size) in zip(
-        ("common shape", "life-stress law"), steps, steps[1:]
-    ):
-        if (df := wider_size - size) > 0:
-            p = float(special.chdtrc(df, statistic := max(2 * (wider - narrower), 0.0)))
+    rows = {}
+    for name, (wider, narrower) in _nested(analysis, index, alone, shapes).items():
+        if (df := wider.size - narrower.size) > 0:
+            p = float(special.chdtrc(df, statistic := max(2 * (wider.loglik - narrower.loglik), 0.0)))
+            remedy = (
+                _remedy(analysis, shapes)
+                if p < 0.05 and name == "common shape" and shapes and not life.changes_parameters
+                else ""
+            )
+            verdict = "rejected" if p < 0.05 else "not rejected"
             rows[name] = {
                 "statistic": statistic,
                 "df": df,
                 "p_value": p,
-                "verdict": "rejected" if p < 0.05 else "not rejected",
-                "note": note,
+                "verdict": verdict,
+                "note": join_notes(note, remedy),
             }
     if not rows:
         raise ModelError(
@@ -105,7 +129,44 @@ def check_common_shape(model: Any) -> pd.DataFrame:
             "nothing to test."
         )
     estimates = (
-        f"\n{name}: " + "; ".join(f"{fit.params[name][0]:.3g} at {labels[i]}" for i, fit in alone.items())
-        for name in shapes
+        f"\n{each.name}: "
+        + "; ".join(f"{fit.params[each.name][0]:.3g} at {labels[i]}" for i, fit in alone.items())
+        for each in shapes
     )
     return from_rows(rows, "assumption", "Likelihood-ratio tests" + "".join(estimates))
+
+
+def _nested(
+    analysis: Analysis, index: np.ndarray, alone: dict[int, EnsembleFit], shapes: list[Parameter]
+) -> dict[str, tuple[_Rung, _Rung]]:
+    """For each assumption, the model without it and the model with it, on the levels that have a fit `alone`."""
+    life, used = analysis.life, np.isin(index, list(alone))
+    records, random = analysis.observations.rows(used), [life.batches.stress] if life.batches else []
+    by_level = records._replace(covariates=[1.0 * np.searchsorted(list(alone), index[used])[:, None]])
+
+    def with_factors(*targets: str) -> _Rung:
+        stress = [*(Factor(_LEVEL, acts_on=target) for target in targets), *random]
+        return _Rung.of(
+            _fit(
+                analysis, stress, by_level._replace(covariates=by_level.covariates * len(targets)), len(alone)
+            )
+        )
+
+    given = _Rung.of(EnsembleFit(centred(NumericModel(life, records, analysis.priors)), starts=8))
+    targets = {each.acts_on for each in life.acceleration.parameters}
+    target = "hazard" if "hazard" in targets and "time" not in targets else "time"
+    # Batches tie the levels together, so they cannot be fitted one by one.
+    separate = (
+        with_factors(target, *dict.fromkeys(each.stem for each in shapes))
+        if random
+        else _Rung.of(*alone.values())
+    )
+    scales = (
+        with_factors(target)
+        if life.coefficients or life.changes_parameters or len(life.columns) > 1
+        else given
+    )
+    return {
+        "common shape": (separate, scales),
+        "life-stress law": (separate if life.changes_parameters else scales, given),
+    }

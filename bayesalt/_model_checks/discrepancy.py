@@ -48,7 +48,15 @@ def _edges(middle: np.ndarray, failed: np.ndarray, shares: np.ndarray) -> list[A
 def discrepancies(
     life: StressedLife, records: Records, params: Params, shares: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """For each test, the Poisson deviance over stretches of life, and over any stress levels."""
+    """For each test, the Poisson deviance over stretches of life, and over any stress levels.
+
+    Causes are each judged on their own scale, and added up.
+    """
+    if life.causes:
+        parts = [
+            discrepancies(part, records.of_cause(i), params, shares) for i, part in enumerate(life.parts)
+        ]
+        return {name: sum((part[name] for part in parts[1:]), parts[0][name]) for name in parts[0]}
     entry, lower, upper = np.broadcast_arrays(*_on_hazard_scale(life, records, params))
     edges = _edges((lower + upper) / 2, records.failed, shares)
     k, units = records.group_size, records.failed + records.withdrawn

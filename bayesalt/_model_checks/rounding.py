@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._likelihood.records import Records, stacked
+from .._likelihood.records import Records
+from .._numerics.arrays import joined
 
 _LEAST_TIES, _LEAST_TIED_SHARE = 3, 0.1
 
@@ -43,7 +44,7 @@ class Rounding(NamedTuple):
         lower = np.where(timed, np.maximum(lower, records.entry), records.lower)
         found = records._replace(lower=lower, upper=np.where(timed, upper, records.upper))
         parts = [found._replace(withdrawn=0 * records.withdrawn), records._replace(failed=0 * records.failed)]
-        return stacked([part.rows((part.failed + part.withdrawn).any(axis=1)) for part in parts])
+        return joined([part.rows((part.failed + part.withdrawn).any(axis=1)) for part in parts])
 
 
 def roundings(records: Records) -> list[Rounding]:

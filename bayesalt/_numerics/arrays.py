@@ -1,7 +1,7 @@
 """The array namespace `xp`: one formula, written against it, runs in NumPy and builds a PyTensor graph."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -30,6 +30,8 @@ class Namespace:
     Both branches of a `where` are computed, and a NaN in the unused one would spoil PyTensor's
     gradient, so each branch gets an argument that is safe for it.
     """
+
+    _node_axis = -2
 
     def __init__(self, base: Any, functions: Any) -> None:
         self._base, self._functions = base, functions
@@ -64,6 +66,10 @@ class Namespace:
     def softplus(self, x: Array) -> Array:
         """log(1 + exp(x))."""
         return self._functions.softplus(x)
+
+    def logaddexp(self, x: Array, y: Array) -> Array:
+        """log(exp(x) + exp(y))."""
+        return self.maximum(x, y) + self.softplus(-self.abs(x - y))
 
     def log1mexp(self, x: Array) -> Array:
         """log(1 - exp(x)) for x < 0."""
@@ -152,6 +158,20 @@ class Namespace:
     def add_to_rows(self, total: Array, rows: np.ndarray, values: Array) -> Array:
         return self._base.inc_subtensor(self._base.as_tensor(total)[rows], values)
 
+    def least_of_rows(self, values: Array) -> Array:
+        return self._base.min(values)
+
+    def beside_nodes(self, parameter: Array) -> Array:
+        """A parameter that broadcasts against the rows, shaped for arrays with an axis of nodes before them."""
+        return parameter
+
+    def log_sum_of_nodes(self, logs: Array) -> Array:
+        """The log of the sum of exp(`logs`) over that axis."""
+        top = self._base.max(logs, axis=self._node_axis, keepdims=True)
+        return self.log(self._base.sum(self.exp(logs - top), axis=self._node_axis)) + self._base.sum(
+            top, axis=self._node_axis
+        )
+
     def sum_over_nodes(self, term: Callable[..., Array], *stacks: Array) -> Array:
         """The sum of `term` over the leading axis of the stacks."""
         return self._base.sum(term(*stacks), axis=0)
@@ -173,6 +193,7 @@ class _NumPy(Namespace):
     """The same values, without computing the branches that no element takes."""
 
     log: Any = np.log
+    _node_axis = -3
 
     def wide_exp(self, x: Array) -> Array:
         return wide_exp(x)
@@ -251,7 +272,17 @@ class _NumPy(Namespace):
         return np.einsum("...rt,rt->...t", values, weights)
 
     def of_rows(self, value: Array, rows: np.ndarray) -> Array:
-        return value
+        return value[rows] if isinstance(value, np.ndarray) and value.ndim == 2 else value
+
+    def least_of_rows(self, values: Array) -> Array:
+        return np.min(values, axis=-2)
+
+    def beside_nodes(self, parameter: Array) -> Array:
+        return parameter[:, None] if isinstance(parameter, np.ndarray) and parameter.ndim == 3 else parameter
+
+    def logaddexp(self, x: Array, y: Array) -> Array:
+        top = np.maximum(x, y)
+        return top + np.log(1 + np.exp(np.fmin(np.minimum(x, y) - top, 0.0)))
 
     def of_data(self, tree: Tree) -> Tree:
         return tree
@@ -308,3 +339,14 @@ def map_arrays(function: Callable[[Any], Any], tree: Tree, leaves: Any = np.ndar
 def of_tests(tree: Tree, tests: np.ndarray | slice) -> Tree:
     """Some tests of an ensemble. They are each array's last axis, unless all of them share it."""
     return map_arrays(lambda array: array if array.shape[-1:] in ((), (1,)) else array[..., tests], tree)
+
+
+def joined(trees: Sequence[Tree]) -> Tree:
+    """Trees of one form, with their arrays laid end to end. A lone number is taken from the first."""
+    if len(trees) == 1:
+        return trees[0]
+    columns: list[list[np.ndarray]] = [[] for _ in trees]
+    for tree, arrays in zip(trees, columns):
+        map_arrays(arrays.append, tree)
+    parts = zip(*columns)
+    return map_arrays(lambda first: np.concatenate(next(parts)) if first.ndim else next(parts)[0], trees[0])

@@ -111,7 +111,7 @@ def lattice_peaks(function: Function, axes: Sequence[np.ndarray], most: int) -> 
     return points[:, order[rank, member], member], member
 
 
-def best_of_each(found: Maximum, member: np.ndarray) -> Maximum:
-    """For each member, its highest search. A verified one wins a tie."""
-    order = np.lexsort((-(found.value + 1e-7 * found.verified), member))
+def best_of_each(found: Maximum, member: np.ndarray, lead: float = 1e-7) -> Maximum:
+    """For each member, its highest search. A verified one starts with that `lead`."""
+    order = np.lexsort((-(found.value + lead * found.verified), member))
     return found.take(order[np.r_[True, np.diff(member[order]) > 0]])

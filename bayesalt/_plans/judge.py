@@ -85,6 +85,9 @@ def _draws(design: Design, over: Any, size: int, rng: np.random.Generator) -> di
             "`over` must be priors by parameter name, or a pilot test's Posterior, not "
             f"{type(over).__name__}."
         )
-    life.check_names(over, "over", complete=False)
-    priors = {name: as_prior(prior, name, life.is_positive(name)) for name, prior in over.items()}
+    given = life.by_full_name(over, "over", complete=False)
+    priors = {
+        name: as_prior(x, name, life.parameters[name].range, life.parameters[name].edge)
+        for name, x in given.items()
+    }
     return JointPrior(life.parameters, {**planned, **priors}).draws(size, rng, "Averaging a criterion")

@@ -1,6 +1,5 @@
 """The best change time, and the best split between two groups."""
 
-import dataclasses
 import functools
 import math
 from typing import Any
@@ -8,12 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._life.stressed import StressedLife
 from .._plots.criterion import plot_criterion
 from .._stress.step import with_change_time
 from .._support.display import Shown
 from .._support.errors import EstimationError, ModelError, warn
 from .information import expected_failures
 from .judge import Judge
+from .planned import planned_life
 from .resize import resized
 
 _CANDIDATES = 90
@@ -88,10 +89,13 @@ def best_change_time(plan: Any, judge: Judge) -> OptimalChangeTime:
     life = judge.design.life
     moved = functools.partial(with_change_time, life.stress)
 
-    def score(log_time: float) -> float:
-        return judge(dataclasses.replace(life, stress=moved(math.exp(log_time))))
+    def changed_at(time: float) -> StressedLife:
+        return planned_life(plan.family, moved(time), plan.scheme, plan.params)
 
-    grid = _candidate_times(judge.design._replace(life=dataclasses.replace(life, stress=moved(1e300))))
+    def score(log_time: float) -> float:
+        return judge(changed_at(math.exp(log_time)))
+
+    grid = _candidate_times(judge.design._replace(life=changed_at(1e300)))
     values = np.array([score(point) for point in grid])
     if not np.isfinite(values).any():
         raise EstimationError(_NOTHING_LEARNT.format("change time"))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._likelihood.records import Records
 from .._quantities.quantity import stress_label
-from .._simulation.simulator import simulate
+from .._simulation.simulator import simulate_apart
 from .._summaries.estimates import pareto_k
 from .._support.display import from_rows
 from .information import Design, change_times, expected_failures
@@ -25,7 +25,7 @@ def _simulated(design: Design, rng: np.random.Generator) -> tuple[np.ndarray, li
     )
     size, durations, counts = int(np.clip(_CELLS / rows, 1, _TESTS)), [], []
     for _ in range(math.ceil(np.clip(_MOST_CELLS / rows, 20, _TESTS) / size)):
-        parts = [simulate(design.life, truth, [group], size, rng) for group in design.groups]
+        parts = simulate_apart(design.life, truth, design.groups, size, rng)
         durations.append(
             np.max([np.where(p.failed + p.withdrawn > 0, p.upper, 0).max(axis=0) for p in parts], axis=0)
         )

@@ -9,8 +9,7 @@ import pandas as pd
 
 from .._classical.intervals import normal_interval
 from .._data.life_data import LifeData
-from .._life.stressed import StressedLife
-from .._lifetimes import as_family
+from .._lifetimes import Combination, LifetimeChoice, as_family
 from .._lifetimes.family import Family
 from .._quantities.labels import Quantities, as_estimand, as_estimands
 from .._quantities.quantity import Quantity
@@ -28,6 +27,7 @@ from .information import Design, expected_failures
 from .judge import Judge
 from .optimum import OptimalChangeTime, OptimalSplit, best_change_time, best_split
 from .outlook import duration_table, failures_table
+from .planned import planned_life, require_an_end
 from .resize import resized_all
 
 _MOST_UNITS = 1_000_000
@@ -45,7 +45,8 @@ class Plan(Face[PlannedTest], Shown):
         The planning value of every parameter.
     scheme
         A scheme such as ``Progressive([0] * 29 + [20])``. Where groups run at different stresses,
-        ``{stress level: scheme}``; under `ConstantStress` also ``[at use, accelerated]``.
+        ``{stress level: scheme}``; under `ConstantStress` also ``[at use, accelerated]``. With several
+        columns each key is a tuple, in which a batch's label comes last.
     known
         Parameters that the analysis will hold at their planning values.
 
@@ -59,7 +60,7 @@ class Plan(Face[PlannedTest], Shown):
 
     def __init__(
         self,
-        family: str | Family,
+        family: LifetimeChoice,
         params: Mapping[str, float],
         scheme: Schemes,
         stress: Stress | list[Stress] | None = None,
@@ -67,16 +68,17 @@ class Plan(Face[PlannedTest], Shown):
         known: Iterable[str] | str = (),
     ) -> None:
         self._family = as_family(family)
-        self._life, self._scheme = StressedLife.of(self._family, stress), checked_schemes(scheme)
-        self._params, held = self._life.checked_params(params), tuple(checks.listed(known))
-        self._life.check_names(dict.fromkeys(held), "known", complete=False)
+        self._life, self._scheme = planned_life(self._family, stress, scheme, params), checked_schemes(scheme)
+        self._params = self._life.checked_params(params)
+        held = tuple(self._life.by_full_name(dict.fromkeys(checks.listed(known)), "known", complete=False))
         if set(held) >= set(self._life.parameters):
             raise ModelError("Every parameter is `known`, so there is nothing to estimate.")
         self._inner = PlannedTest(self._life, self._params, held, groups_of(self._life, self._scheme))
+        require_an_end(self._inner)
         self._design = Design.of(self._inner)
 
     @property
-    def family(self) -> Family:
+    def family(self) -> Family | Combination:
         """The distribution of life at use stress."""
         return self._family
 

@@ -3,13 +3,16 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._analysis.analysis import Analysis
-from .._life.curve import LifeCurve
+from .._life.curve import Curve
 from .._life.stressed import StressedLife
 from .._likelihood.records import Records
 from .._numerics.arrays import Params
 from .._quantities.quantity import stress_label
+from .._support import checks
+from .._support.errors import ModelError
 from .style import plain
 
 _MOST_CONDITIONS = 10
@@ -17,7 +20,7 @@ _MOST_CONDITIONS = 10
 
 class Condition(NamedTuple):
     label: str
-    curve: LifeCurve
+    curve: Curve
     records: Records | None
 
 
@@ -27,13 +30,15 @@ def tested(analysis: Analysis, life: StressedLife) -> list[Condition]:
     if not records.covariates:
         return [
             Condition(
-                "under test stress" if analysis.life.given_stress else "all units", life.along([]), records
+                "under test stress" if analysis.life.stress_parameters else "all units",
+                life.along([]),
+                records,
             )
         ]
     levels, first, index = records.by_stress()
     conditions = []
     for i, level in enumerate(levels if len(levels) <= _MOST_CONDITIONS else []):
-        values = analysis.stress_of(first[i])
+        values = analysis.stress_of(first[i], with_batch=False)
         conditions.append(
             Condition(plain(stress_label(values)), life.along(list(level)), records.rows(index == i))
         )
@@ -67,3 +72,10 @@ def change_times(life: StressedLife, records: Records) -> list[float]:
         for time in np.unique(np.concatenate([np.ravel(change) for change in changes] or [np.empty(0)]))
         if 0 < time < np.inf
     ]
+
+
+def checked_times(times: ArrayLike) -> np.ndarray:
+    grid = np.unique([checks.number("times", time) for time in np.ravel(times).tolist()])
+    if len(grid) < 2 or grid[0] < 0:
+        raise ModelError("`times` must hold two or more times, none negative.")
+    return grid

@@ -11,8 +11,7 @@ from .._results.fits import as_analysis, as_fit
 from .._results.spread import Spread
 from .._support import checks
 from .._support.display import percent
-from .._support.errors import ModelError
-from .conditions import Condition, change_times, shown
+from .conditions import Condition, change_times, checked_times, shown
 from .style import GREY, LARGEST, WIDE_RANGE, band, legend, log_axis, one_panel, styles, with_unit
 
 _POINTS = 160
@@ -23,15 +22,14 @@ def _time_grid(
 ) -> tuple[np.ndarray, bool]:
     """The times to draw at, and whether they need a log scale."""
     if times is not None:
-        grid = np.unique([checks.number("times", time) for time in np.ravel(times).tolist()])
-        if len(grid) < 2 or grid[0] < 0:
-            raise ModelError("`times` must hold two or more times, none negative.")
+        grid = checked_times(times)
         return grid[grid > 0], bool(grid[0] > 0 and grid[-1] / grid[0] > 10 * WIDE_RANGE)
     records = analysis.observations
     seen, end = records.upper[records.failed > 0], records.upper.max()
     medians = np.array([condition.curve.time_at(0.7, spread.centre) for condition in conditions]).clip(
         1 / LARGEST, LARGEST
     )
+    medians = np.where((medians == LARGEST) & spread.life.lifetime.may_never_fail, end, medians)
     if spread.kind != "prior" and (
         medians.max() > 30 * medians.min() or (medians.min() > 100 * end and analysis.life.given_stress)
     ):

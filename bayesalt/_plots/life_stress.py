@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.arrays import NUMPY
 from .._results.fits import as_fit
-from .._stress.level import ageing
 from .._support import checks
 from .._support.display import percent
 from .._support.errors import ModelError
@@ -23,10 +21,14 @@ def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, pro
     fitted = as_fit(fit, "plot_life_stress")
     analysis, spread = fitted.analysis, fitted.spread()
     prob = checks.probability("prob", prob)
-    laws = {law.column: law for law in spread.life.acceleration.laws}
+    laws = {law.column: law for law in reversed(spread.life.acceleration.laws)}
     if not laws:
         raise ModelError("A life-stress plot needs a life-stress law, such as Arrhenius or InversePower.")
-    chosen = laws[checks.choice("stress column", next(iter(laws)) if column is None else column, list(laws))]
+    chosen = laws[
+        checks.choice(
+            "stress column", spread.life.acceleration.laws[0].column if column is None else column, list(laws)
+        )
+    ]
     life, records = spread.life, analysis.observations
     records = records.rows(records.upper[:, 0] > 0)
     stress = np.asarray(life.acceleration.reading(chosen.column, records.upper, records.covariates))[:, 0]
@@ -47,10 +49,13 @@ def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, pro
         (0.1, "--", "B10"),
     ):
         ax.plot(grid, spread.middle(functools.partial(ages, p)), style, color=BLUE, label=label)
-    levels, index = np.unique(stress, return_inverse=True)
-    speeds = np.array([life.at({chosen.column: level}).speed(spread.centre) for level in levels])
-    ages_on_test = ageing(NUMPY, life.window(0.0, records.upper, records.covariates).during, spread.centre)
-    times = np.ravel(ages_on_test) / speeds[index]
+    worn = life.along(records.covariates).cumulative_hazard(records.upper, spread.centre)[:, 0]
+    times = records.upper[:, 0].copy()
+    # Under one constant law the times stand as they are.
+    for level in (
+        np.unique(stress) if life.acceleration.varies or len(set(life.acceleration.columns)) > 1 else ()
+    ):
+        times[stress == level] = life.at({chosen.column: level}).time_at(worn[stress == level], spread.centre)
     for counts, marker, colour, label in (
         (records.failed, "x", VERMILION, "failure"),
         (records.withdrawn, "^", GREY, "survivor"),

@@ -38,7 +38,7 @@ def plot_probability(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
             time > 0, use.time_at(tested.cumulative_hazard(time, spread.centre), spread.centre), 0.0
         )
 
-    if analysis.life.given_stress is not None:
+    if analysis.life.stress_parameters:
         records = records._replace(
             lower=at_use(records.lower), upper=at_use(records.upper), entry=at_use(records.entry)
         )
@@ -77,7 +77,7 @@ def plot_probability(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
     ax.set_yticks(height(ticks), [percent(tick) for tick in ticks])
     ax.set(
         xlabel=with_unit(
-            "time" if analysis.life.given_stress is None else "equivalent time at use stress", analysis.data
+            "equivalent time at use stress" if analysis.life.stress_parameters else "time", analysis.data
         ),
         ylabel="fraction failed",
         ylim=height(edges),

@@ -1,13 +1,13 @@
 """`PosteriorDensity`: a numeric model's posterior in one choice of coordinates, with its modes."""
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from .._analysis.numeric import NumericModel
-from .._coordinates.anchor import Anchor
-from .._coordinates.choice import Straightening, in_logs, straight_coordinates, straightenings
+from .._coordinates.choice import Straightening, in_logs, straight_coordinates, straighteners, straightenings
+from .._coordinates.coordinates import Placer
 from .._numerics.arrays import of_tests
 from .._numerics.newton import Maximum
 from .._numerics.truncated_gamma import TruncatedGamma
@@ -15,6 +15,7 @@ from .._support.errors import EstimationError
 from .conjugates import State, conjugates_of
 from .formula import LogPosterior
 from .modes import search_modes
+from .settled import unsettled
 
 
 class PosteriorDensity:
@@ -25,14 +26,15 @@ class PosteriorDensity:
         numeric: NumericModel,
         integrate: bool = True,
         way: Straightening | None = None,
-        anchor: Anchor | None = None,
+        placers: Sequence[Placer] | None = None,
     ) -> None:
         self.numeric, self.integrate = numeric, integrate
         self.way = way or straightenings(numeric, integrate)[0]
         self.conjugates = conjugates_of(numeric, self.way) if integrate else None
         self.integrated = self.conjugates.integrated if self.conjugates else []
         self.names = [name for name in numeric.free if name not in self.integrated]
-        self.coordinates = straight_coordinates(numeric, self.way, self.names, integrate, anchor)
+        self.straighteners = straighteners(numeric, self.way, integrate) if placers is None else placers
+        self.coordinates = straight_coordinates(numeric, self.way, self.names, self.straighteners)
         priors = numeric.priors.terms(self.names)
         self.formula = LogPosterior(self.coordinates, numeric.likelihood, priors, self.conjugates)
         self.searched: Maximum | None = None
@@ -85,15 +87,15 @@ class PosteriorDensity:
 
     def members(self) -> Iterator["PosteriorDensity"]:
         """One for each test of an ensemble. One search finds all their modes, which is quicker."""
-        numeric, ridge = self.numeric, self.coordinates.ridge
+        numeric = self.numeric
         searches = search_modes(numeric, self.formula) if self.names else None
-        will_judge = self.unbent is not self and numeric.priors.improper
+        will_judge = self.unbent is not self and unsettled(numeric)
         unbent = search_modes(numeric, self.unbent.formula) if will_judge else None
         # One test with no failures would deny all the others their pivot.
         way = self.way if numeric.likelihood.failures.all() else None
         for i in range(numeric.likelihood.tests):
-            anchor = ridge and of_tests(ridge.anchor, np.array([i]))
-            one = PosteriorDensity(numeric.member(i), self.integrate, way, anchor)
+            placers = of_tests(self.straighteners, slice(i, i + 1)) if way else None
+            one = PosteriorDensity(numeric.member(i), self.integrate, way, placers)
             for own, whole, found in ((one, self, searches), (one.unbent, self.unbent, unbent)):
                 if found and (own.way, own.coordinates.axes) == (whole.way, whole.coordinates.axes):
                     own.searched = found.of(i)

@@ -6,23 +6,30 @@ import numpy as np
 
 from .._analysis.numeric import NumericModel
 from .._coordinates.axis import FARTHEST_LOG
+from .._coordinates.ceiling import ceiling_of
+from .._numerics.arrays import NUMPY, Params
+from .._parameter import Role
 
 _EDGE = 575.0  # the log of 1e250: draws that get this far would have gone on
 _EDGE_OF_AGES = 300.0  # some families square the age
+_AT_THE_CEILING = 1e-12
 _NOTICEABLE = 1e-3  # of the draws
 
 
 @np.errstate(divide="ignore")
 def range_doubts(numeric: NumericModel, draws: Mapping[str, np.ndarray]) -> list[str]:
-    life, lifetime = numeric.life, numeric.life.lifetime
+    life = numeric.life
+    in_logs = {part.lifetime.core.scale for part in life.parts if part.lifetime.core.log_age is not None}
 
     def is_lost(name: str) -> bool:
         values, edge = draws[name], _EDGE_OF_AGES if name in life.stress_parameters else _EDGE
         if name in life.coefficients:
             middle, width = numeric.stress_spread[name]
             values = values * (abs(middle) + width / 2)
-        elif not life.is_positive(name) or (name == lifetime.scale and lifetime.log_age is not None):
+        elif not life.is_positive(name) or name in in_logs:
             edge = FARTHEST_LOG / 10  # the built-in families work from the logarithm of their scale
+        elif life.parameters[name].edge == 0:
+            return False
         ends = np.array([values.min(), values.max()])
         if (np.abs(np.log(ends) if life.is_positive(name) else ends) < edge).all():
             return False
@@ -34,4 +41,17 @@ def range_doubts(numeric: NumericModel, draws: Mapping[str, np.ndarray]) -> list
         f"The posterior of {', '.join(lost)} reaches beyond the range of floating point: the data say "
         "almost nothing about it, and its estimates cannot be trusted. Give a more informative prior."
     )
-    return [beyond] if lost else []
+    return [beyond] * bool(lost) + _threshold_doubts(numeric, draws)
+
+
+def _threshold_doubts(numeric: NumericModel, draws: Mapping[str, np.ndarray]) -> list[str]:
+    doubts = []
+    for name in (name for name in numeric.life.named(Role.THRESHOLD) if name in draws):
+        ceiling = ceiling_of(numeric, name, within_prior=True)
+        params: Params = {**numeric.fixed, **{key: values.ravel() for key, values in draws.items()}}
+        if np.mean(params[name] > (1 - _AT_THE_CEILING) * ceiling.top(NUMPY, params)) > _NOTICEABLE:
+            doubts.append(
+                f"The posterior of {name} piles up on the first failure, closer than floating point can "
+                "tell, and may be improper. If that time is rounded or tied, give it as an interval."
+            )
+    return doubts

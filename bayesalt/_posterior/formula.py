@@ -9,7 +9,7 @@ from .._analysis.joint_prior import PriorTerm, log_prior
 from .._coordinates.coordinates import Coordinates
 from .._likelihood.chunked import ChunkedLikelihood
 from .._likelihood.sums import Summable
-from .._numerics.arrays import NUMPY, Array, Namespace, finite_or_least, of_tests
+from .._numerics.arrays import NUMPY, Array, Namespace, finite_or_least
 from .conjugates import Conjugates, State
 
 
@@ -55,10 +55,9 @@ class LogPosterior(NamedTuple):
         coordinates, whole, priors, conjugates = self
         if not isinstance(whole, ChunkedLikelihood) or whole.tests == 1:
             return self
-        likelihood, (ridge, pivot) = whole.take(tests), (coordinates.ridge, coordinates.pivot)
+        likelihood, pivot = whole.take(tests), coordinates.pivot
         if pivot:
             probe = likelihood if self.probes_itself else cast(ChunkedLikelihood, pivot.probe).take(tests)
             pivot = pivot._replace(probe=probe, failures=likelihood.events(pivot.name))
-        ridge = ridge and ridge._replace(anchor=of_tests(ridge.anchor, tests))
         conjugates = conjugates and conjugates._replace(likelihood=likelihood)
-        return LogPosterior(coordinates._replace(ridge=ridge, pivot=pivot), likelihood, priors, conjugates)
+        return LogPosterior(coordinates.take(tests)._replace(pivot=pivot), likelihood, priors, conjugates)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._analysis.numeric import NumericModel
 from .._coordinates.coordinates import Coordinates
-from .._coordinates.starts import starting_values
+from .._coordinates.starts import lattice_axes
 from .._numerics.newton import Maximum, lattice_peaks, maximise
 from .formula import LogPosterior
 
@@ -34,18 +34,13 @@ def search_modes(numeric: NumericModel, formula: LogPosterior) -> Searches:
 def _lattice(numeric: NumericModel, coordinates: Coordinates) -> tuple[list[np.ndarray], np.ndarray]:
     """The values to try along each axis, and one more start at the priors' medians."""
     zeros = np.zeros((1, numeric.likelihood.tests))
-    tried = starting_values(
-        numeric, [name for name in coordinates.axes if name not in coordinates.straightened]
-    )
     # Where prior and data disagree there may be a mode near each.
     medians = {
         name: prior.quantile(0.5) + zeros[0] if prior.proper else numeric.typical[name]
         for name, prior in numeric.priors.items()
     }
     axes, believed = [], coordinates.position(medians)
-    for i, (name, axis) in enumerate(coordinates.axes.items()):
-        steps = [[0.0], [1.0], [2.5]] if name in numeric.life.free_factors else [[0.0]]
-        inside = axis.position(tried[name]) if name in tried else steps + zeros
+    for i, (name, inside) in enumerate(zip(coordinates.axes, lattice_axes(numeric, coordinates))):
         if not numeric.priors[name].proper:
             believed[i] = inside[len(inside) // 2]
         believed[i] = np.where(np.isfinite(believed[i]), believed[i], 0.0)

@@ -8,8 +8,10 @@ import numpy as np
 from .._analysis.numeric import NumericModel
 from .._numerics.differences import Function
 from .._numerics.newton import maximise
+from .._priors import Reciprocal
 from .._support.errors import ModelError
 from .density import PosteriorDensity
+from .settled import unsettled
 
 _DISTANCES = (4, 8, 16, 32, 64)
 _NEGLIGIBLE = 60.0  # a fall in log density after which a tail cannot matter
@@ -27,17 +29,45 @@ def require_proper(density: PosteriorDensity) -> None:
                 "data, so life there is beyond the range of floating point. Choose a `use` near the "
                 "tested stresses."
             )
-    if improper := numeric.priors.improper:
-        _check_stress_levels(numeric, improper)
-        _check_family(numeric, improper)
+    if not numeric.priors.improper:
+        return
+    for part in numeric.of_causes(sure=True) or [numeric]:
+        own = [
+            name for name in part.priors.improper if not numeric.causes or part.life.parameters[name].cause
+        ]
+        _check_failures(part, own)
+        _check_stress_levels(part, own)
+        _check_family(part, own)
+    _check_edges(numeric)
+    if improper := unsettled(numeric):
         _check_tails(density.unbent, [name for name in improper if name in density.unbent.names])
+
+
+def require_proper_model(numeric: NumericModel) -> None:
+    for part in numeric.independent:
+        require_proper(PosteriorDensity(part))
+
+
+def _check_failures(numeric: NumericModel, improper: list[str]) -> None:
+    parameters = [numeric.life.parameters[name] for name in improper]
+    if parameters and parameters[0].cause is not None and not numeric.records.failed.any():
+        reason = f"no failure is known to be from the cause {parameters[0].cause}, so nothing keeps its life from being endless"
+        _refuse(numeric, improper[::-1], reason)
+
+
+def _check_edges(numeric: NumericModel) -> None:
+    for name in numeric.priors.improper:
+        flat_in_log = isinstance(numeric.priors[name], Reciprocal) and _is_open(numeric, name, -1)
+        if numeric.life.parameters[name].edge == 0 and flat_in_log:
+            _refuse(numeric, [name], "the likelihood stays level as it falls to 0")
 
 
 def _refuse(numeric: NumericModel, names: list[str], reason: str) -> NoReturn:
     priors = ", ".join(f"{name} ~ {numeric.priors[name]!r}" for name in names)
     name = names[-1]
     example = "LogNormal.from_range(low, high)" if numeric.life.is_positive(name) else "Normal(mean, sd)"
-    example = "Gamma(2, 0.5, lower=1)" if name in numeric.life.free_factors else example
+    is_rise = name in numeric.life.free_factors and numeric.life.parameters[name].column is None
+    example = "Gamma(2, 0.5, lower=1)" if is_rise else example
     raise ModelError(
         f"The posterior is improper with {priors}: {reason}. Give a proper prior, such as "
         f'priors={{"{name}": {example}}}.'
@@ -59,11 +89,10 @@ def _check_stress_levels(numeric: NumericModel, improper: list[str]) -> None:
         return
     window = life.window(0.0, records.upper, records.covariates)
     for name in doubtful:
-        if not (window.level.entry(name) * records.failed).any() and _is_open(numeric, name, -1):
+        if not (window.entry(name) * records.failed).any() and _is_open(numeric, name, -1):
             _refuse(numeric, [name], "no unit failed under that stress, so nothing keeps the factor from 0")
-        if not any(
-            np.any(piece.duration) for piece in window.during if life.parameters[name] in piece.level.entries
-        ):
+        pieces = (piece for piece in window.during if life.parameters[name] in piece.level.entries)
+        if life.parameters[name].column is None and not any(np.any(piece.duration) for piece in pieces):
             _refuse(numeric, [name], "no unit ran under that stress")
 
 

@@ -6,11 +6,12 @@ from .._support.errors import ModelError
 from .._support.values import replaced
 from .density import PriorDensity
 from .foreign import ForeignPrior, from_foreign
-from .improper import Flat, Reciprocal
+from .improper import BeforeFirstFailure, Flat, Reciprocal
 from .prior import Prior
 from .proper import Fixed, Gamma, InverseGamma, LogNormal, Normal, Uniform
 
 __all__ = [
+    "BeforeFirstFailure",
     "Fixed",
     "Flat",
     "ForeignPrior",
@@ -26,8 +27,11 @@ __all__ = [
 ]
 
 
-def as_prior(given: Any, name: str, positive: bool) -> Prior:
-    """A prior within the parameter's range, from a prior, its text or a PyMC distribution."""
+def as_prior(given: Any, name: str, limits: tuple[float, float], edge: float | None = None) -> Prior:
+    """A prior within the parameter's range, from a prior, its text or a PyMC distribution.
+
+    It can be held at its `edge`.
+    """
     prior = Prior.parse(given) if isinstance(given, str) else given
     if not isinstance(prior, Prior):
         prior = from_foreign(prior, name)
@@ -36,9 +40,17 @@ def as_prior(given: Any, name: str, positive: bool) -> Prior:
             f"The prior of `{name}` must be a prior such as Gamma(2, 1), or a PyMC `.dist()`, not {given!r}. "
             "To hold a parameter at a value, use Fixed(value)."
         )
-    low, high = prior.support
-    if positive and (high <= 0 or (low < 0 and isinstance(prior, Uniform | ForeignPrior))):
+    (low, high), (least, most) = prior.support, limits
+    if low == high == edge:
+        return prior
+    as_given = isinstance(prior, Uniform | ForeignPrior | Fixed | BeforeFirstFailure)
+    if high <= least or (low < least and as_given):
         raise ModelError(
             f"`{name}` is positive, but its prior {prior!r} allows values that are not. Bound it at 0."
         )
-    return replaced(prior, lower=0) if positive and low < 0 else prior
+    if low >= most or (high > most and as_given):
+        raise ModelError(
+            f"`{name}` is at most {most:g}, but its prior {prior!r} allows more. Bound it at {most:g}."
+        )
+    bounds = ({"lower": least} if low < least else {}) | ({"upper": most} if high > most else {})
+    return replaced(prior, **bounds) if bounds else prior

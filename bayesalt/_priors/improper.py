@@ -16,3 +16,13 @@ class Reciprocal(Flat):
 
     def __init__(self, lower: float | None = None, upper: float | None = None) -> None:
         self._set_density(ReciprocalDensity, lower=lower, upper=upper)
+
+
+class BeforeFirstFailure(Flat):
+    """The default for a threshold: uniform from 0 to the age, at use stress, of the first failure.
+
+    A flat prior would do the same without stress. With it, that would pull on the acceleration.
+    """
+
+    def __init__(self) -> None:
+        self._set(lower=0.0, _inner=FlatDensity(0.0, None))

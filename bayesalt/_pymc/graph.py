@@ -1,43 +1,51 @@
 """`LogPosterior` as a PyTensor graph whose every number is an input, so that a refit compiles nothing."""
 
 import math
-from typing import Any, TypeAlias
+from collections.abc import Iterable
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
-from .._coordinates.anchor import Anchor
+from .._coordinates.axis import Axis
 from .._coordinates.choice import Straightening, pivot_of
 from .._coordinates.coordinates import Coordinates
 from .._coordinates.pivot import Pivot
-from .._coordinates.ridge import Ridge
-from .._likelihood.sums import Likelihood
-from .._likelihood.terms import blocks_of
+from .._likelihood.causes import blocks_of
+from .._likelihood.sums import Likelihood, Summable
 from .._numerics.arrays import Array, Tree, map_arrays, pytensor_namespace
 from .._posterior.density import PosteriorDensity
 from .._posterior.formula import LogPosterior
+from .effects import EffectScores, WithEffects
 
 Inputs: TypeAlias = dict[str, Any]
 """Trees of arrays: the "constants", and one for each kind of row, in which the rows are the last axis."""
 
 
+def _numbered(prefix: str, trees: Iterable[Any]) -> Inputs:
+    return {f"{prefix}_{i}": tree for i, tree in enumerate(trees) if tree is not None}
+
+
+def _listed(prefix: str, inputs: Inputs) -> list[Any]:
+    return [tree for name, tree in inputs.items() if name.startswith(f"{prefix}_")]
+
+
 def inputs_of(density: PosteriorDensity, centre: np.ndarray, root: np.ndarray) -> Inputs:
     """The graph's own coordinates are standardised: the density's are `centre` plus `root` times them."""
-    numeric, (axes, fixed, ridge, pivot) = density.numeric, density.coordinates
-    pivot = pivot or _idle_pivot(density)
-    plain_axes = {name: axis._replace(wide=False) for name, axis in axes.items()}
+    numeric, (axes, fixed, placers, pivot) = density.numeric, density.coordinates
+    pivot, records = pivot or _idle_pivot(density), numeric.records
+    plain_axes = {name: cast(Axis, axis)._replace(wide=False) for name, axis in axes.items()}
     constants: dict[str, Any] = {"centre": centre, "root": root, "axes": plain_axes, "fixed": dict(fixed)}
     constants["priors"] = [term.constants for term in density.formula.priors]
-    rows: dict[str, Any] = {
-        type(block).__name__: block for _, block in blocks_of(numeric.life, numeric.records)
-    }
-    if ridge:
-        history, shares, *levels = ridge.anchor
-        rows["anchor"], constants["ridge"] = (history, shares), (ridge.lines, map_arrays(np.squeeze, levels))
+    constants["placers"] = [placer.inputs()[1] for placer in placers]
+    blocks = [(block, records.rows(rows).batch) for rows, block in blocks_of(numeric.life, records)]
+    rows = _numbered("block", blocks) | _numbered("placer", (placer.inputs()[0] for placer in placers))
     if pivot:
         reference = np.squeeze(numeric.likelihood.reference(density.evaluate(centre[:, None])[1].params))
         constants["pivot"] = (reference, pivot.line, pivot.failures, pivot.active)
         if numeric.likelihood.has_intervals:
-            rows["probe"] = [block for _, block in blocks_of(numeric.life, numeric.records.as_points())]
+            rows |= _numbered("probe", (block for _, block in blocks_of(numeric.life, records.as_points())))
+    if numeric.life.batches:
+        constants["effects"] = EffectScores.near(density, centre, root)
     as_arrays = map_arrays(lambda x: np.array(x, dtype=float), constants, (np.ndarray, float, np.integer))
     return {"constants": as_arrays, **map_arrays(lambda array: array[..., 0], rows)}
 
@@ -50,24 +58,36 @@ def _idle_pivot(density: PosteriorDensity) -> Pivot | None:
     return None
 
 
+def size_of_graph(density: PosteriorDensity) -> int:
+    """Its coordinates: the density's, and then one for each batch."""
+    batches = density.numeric.life.batches
+    return len(density.names) + (len(batches.labels) if batches else 0)
+
+
 def log_density(density: PosteriorDensity, inputs: Inputs, standardised: Any) -> Array:
-    """The density's formula, with the `inputs` in place of its own numbers."""
-    xp, lifetime, constants = pytensor_namespace(), density.numeric.life.lifetime, inputs["constants"]
-    blocks = [tree for name, tree in inputs.items() if name not in ("constants", "anchor", "probe")]
-    likelihood, ridge, pivot = Likelihood(xp, lifetime, blocks), None, None
-    if "ridge" in constants:
-        lines, levels = constants["ridge"]
-        ridge = Ridge(lifetime, lines, Anchor(*inputs["anchor"], *levels), by_inverse=False)
+    """The density's formula, with the `inputs` in place of its own numbers. Batches are not integrated out."""
+    xp, life, constants = pytensor_namespace(), density.numeric.life, inputs["constants"]
+    (blocks, batch_rows), size, pivot = zip(*_listed("block", inputs)), len(density.names), None
+    likelihood: Summable = Likelihood(xp, life.lifetime, blocks)
+    if life.batches:
+        likelihood = WithEffects(xp, life, blocks, batch_rows, constants["effects"], standardised[size:])
+    placers = [
+        placer.with_inputs(inputs.get(f"placer_{i}"), own)
+        for i, (placer, own) in enumerate(zip(density.coordinates.placers, constants["placers"]))
+    ]
     if "pivot" in constants:
-        reference, line, failures, active = constants["pivot"]
-        probe = Likelihood(xp, lifetime, inputs.get("probe", blocks), reference)
-        pivot = Pivot(lifetime, line, probe, failures, active)
-        likelihood = likelihood if "probe" in inputs else probe
+        (reference, line, failures, active), probe_blocks = constants["pivot"], _listed("probe", inputs)
+        probe = Likelihood(xp, life.lifetime, probe_blocks or blocks, reference)
+        pivot, likelihood = (
+            Pivot(life.lifetime, line, probe, failures, active),
+            likelihood if probe_blocks else probe,
+        )
     priors = [term._replace(constants=own) for term, own in zip(density.formula.priors, constants["priors"])]
     formula = LogPosterior(
-        Coordinates(constants["axes"], constants["fixed"], ridge, pivot), likelihood, priors
+        Coordinates(constants["axes"], constants["fixed"], placers, pivot), likelihood, priors
     )
-    return formula.evaluate(constants["centre"] + (constants["root"] * standardised).sum(axis=1), xp)[0]
+    own = standardised[:size] if life.batches else standardised
+    return formula.evaluate(constants["centre"] + (constants["root"] * own).sum(axis=1), xp)[0]
 
 
 def pack(inputs: Inputs) -> dict[str, np.ndarray]:
@@ -76,8 +96,10 @@ def pack(inputs: Inputs) -> dict[str, np.ndarray]:
     for name, tree in inputs.items():
         arrays: list[np.ndarray] = []
         map_arrays(arrays.append, tree)
-        flat = name == "constants"
-        packed[name] = np.concatenate([a.ravel() for a in arrays]) if flat else np.vstack(arrays, dtype=float)
+        shaped = [
+            array.ravel() if name == "constants" else array.reshape(-1, array.shape[-1]) for array in arrays
+        ]
+        packed[name] = np.concatenate(shaped, dtype=float)
     return packed
 
 
@@ -87,9 +109,10 @@ def unpack(tree: Tree, packed: Any) -> Tree:
 
     def part(array: np.ndarray) -> Any:
         nonlocal start
-        first, start = start, start + math.prod(array.shape[: array.ndim - by_row])
-        if array.ndim == by_row:
-            return packed[first]
-        return packed[first:start] if by_row or array.ndim == 1 else packed[first:start].reshape(array.shape)
+        leading = array.shape[: array.ndim - by_row]
+        first, start = start, start + math.prod(leading)
+        if len(leading) < 2:
+            return packed[first:start] if leading else packed[first]
+        return packed[first:start].reshape((*leading, -1) if by_row else leading)
 
     return map_arrays(part, tree)

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._lifetimes import Lifetime
 from .._numerics.arrays import map_arrays
 from .._posterior.density import PosteriorDensity
 from .._priors import ForeignPrior, Prior
@@ -15,7 +14,7 @@ from .._support import checks
 from .._support.errors import EstimationError
 from .._support.progress import Progress
 from .._support.stack import double_precision, nutpie, pymc, quiet
-from .graph import Inputs, log_density, pack, unpack
+from .graph import Inputs, log_density, pack, size_of_graph, unpack
 
 
 class NutsOptions(NamedTuple):
@@ -42,7 +41,7 @@ class NutsJob(NamedTuple):
 class _Structure:
     """All that the graph depends on. Equal structures share one compiled model."""
 
-    lifetime: Lifetime
+    lifetime: object
     signature: str
     foreign: tuple[Prior, ...]
     density: PosteriorDensity = field(compare=False)
@@ -51,9 +50,15 @@ class _Structure:
     @classmethod
     def of(cls, density: PosteriorDensity, inputs: Inputs) -> "_Structure":
         priors = [density.numeric.priors[name] for name in density.names]
-        signature = repr([map_arrays(lambda array: array.shape[:-1], inputs), list(map(type, priors))])
+        shapes = map_arrays(_leading, inputs) | {"constants": map_arrays(np.shape, inputs["constants"])}
+        signature = repr([shapes, list(map(type, priors))])
         foreign = tuple(prior for prior in priors if isinstance(prior, ForeignPrior))
-        return cls(density.numeric.life.lifetime, signature, foreign, density, inputs)
+        return cls(density.numeric.life.lifetime.key, signature, foreign, density, inputs)
+
+
+def _leading(array: np.ndarray) -> tuple[int, ...]:
+    """The number of rows is no part of the structure."""
+    return array.shape[:-1]
 
 
 @functools.lru_cache(maxsize=32)
@@ -63,7 +68,7 @@ def _compiled(structure: _Structure, for_pymc: tuple[float, int] | None) -> Any:
     with pm.Model(model=None) as model:
         data = {name: pm.Data(name, array) for name, array in pack(structure.inputs).items()}
         inputs = {name: unpack(tree, data[name]) for name, tree in structure.inputs.items()}
-        white = pm.Flat("white", shape=len(structure.density.names))
+        white = pm.Flat("white", shape=size_of_graph(structure.density))
         pm.Potential("log_posterior", log_density(structure.density, inputs, white))
         if for_pymc is None:
             return nutpie().compile_pymc_model(model)

@@ -7,15 +7,19 @@ import numpy as np
 
 from .._analysis.analysis import as_life_data
 from .._data.life_data import LifeData
+from .._life.effects import BatchEffects
 from .._life.stressed import StressedLife
-from .._lifetimes.family import Family
-from .._likelihood.records import Records, observations
+from .._lifetimes import LifetimeChoice, as_family
+from .._likelihood.observations import labels_in, observations
+from .._likelihood.records import Records
 from .._likelihood.sums import by_row
 from .._numerics.arrays import pytensor_namespace
+from .._parameter import Parameter, Role
 from .._stress.units import in_units_of
 from .._support import checks
 from .._support.errors import ModelError, warn
 from .._support.faces import inner
+from .._support.labels import coordinate_values, storable
 from .._support.stack import pymc
 
 _MOST_EXTRA_UNITS = 100_000
@@ -24,7 +28,7 @@ _MOST_EXTRA_UNITS = 100_000
 def likelihood(
     name: str,
     data: LifeData,
-    family: str | Family,
+    family: LifetimeChoice,
     params: Mapping[str, Any],
     stress: Any = None,
     dims: str | None = None,
@@ -44,7 +48,8 @@ def likelihood(
         As for `Model`.
     params
         A PyMC variable or a number for every parameter. Each is a scalar, or has one entry for each
-        row of the data, such as ``scale[batch]`` in a hierarchical model.
+        row of the data, such as ``scale[batch]`` in a hierarchical model. With `Batches`, give their sd: each
+        batch's own factor is added to the model.
     dims
         The name of the variable's dimension, which is added to the model if it is new. `Posterior.idata`
         calls it "unit".
@@ -52,39 +57,64 @@ def likelihood(
     import pytensor.tensor as pt
 
     pm, data = pymc(), as_life_data(data, stress)
-    life = StressedLife.of(family, in_units_of(inner(data), stress))
+    family, stress = as_family(family), in_units_of(inner(data), stress)
+    life = StressedLife.of(family, stress, labels_in(inner(data), family, stress))
     if pm.Model.get_context(error_if_none=False) is None:
         raise ModelError("`likelihood` adds a variable to a PyMC model. Call it inside `with pm.Model():`.")
-    life.check_names(params, "params")
+    given = life.by_full_name(params, "params")
     records, source = _by_unit(*observations(inner(data), life), name)
-    values = [
-        _for_units(key, pt.as_tensor(params[key]).astype("float64"), source, len(data))
-        for key in life.parameters
-    ]
+    tensors: dict[str, Any] = {
+        key: _for_units(key, pt.as_tensor(x).astype("float64"), source, len(data)) for key, x in given.items()
+    }
+    if life.batches and records.batch is not None:
+        effects = _batch_effects(life.batches, pt.as_tensor(given[life.batches.sd.name]), name)
+        tensors = life.batches.given(tensors, effects[records.batch[:, 0].astype(int)])
+    names, values = list(tensors), list(tensors.values())
     per_unit = [bool(value.ndim) for value in values]
     times = records.upper[:, 0]
 
-    def logp(value: Any, *tensors: Any) -> Any:
+    def logp(value: Any, *inputs: Any) -> Any:
         # PyMC pads scalars to the variable's dimensions.
-        named = {key: x if many else x.sum() for key, x, many in zip(life.parameters, tensors, per_unit)}
+        named = {key: x if many else x.sum() for key, x, many in zip(names, inputs, per_unit)}
         density = pt.switch(
             pt.eq(value, times.astype(value.dtype)),
             by_row(pytensor_namespace(), life, records, named),
             np.nan,
         )
-        inside = [pt.all(x > 0) for key, x in named.items() if life.is_positive(key)]
+        inside = [_is_in_range(each, named[key]) for key, each in life.parameters.items() if each.positive]
         return pm.distributions.dist_math.check_parameters(density, *inside, msg="positive parameters > 0")
 
     def random(*arrays: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
         named, curve = (
-            dict(zip(life.parameters, arrays)),
-            life.along([column[:, 0] for column in records.covariates]),
+            dict(zip(names, arrays)),
+            life.within_batch([column[:, 0] for column in records.covariates]),
         )
         entered = curve.cumulative_hazard(records.entry[:, 0], named)
         return curve.time_at(entered + rng.standard_exponential(size) / records.group_size[:, 0], named)
 
     dimension = _dimension(pm.modelcontext(None), dims, len(times))
     return pm.CustomDist(name, *values, logp=logp, random=random, observed=times, dims=dimension)
+
+
+def _is_in_range(parameter: Parameter, value: Any) -> Any:
+    above = value >= 0 if parameter.edge == 0 else value > 0
+    return (above & (value <= 1) if parameter.role is Role.FRACTION else above).all()
+
+
+def _batch_effects(batches: BatchEffects, sd: Any, owner: str) -> Any:
+    """Each batch's log effect, in the non-centred form. A second likelihood's batches are its own."""
+    pm = pymc()
+    model, column = pm.modelcontext(None), storable(batches.column)
+    title = column if f"accel[{column}]" not in model.named_vars else f"{owner}_{column}"
+    if sd.ndim:
+        raise ModelError(f"`{batches.sd.name}` must be one number or a scalar variable.")
+    model.add_coord(
+        dimension := title if title not in model.coords else f"{title}_batch",
+        coordinate_values(batches.labels),
+    )
+    effects = sd * pm.Normal(f"score[{title}]", dims=dimension)
+    pm.Deterministic(f"accel[{title}]", pm.math.exp(effects), dims=dimension)
+    return effects
 
 
 def _dimension(model: Any, dims: Any, units: int) -> str | None:

@@ -8,10 +8,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._life.effects import own_factor
 from .._life.stressed import StressedLife
 from .._numerics import special
 from .._numerics.arrays import NUMPY, Array, Params
-from .._parameter import Parameter
+from .._parameter import Parameter, Role
 
 Form: TypeAlias = Callable[[StressedLife, Params], np.ndarray]
 """An estimand's `value`, `log` or `linked`."""
@@ -60,7 +61,13 @@ class Estimand:
 
     @classmethod
     def of(cls, parameter: Parameter) -> "Estimand":
-        link = Link.LOG if parameter.positive else Link.IDENTITY
+        link = (
+            Link.LOGIT
+            if parameter.role is Role.FRACTION
+            else Link.LOG
+            if parameter.positive
+            else Link.IDENTITY
+        )
         return cls(parameter.name, Kind.PARAMETER, link, functools.partial(_parameter, parameter.name))
 
     @property
@@ -90,8 +97,8 @@ class Estimand:
 
 
 def _parameter(name: str, life: StressedLife, params: Params) -> Array:
-    return life.at_use(params)[name]
+    return life.at_use(params)[name] if name in life.parameters else own_factor(params, name)
 
 
 def _shaped(values: Array, params: Params) -> np.ndarray:
-    return values + np.zeros(np.broadcast_shapes(*map(np.shape, params.values())))
+    return values + np.zeros(np.broadcast_shapes(*set(map(np.shape, params.values()))))

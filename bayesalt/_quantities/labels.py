@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterable
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from .._life.stressed import StressedLife
+from .._parameter import Parameter
 from .._support import checks
 from .._support.errors import ModelError, unknown
 from .._support.faces import inner
@@ -21,12 +22,28 @@ _LABELS: dict[str, Callable[..., Quantity]] = {
 }
 
 
+def _parameters_named(name: Any, life: StressedLife) -> list[Parameter]:
+    """A plain name stands for every cause, level or batch."""
+    if not isinstance(name, str):
+        return []
+    if name in life.parameters:
+        return [life.parameters[name]]
+    factors = life.batches.factors if life.batches else {}
+    if name in factors:
+        return [factors[name]]
+    return [each for each in (*life.parameters.values(), *factors.values()) if name in each.names]
+
+
 def as_estimand(quantity: Quantity | str, life: StressedLife) -> Estimand:
     if isinstance(quantity, Quantity):
         return inner(quantity)
     if isinstance(quantity, str):
-        if quantity in life.parameters:
-            return Estimand.of(life.parameters[quantity])
+        if len(named := _parameters_named(quantity, life)) == 1:
+            return Estimand.of(named[0])
+        if named:
+            raise ModelError(
+                f"`{quantity}` stands for {len(named)} parameters. Name one, such as {named[0].name}."
+            )
         for pattern, make in _LABELS.items():
             if found := re.fullmatch(pattern, quantity.strip()):
                 return inner(make(*map(float, found.groups())))
@@ -38,7 +55,12 @@ def as_estimand(quantity: Quantity | str, life: StressedLife) -> Estimand:
 def as_estimands(quantities: Quantities, life: StressedLife, default: Iterable[str]) -> list[Estimand]:
     """The quantities asked for, each label once; the `default` parameters if none are."""
     given = list(default) if quantities is None else quantities
-    parsed = [as_estimand(quantity, life) for quantity in checks.listed(given)]
+    parsed = [
+        estimand
+        for quantity in checks.listed(given)
+        for estimand in list(map(Estimand.of, _parameters_named(quantity, life)))
+        or [as_estimand(quantity, life)]
+    ]
     if not parsed:
         raise ModelError("`quantities` is empty. Leave it out to get the parameters.")
     return list({estimand.label: estimand for estimand in parsed}.values())

@@ -7,8 +7,10 @@ import io
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from .._plots.batches import forest_size, plot_batches
 from .._plots.curves import plot_hazard, plot_reliability
 from .._plots.draws import plot_pairs, plot_trace
+from .._plots.incidence import incidence_conditions, panel_grid, plot_incidence
 from .._plots.life_stress import plot_life_stress
 from .._plots.probability import plot_probability
 from .._plots.timeline import plot_timeline
@@ -16,6 +18,8 @@ from .._results.posterior import Posterior
 from .._support.errors import BayesaltError
 from .._support.faces import inner
 from .._support.stack import quiet
+
+_MOST_TRACED = 8
 
 
 def figure_html(
@@ -54,13 +58,24 @@ def result_figures(fit: Any, prob: float) -> Iterator[str]:
     )
     for caption, plot in plots.items():
         yield figure_html(caption, functools.partial(plot, fit, prob=prob))
+    analysis = inner(fit).analysis
+    if analysis.life.causes:
+        rows, columns = panel_grid(len(incidence_conditions(analysis, inner(fit).spread())))
+        size = (6.4, 4.0) if columns == 1 else (3.6 * columns, 3.2 * rows)
+        caption = "Cumulative incidence: the fraction that has failed from each cause."
+        yield figure_html(caption, functools.partial(plot_incidence, fit, prob=prob), rows, columns, size)
+    if batches := analysis.life.batches:
+        draw = functools.partial(plot_batches, fit, prob=prob)
+        yield figure_html("The batches, against the median one.", draw, size=forest_size(len(batches.labels)))
 
 
 def sampler_figures(posterior: Posterior) -> Iterator[str]:
-    size = len(inner(posterior).run.draws)
+    names = list(inner(posterior).run.draws)
+    size = len(shown := names[:_MOST_TRACED])
+    which = f" The first {size} of {len(names)} parameters." * (size < len(names))
     yield figure_html(
-        "The chains: they should overlap, with no trend.",
-        functools.partial(plot_trace, posterior),
+        "The chains: they should overlap, with no trend." + which,
+        functools.partial(plot_trace, posterior, quantities=shown),
         size,
         2,
         (6.4, 1.7 * size + 0.4),
@@ -68,5 +83,9 @@ def sampler_figures(posterior: Posterior) -> Iterator[str]:
     if size > 1:
         side = max(6.4, 1.9 * size)
         yield figure_html(
-            "The joint posterior.", functools.partial(plot_pairs, posterior), size, size, (side, side * 0.86)
+            "The joint posterior." + which,
+            functools.partial(plot_pairs, posterior, quantities=shown),
+            size,
+            size,
+            (side, side * 0.86),
         )

@@ -137,13 +137,17 @@ def report(
         ),
         "Estimates": _table(estimates)
         + _paragraph(
-            "Quantities are at use stress unless labelled otherwise, in the data's unit of time"
+            "Quantities are at use stress"
+            + ", and for a unit from a new batch," * bool(analysis.life.batches)
+            + " unless labelled otherwise, in the data's unit of time"
             + (f" ({data.time_unit})." if data.time_unit else ".")
         ),
         "Plots": _figures(result_figures(fit, prob)),
         "Does the model fit?": check,
     }
     made_with = versions()
+    if isinstance(fit, MLEFit):
+        doubts = inner(fit).doubts + doubts
     if isinstance(fit, Posterior):
         doubts, made_with = fit.warnings + doubts, inner(fit).versions
         try:

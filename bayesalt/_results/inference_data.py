@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._likelihood.sums import pointwise
+from .layout import stacked_draws, variables_of
 from .sampled import SampledFit
 
 
@@ -20,10 +21,14 @@ def arviz_groups(fit: SampledFit, most_pointwise: int) -> dict[str, Any]:
         "method": run.method,
     }
     diverging = np.zeros(run.shape, dtype=bool) if run.diverging is None else run.diverging
+    variables = variables_of(analysis.life, run.draws)
+    draws = {
+        name: ((*dims, *each.coords), stacked_draws(each, fit.params, run.shape))
+        for name, each in variables.items()
+    }
+    labels = {dimension: values for each in variables.values() for dimension, values in each.coords.items()}
     groups = {
-        "posterior": xr.Dataset(
-            {name: (dims, np.array(values)) for name, values in run.draws.items()}, coords, attrs
-        ),
+        "posterior": xr.Dataset(draws, coords | labels, attrs),
         "sample_stats": xr.Dataset({"diverging": (dims, diverging.copy())}, coords),
     }
     if analysis.data.n * run.size <= most_pointwise:

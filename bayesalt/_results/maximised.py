@@ -1,18 +1,26 @@
 """`MaximisedFit`: the inner object of an `MLEFit`."""
 
+import dataclasses
 import functools
+import math
+from typing import cast
 
 import numpy as np
 
 from .._analysis.analysis import Analysis
+from .._classical.intervals import critical_value
 from .._classical.replicates import Replicates
 from .._classical.verified import find_peak
+from .._life.effects import UnknownBatchEffectError
+from .._likelihood.over_batches import OverBatches
+from .._numerics.arrays import Params
 from .._quantities.estimand import Estimand, Form
 from .._simulation.replay import Replay, replay_of
 from .._support.progress import Progress
 from .spread import Spread
 
 _REPLAYS_FOR_BANDS = 400
+_NUDGE = 1e-3  # standard errors
 
 
 class MaximisedFit:
@@ -29,9 +37,68 @@ class MaximisedFit:
     def value(self, form: Form) -> float:
         return float(form(self.life, self.params)[0])
 
-    def loadings(self, estimand: Estimand) -> np.ndarray:
-        """The change in the linked value for one standard error along each axis."""
-        return self.peak.fit.loadings(estimand, self.peak.root)[:, 0]
+    def _effects(self, params: Params) -> dict[str, np.ndarray]:
+        """Each batch's likeliest factor, given the parameters."""
+        likelihood = cast(OverBatches, self.peak.fit.numeric.likelihood)
+        return likelihood.batches.named(np.exp(likelihood.likeliest_effects(params)))
+
+    def _own_factors(self, estimand: Estimand) -> list[str]:
+        """The batches' factors that it depends on."""
+        needed: list[str] = []
+        while self.life.batches:
+            try:
+                estimand.formula(self.life, self.params | dict.fromkeys(needed, np.ones(1)))
+                break
+            except UnknownBatchEffectError as error:
+                needed.append(error.factor)
+        return needed
+
+    def estimate(self, estimand: Estimand) -> tuple[float, float, np.ndarray]:
+        """The value, the linked value, and the change in that for one standard error along each axis.
+
+        A tested batch is taken at its likeliest effect, and the doubt about that effect is one more axis.
+        """
+        whole, further = estimand, []
+        if needed := self._own_factors(estimand):
+            whole = dataclasses.replace(
+                estimand, formula=lambda life, x: estimand.formula(life, {**x, **self._effects(x)})
+            )
+            likelihood, given = (
+                cast(OverBatches, self.peak.fit.numeric.likelihood),
+                self.params | self._effects(self.params),
+            )
+            widths = likelihood.batches.named(likelihood.effect_widths(self.params))
+            for name in needed:
+                ends = estimand.linked(
+                    self.life, given | {name: given[name] * np.exp(_NUDGE * widths[name] * [-1, 1])}
+                )
+                further.append(np.nan_to_num(np.diff(ends)[0]) / (2 * _NUDGE))
+        loadings = self.peak.fit.loadings(whole, self.peak.root)[:, 0]
+        return self.value(whole.value), self.value(whole.linked), np.r_[loadings, further]
+
+    def batch_intervals(self, prob: float) -> tuple[np.ndarray, float]:
+        """(3, batches): each factor's lower end, estimate and upper end; and the upper end of a new batch's."""
+        fit, reach = self.peak.fit, critical_value(prob)
+        likelihood, moves = cast(OverBatches, fit.numeric.likelihood), _NUDGE * self.peak.root[0]
+        above, below = (
+            likelihood.likeliest_effects(fit.params_at(fit.position + way * moves)) for way in (1, -1)
+        )
+        errors = np.hypot(
+            np.linalg.norm(above - below, axis=0) / (2 * _NUDGE), likelihood.effect_widths(self.params)[0]
+        )
+        ends = likelihood.likeliest_effects(self.params) + reach * errors * np.array([[-1], [0], [1]])
+        return np.exp(ends), math.exp(reach * self.estimates[likelihood.batches.sd.name])
+
+    @functools.cached_property
+    def doubts(self) -> list[str]:
+        """Why large-sample intervals may not hold."""
+        powers = self.life.irregular_thresholds(self.params)
+        return [
+            f"The MLE is irregular: beyond `{name}` the cumulative hazard starts as the power {power:.3g} of time, "
+            "and standard errors need more than 2. Use sample(), or the bootstrap."
+            for name, power in powers.items()
+            if name in self.analysis.numeric.free and name not in self.peak.fit.on_edge
+        ]
 
     @functools.cached_property
     def replay(self) -> Replay:

@@ -1,12 +1,16 @@
 """`MLEFit`: the maximum likelihood fit of one model."""
 
+import itertools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._classical.intervals import normal_interval, profile_end, range_note
+from .._classical.intervals import edge_interval, normal_interval, profile_end, range_note
+from .._numerics.arrays import Array
+from .._quantities.estimand import Estimand
 from .._quantities.labels import Quantities
 from .._support import checks
 from .._support.display import Shown, from_rows, in_unit, join_notes, percent
@@ -31,7 +35,8 @@ class MLEFit(Face[MaximisedFit], Shown):
     model
         The model that was fitted.
     params, se
-        The estimates and their standard errors, by name. A `Fixed` parameter has a standard error of 0.
+        The estimates and their standard errors, by name. A `Fixed` parameter has a standard error of 0, and
+        one on the edge of its range, such as an sd of 0, has none.
     cov
         The inverse of the observed information.
     loglik, aic, bic
@@ -43,16 +48,22 @@ class MLEFit(Face[MaximisedFit], Shown):
         names, free = list(model.parameters), len(fit.analysis.numeric.free)
         with np.errstate(all="ignore"):
             quantities = fit.analysis.estimands(names)
-            values = [self._inner.value(estimand.value) for estimand in quantities]
-            loadings = np.array(
-                [q.link.slope(x) * self._inner.loadings(q) for q, x in zip(quantities, values)]
-            )
+            values, _, linked_loadings = zip(*map(fit.estimate, quantities))
+            slopes = [
+                0.0 if q.label in fit.peak.fit.on_edge else q.link.slope(x)
+                for q, x in zip(quantities, values)
+            ]
+            loadings = np.array(slopes)[:, None] * linked_loadings
             self.cov = pd.DataFrame(loadings @ loadings.T, index=names, columns=names)
         self.params = pd.Series(values, index=names, name="MLE")
         self.se = pd.Series(np.sqrt(np.diag(self.cov)), index=names, name="se")
         self.loglik = float(self._inner.peak.fit.loglik[0])
         self.aic, self.bic = 2 * free - 2 * self.loglik, free * math.log(model.data.n) - 2 * self.loglik
-        if lost := list(self.se.index[~np.isfinite(self.se)]):
+        lost = list(self.se.index[~np.isfinite(self.se)])
+        self.se[fit.peak.fit.on_edge] = math.nan
+        for doubt in fit.doubts:
+            warn(doubt)
+        if lost:
             warn(
                 f"At the `use` stress, {', '.join(lost)} or its variance is beyond the range of floating "
                 "point. The other estimates hold. Choose a `use` nearer the tested stresses."
@@ -61,7 +72,9 @@ class MLEFit(Face[MaximisedFit], Shown):
     @property
     def information(self) -> pd.DataFrame:
         """The observed information: minus the Hessian of the log-likelihood, in the free parameters."""
-        free = self._inner.analysis.numeric.free
+        free = [
+            name for name in self._inner.analysis.numeric.free if name not in self._inner.peak.fit.on_edge
+        ]
         scale = np.outer(self.se[free], self.se[free])
         return pd.DataFrame(np.linalg.inv(self.cov.loc[free, free] / scale) / scale, index=free, columns=free)
 
@@ -75,37 +88,12 @@ class MLEFit(Face[MaximisedFit], Shown):
         or minus z standard errors, as in the papers) or "profile" (likelihood ratio; an open end is 0 or
         infinite).
         """
-        prob, rows = checks.probability("prob", prob), {}
+        prob = checks.probability("prob", prob)
         checks.choice("interval", interval, list(INTERVALS))
-        for estimand in self._inner.analysis.estimands(quantities):
-            value, linked = self._inner.value(estimand.value), self._inner.value(estimand.linked)
-            error = float(np.linalg.norm(self._inner.loadings(estimand)))
-            lower, upper = normal_interval(estimand, linked, error, prob, interval)
-            note = range_note(estimand, lower, upper)
-            if not math.isfinite(error):
-                note = "it is infinite or out of range at or near the estimate, so it has no standard error"
-            elif interval == "profile" and error > 0:
-                ends = [
-                    profile_end(self._inner.peak, estimand, linked, error, prob, side) for side in (-1, 1)
-                ]
-                lower, upper = map(estimand.link.inverse, ends)
-                note = join_notes(
-                    *(
-                        f"the interval is open {way}"
-                        for way, end in zip(("below", "above"), ends)
-                        if math.isinf(end)
-                    )
-                )
-            elif estimand.label in self.params and estimand.positive and error > _POORLY_KNOWN:
-                note = join_notes(note, 'the likelihood is far from normal here: prefer interval="profile"')
-            se = abs(float(estimand.link.slope(value))) * error
-            rows[estimand.label] = {
-                "MLE": value,
-                "se": se,
-                "lower": float(lower),
-                "upper": float(upper),
-                "note": note,
-            }
+        rows = {
+            each.label: _row(self._inner, each, prob, interval)
+            for each in self._inner.analysis.estimands(quantities)
+        }
         caption = f"Maximum likelihood, with {percent(prob)} {INTERVALS[interval]}"
         return from_rows(rows, "quantity", caption + in_unit(self.model.data.time_unit))
 
@@ -125,3 +113,32 @@ class MLEFit(Face[MaximisedFit], Shown):
 
     def _table(self) -> pd.DataFrame:
         return self.summary()
+
+
+def _row(fit: MaximisedFit, estimand: Estimand, prob: float, interval: str) -> dict[str, Any]:
+    value, linked, loadings = fit.estimate(estimand)
+    error, on_edge = float(np.linalg.norm(loadings)), fit.peak.fit.on_edge
+    ends: Sequence[Array] = normal_interval(estimand, linked, error, prob, interval)
+    note, se = range_note(estimand, *ends), abs(float(estimand.link.slope(value))) * error
+    if estimand.label in on_edge:
+        ends, se = edge_interval(fit.peak, fit.life.parameters[estimand.label], prob), math.nan
+        note = "the estimate is the edge of its range: it has no standard error, and its interval is the profile's"
+    elif not math.isfinite(error):
+        note = "it is infinite or out of range at or near the estimate, so it has no standard error"
+    elif interval == "profile" and error > 0:
+        linked_ends = [profile_end(fit.peak, estimand, linked, error, prob, side) for side in (-1, 1)]
+        ends, open_ways = (
+            list(map(estimand.link.inverse, linked_ends)),
+            itertools.compress(("below", "above"), np.isinf(linked_ends)),
+        )
+        note = join_notes(*(f"the interval is open {way}" for way in open_ways))
+    elif on_edge:
+        note = join_notes(
+            note, f'{", ".join(on_edge)} is taken as known to be on its edge: prefer interval="profile"'
+        )
+    elif estimand.label in fit.life.parameters and estimand.positive and error > _POORLY_KNOWN:
+        note = join_notes(note, 'the likelihood is far from normal here: prefer interval="profile"')
+    note = join_notes(
+        note, "the MLE is irregular, so the standard error and interval do not hold" * bool(fit.doubts)
+    )
+    return {"MLE": value, "se": se, "lower": float(ends[0]), "upper": float(ends[1]), "note": note}

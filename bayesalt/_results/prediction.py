@@ -1,16 +1,21 @@
 """Predictions, which carry both the randomness of life and the uncertainty of the parameters."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._life.curve import LifeCurve
+from .._life.batch_curves import NewBatchCurve
+from .._life.curve import Curve
+from .._life.stressed import StressedLife
 from .._likelihood.records import Records
+from .._numerics.arrays import NUMPY, Array, Params
 from .._numerics.roots import solve_increasing
 from .._quantities.quantity import stress_label
 from .._simulation.running import still_running
+from .._stress.level import ageing
 from .._support import checks
 from .._support.display import from_rows, in_unit, join_notes, percent
 from .._support.errors import ModelError
@@ -32,34 +37,64 @@ def _where(at: Any) -> str:
 
 @np.errstate(all="ignore")
 def _further_life(
-    curve: LifeCurve, age: Any, params: dict[str, np.ndarray], levels: dict[str, float]
+    worn: Sequence[tuple[Curve, Array]], params: Params, levels: dict[str, float]
 ) -> dict[str, float]:
-    """Quantiles of the further life from `age`, by solving the average of the survival functions."""
-    before = curve.cumulative_hazard(age, params)
+    """Quantiles of the further life, from each cause's curve and its age there, by solving the average survival."""
+    before = [curve.cumulative_hazard(age, params) for curve, age in worn]
 
     def average(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        log_hazard, cumulative = curve.hazards(age + time[:, None], params)
-        failed = np.nan_to_num(-np.expm1(before - cumulative), nan=1.0).mean(axis=1)
-        return np.log(np.nan_to_num(np.exp(log_hazard + before - cumulative)).mean(axis=1)), failed
+        log_hazards, totals = zip(*(curve.hazards(age + time[:, None], params) for curve, age in worn))
+        gain = sum(totals) - sum(before)
+        density = sum(np.nan_to_num(np.exp(log_hazard - gain)) for log_hazard in log_hazards)
+        return np.log(np.mean(density, axis=1)), np.nan_to_num(-np.expm1(-gain), nan=1.0).mean(axis=1)
 
-    guess = np.nanmedian(curve.time_at(before + 0.7, params) - age)
-    found = solve_increasing(
-        average,
-        np.array(list(levels.values())),
-        np.full(len(levels), np.clip(np.nan_to_num(guess, nan=1.0), 1e-300, 1e300)),
+    guess = np.nanmedian(
+        np.min([curve.time_at(h + 0.7, params) - age for (curve, age), h in zip(worn, before)], axis=0)
     )
-    return dict(zip(levels, found.tolist()))
+    start = np.full(len(levels), np.clip(np.nan_to_num(guess, nan=1.0), 1e-300, 1e300))
+    return dict(zip(levels, solve_increasing(average, np.array(list(levels.values())), start).tolist()))
 
 
-def _pooled(records: Records, counts: np.ndarray) -> list[tuple[float, float, list[float], float, int]]:
-    """(age, group size, covariates, count, first row) for each distinct kind of row with a count."""
+class _Alike(NamedTuple):
+    """`groups` that left the test alike. `row` is the first of the observations that holds any."""
+
+    age: float
+    group_size: float
+    covariates: list[float]
+    batch: int | None
+    groups: float
+    row: int
+
+
+def _pooled(records: Records, counts: np.ndarray) -> list[_Alike]:
     rows = np.flatnonzero(counts[:, 0])
     some = records.rows(rows)
-    kinds, first, index = some.by_stress(some.upper, some.group_size)
-    totals = np.bincount(index, counts[rows, 0])
+    kinds, first, index = some.by_stress(
+        some.upper, some.group_size, 0 * some.upper if some.batch is None else some.batch
+    )
     return [
-        (kind[0], kind[1], list(kind[2:]), total, rows[i]) for kind, total, i in zip(kinds, totals, first)
+        _Alike(kind[0], kind[1], list(kind[3:]), None if some.batch is None else int(kind[2]), total, rows[i])
+        for kind, total, i in zip(kinds, np.bincount(index, counts[rows, 0]), first)
     ]
+
+
+@np.errstate(all="ignore")
+def _worn(life: StressedLife, unit: _Alike, at: Any, params: Params) -> tuple[Curve, Array]:
+    """For one cause: the curve that a unit goes on along, and the time on it that matches the unit's wear."""
+    on_test = life.along(unit.covariates, unit.batch)
+    if isinstance(at, str) and at == "test":
+        return on_test, unit.age
+    curve, (stress, other_batch) = life.at(at, unit.batch), life.split_batch(at)
+    if not life.stress_parameters or all(
+        life.parameters[x].acts_on == "hazard" for x in life.stress_parameters
+    ):
+        return curve, unit.age
+    if life.changes_parameters or not curve.steady or other_batch is not None:
+        return curve, curve.time_at(on_test.cumulative_hazard(unit.age, params), params)
+    window = life.window(0.0, np.array(unit.age or 1.0), unit.covariates)
+    age = ageing(NUMPY, window.during, params) * bool(unit.age) if window.acts_on_time else unit.age
+    log_speed = life.acceleration.sides(unit.covariates).time.log_factor(NUMPY, params)
+    return curve, age * np.exp(log_speed - life.held(stress).on("time").log_factor(NUMPY, params))
 
 
 class Predictions(Face[SampledFit]):
@@ -78,7 +113,7 @@ class Predictions(Face[SampledFit]):
 
     def predict_life(self, at: Any = None, prob: float = 0.95) -> pd.DataFrame:
         """The life of one new unit: its `median`, and the interval `lower` to `upper`."""
-        row = _further_life(self._inner.analysis.life.at(at), 0.0, self._inner.params, _levels(prob))
+        row = _further_life([(self._inner.analysis.life.at(at), 0.0)], self._inner.params, _levels(prob))
         return self._prediction_table({"life": row}, "quantity", f"Life of a new unit {_where(at)}", prob)
 
     def predict_remaining_life(self, at: Any = None, prob: float = 0.95) -> pd.DataFrame:
@@ -97,17 +132,13 @@ class Predictions(Face[SampledFit]):
                 "No unit is known to have outlived the test, so there is no remaining life to predict."
             )
         params, rows = self._inner.spaced(min(self._inner.run.size, max(_WORK // len(kinds), 400))), {}
-        for i, (age, _, covariates, units, row) in enumerate(kinds):
-            on_test = life.along(covariates)
-            curve, worn = on_test if at == "test" else life.at(at), np.array(age)
-            if life.acceleration.acts_on == "time" and curve is not on_test:
-                worn = curve.time_at(on_test.cumulative_hazard(age, params), params)
-            stress = self._inner.analysis.stress_of(row)
+        for i, unit in enumerate(kinds):
+            further = _further_life([_worn(part, unit, at, params) for part in life.parts], params, levels)
             rows[i] = {
-                "age": age,
-                **stress,
-                "units": int(units),
-                **_further_life(curve, worn, params, levels),
+                "age": unit.age,
+                **self._inner.analysis.stress_of(unit.row),
+                "units": int(unit.groups),
+                **further,
             }
         return self._prediction_table(rows, "row", f"Remaining life of one unit {_where(at)}", prob)
 
@@ -131,9 +162,9 @@ class Predictions(Face[SampledFit]):
         kinds = _pooled(self._inner.analysis.observations, counts)
         size = max(min(_SIMULATIONS, 10 * _WORK // (len(kinds) * count)), 1000)
         params, waits, ages = self._inner.spaced(size), np.empty((0, size)), np.empty((0, size))
-        for age, k, covariates, groups, _ in kinds:
+        for age, k, covariates, batch, groups, _ in kinds:
             curve, left = (
-                self._inner.analysis.life.along(covariates),
+                self._inner.analysis.life.along(covariates, batch),
                 groups - np.arange(min(count, groups))[:, None],
             )
             gained = np.cumsum(rng.standard_exponential((len(left), size)) / (k * left), axis=0)
@@ -165,7 +196,7 @@ class Predictions(Face[SampledFit]):
         """How many of `size` units in service will fail within each further time `by`, without replacement.
 
         For a fleet of mixed ages give `size` and `age` as lists. `p_any` is the chance of at least one
-        failure.
+        failure. With `Batches` the fleet is from one new batch, or from the one that `at` names.
         """
         sizes = [checks.whole("size", value) for value in np.ravel(size).tolist()]
         ages = [checks.number("age", value) for value in np.ravel(age).tolist()]
@@ -181,6 +212,10 @@ class Predictions(Face[SampledFit]):
         cohorts = list(np.broadcast(sizes, ages))
         levels, rng, curve = _levels(prob), self._inner.rng(random_seed), self._inner.analysis.life.at(at)
         params, rows = self._inner.spaced(max(_SIMULATIONS, self._inner.run.size)), {}
+        whence, batches = "", self._inner.analysis.life.batches
+        if batches and isinstance(curve, NewBatchCurve):
+            sd, whence = params[batches.sd.name], " from one new batch"
+            curve, params = curve.within, params | {batches.current.name: sd * rng.standard_normal(len(sd))}
         for horizon in (checks.positive("by", value) for value in np.ravel(by).tolist()):
             failures, mean, exposure = np.zeros(1), 0.0, np.zeros(1)
             for units, now in cohorts:
@@ -197,5 +232,8 @@ class Predictions(Face[SampledFit]):
             }
             rows[horizon] = {"mean": mean, **counts, "p_any": -np.expm1(-exposure).mean()}
         return self._prediction_table(
-            rows, "by", f"Failures among {sum(units for units, _ in cohorts)} units {_where(at)}", prob
+            rows,
+            "by",
+            f"Failures among {sum(units for units, _ in cohorts)} units{whence} {_where(at)}",
+            prob,
         )

@@ -1,10 +1,12 @@
 """`SampledFit`: the inner object of a `Posterior`."""
 
 import functools
+from typing import cast
 
 import numpy as np
 
 from .._analysis.analysis import Analysis
+from .._life.effects import BatchEffects
 from .._posterior.density import PosteriorDensity
 from .._posterior.float_range import range_doubts
 from .._quantities.estimand import Form
@@ -30,9 +32,15 @@ class SampledFit:
 
     @functools.cached_property
     def params(self) -> dict[str, np.ndarray]:
-        """Every parameter's draws, the chains one after another."""
+        """Every parameter's draws, and each batch's factor's, the chains one after another."""
         fixed = {name: np.full(self.run.size, value) for name, value in self.analysis.priors.fixed.items()}
-        return {**fixed, **{name: values.ravel() for name, values in self.run.draws.items()}}
+        params, batches = (
+            fixed | {name: values.ravel() for name, values in self.run.draws.items()},
+            self.analysis.life.batches,
+        )
+        if batches and self.run.effects is not None:
+            params |= batches.named(self.run.effects.reshape(self.run.size, -1))
+        return params
 
     def values(self, form: Form) -> np.ndarray:
         """As (chains, draws)."""
@@ -44,11 +52,15 @@ class SampledFit:
         numeric = self.analysis.numeric
         if numeric.priors.computable != numeric.free:
             return None
-        return self._sampled.survey or survey_of(numeric, self._sampled.tuning)
+        return self._sampled.survey or survey_of(numeric, self._sampled.tunings)
 
     @functools.cached_property
     def exact(self) -> ExactPosterior | None:
-        density = PosteriorDensity(self.analysis.numeric) if len(self.run.draws) == 1 else None
+        density = (
+            PosteriorDensity(self.analysis.numeric)
+            if len(self.run.draws) == 1 and self.analysis.life.multiplier
+            else None
+        )
         return ExactPosterior(density) if density and is_exact(density) else None
 
     @functools.cached_property
@@ -67,6 +79,14 @@ class SampledFit:
 
     def spread(self, size: int = 2000) -> Spread:
         return Spread.of_draws(self.analysis.life, self.spaced(size), "credible")
+
+    def batch_intervals(self, prob: float) -> tuple[np.ndarray, float]:
+        """(3, batches): each factor's lower end, median and upper end; and the upper end of a new batch's."""
+        batches, effects = cast(BatchEffects, self.analysis.life.batches), cast(np.ndarray, self.run.effects)
+        new = np.abs(self.params[batches.sd.name] * self.rng(None).standard_normal(self.run.size))
+        return np.quantile(effects, [(1 - prob) / 2, 0.5, (1 + prob) / 2], axis=(0, 1)), float(
+            np.exp(np.quantile(new, prob))
+        )
 
     def rng(self, random_seed: int | None) -> np.random.Generator:
         """Randomness for work on the draws: by default repeatable, and independent of the sampler's."""

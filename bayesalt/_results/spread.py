@@ -19,6 +19,7 @@ class Spread(NamedTuple):
 
     @classmethod
     def of_draws(cls, life: StressedLife, draws: dict[str, np.ndarray], kind: str) -> "Spread":
+        draws = {name: draws[name] for name in life.parameters}
         with np.errstate(divide="ignore"):
             # Means on the log scale keep to a ridge, where each parameter's own median may leave it.
             centre = {
@@ -27,6 +28,10 @@ class Spread(NamedTuple):
         # A long tail must not rule how far the data are moved to use stress.
         centre |= {name: np.median(draws[name]) for name in life.stress_parameters}
         return cls(life, draws, centre, kind)
+
+    def thinned(self, size: int) -> "Spread":
+        every = max(max(map(len, self.draws.values())) // size, 1)
+        return self._replace(draws={name: values[::every] for name, values in self.draws.items()})
 
     def middle(self, curve: Callable[[dict[str, np.ndarray]], np.ndarray]) -> np.ndarray:
         """The curve at the MLE, or else its pointwise median, as no one point stands for a long ridge.

@@ -14,7 +14,8 @@ from .._analysis.analysis import Analysis
 from .._data.contents import Contents
 from .._data.life_data import LifeData
 from .._data.provenance import Provenance
-from .._lifetimes.families import BUILT_IN
+from .._lifetimes import Combination, as_family
+from .._lifetimes.combinations import is_built_in
 from .._lifetimes.family import Family
 from .._numerics.wide import WideArray, wide_exp
 from .._samplers.choice import Sampled
@@ -22,12 +23,14 @@ from .._samplers.run import Mixing, Run
 from .._support.errors import BayesaltError, DataError, ModelError
 from .._support.faces import face_on
 from .._support.files import write_bytes
+from .._support.labels import storable
 from .._support.stack import quiet
 from .._support.values import code, parse
 from .inference_data import arviz_groups
+from .layout import draws_by_name, variables_of
 from .sampled import SampledFit
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _VERSION_KEY, _DESCRIPTION_KEY, _CHECKSUM_KEY = "bayesalt_format", "bayesalt_fit", "bayesalt_sha256"
 
 
@@ -52,7 +55,7 @@ def write_fit(fit: SampledFit, path: str | os.PathLike) -> None:
     analysis, data, run = fit.analysis, fit.analysis.contents, fit.run
     description = {
         "family": analysis.family.name,
-        "built_in": BUILT_IN.get(analysis.family.name) is analysis.family,
+        "built_in": is_built_in(analysis.family),
         "parameters": list(analysis.life.parameters),
         "stress": code(analysis.life.given_stress),
         "priors": {name: repr(prior) for name, prior in analysis.priors.items()},
@@ -72,11 +75,15 @@ def write_fit(fit: SampledFit, path: str | os.PathLike) -> None:
     }
     text, groups = json.dumps(description), arviz_groups(fit, most_pointwise=5_000_000)
     groups["constant_data"] = xr.Dataset({name: ("row", values) for name, values in data.standard.items()})
-    logs = {name: np.log(values) for name, values in run.draws.items() if isinstance(values, WideArray)}
+    logs = {
+        storable(name): np.log(values) for name, values in run.draws.items() if isinstance(values, WideArray)
+    }
     if logs:
         groups["log_posterior_draws"] = xr.Dataset({name: (("chain", "draw"), x) for name, x in logs.items()})
     diverging = {"diverging": groups["sample_stats"]["diverging"].values}
-    checksum = _checksum(text, run.draws, data.standard, diverging, logs)
+    checksum = _checksum(
+        text, {name: x.values for name, x in groups["posterior"].items()}, data.standard, diverging, logs
+    )
     root = xr.Dataset(attrs={_VERSION_KEY: FORMAT_VERSION, _DESCRIPTION_KEY: text, _CHECKSUM_KEY: checksum})
     write_bytes(path, _as_netcdf({"/": root, **groups}))
 
@@ -123,7 +130,7 @@ def _read_parts(path: Path) -> tuple[dict[str, Any], list[dict[str, np.ndarray]]
                 {
                     name: np.asarray(values[...])
                     for name, values in file[group].variables.items()
-                    if name not in ("chain", "draw")
+                    if name not in file[group].dimensions
                 }
                 if group in file.groups
                 else {}
@@ -138,9 +145,8 @@ def _read_parts(path: Path) -> tuple[dict[str, Any], list[dict[str, np.ndarray]]
     return json.loads(text), groups
 
 
-def read_fit(path: str | os.PathLike, family: Family | None) -> SampledFit:
-    saved, (draws, columns, stats, logs) = _read_parts(Path(path).expanduser())
-    draws |= {name: wide_exp(values) for name, values in logs.items()}
+def read_fit(path: str | os.PathLike, family: Family | Combination | None) -> SampledFit:
+    saved, (stored, columns, stats, logs) = _read_parts(Path(path).expanduser())
     if family is None and not saved["built_in"]:
         raise ModelError(
             f"{path} was fitted with your own family {saved['family']!r}, and a saved fit holds no code. "
@@ -155,26 +161,29 @@ def read_fit(path: str | os.PathLike, family: Family | None) -> SampledFit:
     data.status_assumed, data.source = saved["status_assumed"], saved["source"]
     data.provenance = Provenance(*saved.get("provenance", ()))
     different = ModelError(f"{family!r} is not the family {saved['family']!r} that {path} was fitted with.")
+    family = None if family is None else as_family(family)
     if (
-        family is not None
-        and list(getattr(family, "parameters", "?"))
-        != saved["parameters"][: len(getattr(family, "parameters", "?"))]
+        isinstance(family, Family)
+        and list(family.parameters) != saved["parameters"][: len(family.parameters)]
     ):
         raise different
     analysis = Analysis(
         face_on(data, LifeData), family or saved["family"], parse(saved["stress"]), saved["priors"]
     )
-    analysis.stated = saved["given_priors"]
-    diverging = stats["diverging"].astype(bool) if saved["method"] == "nuts" else None
-    if sorted(draws) != sorted(analysis.numeric.free):
+    analysis.stated, free, batches = saved["given_priors"], analysis.numeric.free, analysis.life.batches
+    if sorted(stored) != sorted(variables := variables_of(analysis.life, free)):
         raise different
+    draws = draws_by_name(variables, stored)
+    draws |= {name: wide_exp(logs[storable(name)]) for name in free if storable(name) in logs}
+    diverging = stats["diverging"].astype(bool) if saved["method"] == "nuts" else None
     run = Run(
         saved["method"],
         saved["details"],
-        {name: draws[name] for name in analysis.numeric.free},
+        {name: draws[name] for name in free},
         Mixing(*saved["mixing"]),
         diverging,
         saved.get("reach_doubt", ""),
+        np.stack([draws[name] for name in batches.factors], axis=-1) if batches else None,
     )
     fit = SampledFit(analysis, Sampled(run), saved["random_seed"], saved["versions"])
     if family is not None and not np.isclose(_fingerprint(fit), saved["first_loglik"], rtol=1e-8):

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._life.effects import UnknownBatchEffectError
 from .._quantities.estimand import Estimand, Kind
 from .._samplers.run import convergence
 from .._summaries.closed_forms import closed_form
@@ -42,7 +43,10 @@ def _tails(fit: SampledFit, estimand: Estimand, draws: np.ndarray, ess: float) -
     """The quantity's tails, where the density shows them, and whether its draws disagree with them."""
     if (survey := fit.survey) is None:
         return None, False
-    values, logs = (form(fit.analysis.life, survey.params) for form in (estimand.value, estimand.log))
+    try:
+        values, logs = (form(fit.analysis.life, survey.params) for form in (estimand.value, estimand.log))
+    except (UnknownBatchEffectError, KeyError):  # the survey has the batches integrated out
+        return None, False
     if np.isnan(values).all():
         return None, False
     tails = Tails(

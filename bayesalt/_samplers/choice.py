@@ -1,11 +1,13 @@
 """Chooses a sampler and runs it."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from .._analysis.numeric import NumericModel
+from .._likelihood.over_batches import OverBatches
 from .._numerics.ess import bulk_ess, tail_ess
 from .._numerics.threads import single_threaded
 from .._numerics.wide import orderable
@@ -35,17 +37,18 @@ class Sampled(NamedTuple):
     """A run, with what was learnt of the posterior on the way, for its summaries to use."""
 
     run: Run
-    tuning: Tuning | None = None
+    tunings: Sequence[Tuning | None] = ()
+    """For each independent part."""
     survey: Survey | None = None
 
 
 class _CheckedNuts:
-    """NUTS, whose draws are set against a survey of the density. The `guard` is the gibbs tuning."""
+    """NUTS, whose draws are set against a survey of the density. The `guards` are gibbs tunings."""
 
-    def __init__(self, numeric: NumericModel, guard: Tuning | None, show: bool | None) -> None:
-        self._tuning, self._show = tune_for_nuts(numeric, guard), show
-        self._doubt = guard.doubt if guard else ""
-        self.survey = None if self._doubt else survey_of(numeric, guard, show)
+    def __init__(self, numeric: NumericModel, guards: Sequence[Tuning | None], show: bool | None) -> None:
+        self._tuning, self._show = tune_for_nuts(numeric, guards[0]), show
+        self._doubt = next((guard.doubt for guard in guards if guard and guard.doubt), "")
+        self.survey = None if self._doubt else survey_of(numeric, guards, show)
 
     def sample(self, shape: tuple[int, int], rng: np.random.Generator, options: NutsOptions) -> Run:
         run = sample_nuts(self._tuning, shape, rng, self._show, options)
@@ -68,32 +71,59 @@ def sample(
 ) -> Sampled:
     """Check that the posterior exists, then draw from it."""
     checks.choice("method", method, METHODS)
-    density, rng, nuts = PosteriorDensity(numeric), np.random.default_rng(seed), nuts or NutsOptions()
-    if method == "exact" and not is_exact(density):
+    densities = list(map(PosteriorDensity, numeric.independent))
+    rng, nuts, shape = np.random.default_rng(seed), nuts or NutsOptions(), (chains, draws)
+    if method == "exact" and not all(map(is_exact, densities)):
         raise ModelError(
             'method="exact" needs one free parameter with a conjugate prior, and no intervals: the Rayleigh '
             'with InverseGamma or Reciprocal, or the exponential with Gamma or Reciprocal. Use method="auto".'
         )
     if method == "gibbs" and numeric.priors.needs_pymc:
         raise ModelError('A prior from PyMC needs NUTS. Use method="auto", or one of bayesalt\'s own priors.')
-    require_proper(density)
-    if method in ("auto", "exact") and is_exact(density):
-        return Sampled(ExactPosterior(density).sample(chains, draws, rng))
-    with single_threaded(), Progress(chains * draws, "Sampling", show) as progress:
-        tuning = tune(density, progress) if density.names else None
-        run = None
+    for density in densities:
+        require_proper(density)
+    if method in ("auto", "exact") and all(map(is_exact, densities)):
+        return Sampled(
+            Run.side_by_side([ExactPosterior(each).sample(*shape, rng) for each in densities], numeric.free)
+        )
+    with single_threaded(), Progress(chains * draws * len(densities), "Sampling", show) as progress:
+        tunings, run = [tune(density, progress) if density.names else None for density in densities], None
         if method != "nuts" and not numeric.priors.needs_pymc:
-            run = sample_gibbs(density, tuning, (chains, draws), rng, progress)
-        if run and method == "auto" and run.mixing_doubts:
-            longer = sample_gibbs(density, tuning, (chains, draws), rng, progress, _LONGER)
-            run = _relabelled(longer, "sampled longer after poor diagnostics")
+            gibbs: Callable[..., Run] = _gibbs_or_longer if method == "auto" else sample_gibbs
+            runs = [
+                gibbs(density, tuning, shape, rng, progress) for density, tuning in zip(densities, tunings)
+            ]
+            run = _with_effects(numeric, Run.side_by_side(runs, numeric.free), rng)
     if run and not (method == "auto" and _needs_second_opinion(numeric, run)):
-        return Sampled(run, tuning)
-    checked = _CheckedNuts(numeric, tuning, show)
+        return Sampled(run, tunings)
+    checked = _CheckedNuts(numeric, tunings, show)
     if run is None:
-        return Sampled(checked.sample((chains, draws), rng, nuts), tuning, checked.survey)
+        return Sampled(checked.sample(shape, rng, nuts), tunings, checked.survey)
     brief = nuts._replace(target_accept=max(nuts.target_accept, 0.95), most_depth=_HANDED_OVER_DEPTH)
-    return Sampled(_better(run, checked.sample((chains, draws), rng, brief)), tuning, checked.survey)
+    return Sampled(_better(run, checked.sample(shape, rng, brief)), tunings, checked.survey)
+
+
+def _gibbs_or_longer(
+    density: PosteriorDensity,
+    tuning: Tuning | None,
+    shape: tuple[int, int],
+    rng: np.random.Generator,
+    progress: Progress,
+) -> Run:
+    if not (run := sample_gibbs(density, tuning, shape, rng, progress)).mixing_doubts:
+        return run
+    return _relabelled(
+        sample_gibbs(density, tuning, shape, rng, progress, _LONGER), "sampled longer after poor diagnostics"
+    )
+
+
+def _with_effects(numeric: NumericModel, run: Run, rng: np.random.Generator) -> Run:
+    if not numeric.life.batches:
+        return run
+    effects = cast(OverBatches, numeric.likelihood).drawn_effects({**numeric.fixed, **run.draws}, rng)
+    return _relabelled(
+        dataclasses.replace(run, effects=np.exp(effects)), "the batches integrated out, and then drawn"
+    )
 
 
 def _better(gibbs: Run, nuts: Run) -> Run:

@@ -12,7 +12,8 @@ import numpy as np
 from .._posterior.conjugates import State
 from .._posterior.density import PosteriorDensity
 from .._support.progress import Progress
-from .mixture import Mixture
+from .blocks import block_chains
+from .mixture import FEW_DIMENSIONS, Mixture
 from .proposal import Proposals, Tuner, propose, select
 from .run import INDEPENDENT, SAFE_ESS, UNKNOWN, Mixing, Run
 from .tuning import Tuning, rescouted
@@ -49,14 +50,18 @@ def sample_gibbs(
     if tuning:
         density = tuning.density
         state, kind, thinning, mixing, doubt = _metropolis(tuning, *shape, effort, rng, progress)
-        steps.append(f"{kind} for {', '.join(density.names)}")
+        steps.append(f"{kind} for {_listed(density.names)}")
         steps[0] += f" ({thinning} for each draw)" * (thinning > 1)
     else:
         state, mixing, doubt = density.evaluate(np.empty((0, 1)))[1], INDEPENDENT, ""
     if conjugate := density.drawn_exactly:
-        steps.append(f"exact draws of {', '.join(conjugate)}")
+        steps.append(f"exact draws of {_listed(conjugate)}")
     draws = density.complete(state, lambda gamma: gamma.draw(size, rng))
     return Run.from_flat("gibbs", "; ".join(steps), draws, shape[0], mixing, doubt)
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names) if len(names) <= 8 else f"{len(names)} parameters"
 
 
 def _metropolis(
@@ -64,6 +69,8 @@ def _metropolis(
 ) -> _Moves:
     """A run that sticks becomes warm-up: the proposal learns from it, and the next is thinned more."""
     density, tuner, mixture = tuning.density, Tuner(tuning.body, rng), tuning.mixture
+    if tuning.by_blocks:
+        return _by_blocks(density, chains * draws, effort, rng, progress)
     # A longer run follows a failed one, so it aims to pass the diagnostics even in the worst case.
     aim = min(SAFE_ESS / (chains * draws), 0.3) if effort > 1 else 0.0
     for thinning in (effort * factor for factor in _THINNING):
@@ -77,11 +84,20 @@ def _metropolis(
             return _Moves(select(proposals.state, kept), "Metropolis steps", thinning, mixing, tuning.doubt)
         tuner.learn(proposals, 12)
         mixture = tuning.mixture.blended(tuner.mixture, 0.6)
+    if len(density.names) > FEW_DIMENSIONS:
+        return _by_blocks(density, chains * draws, effort, rng, progress)._replace(doubt=tuning.doubt)
     starts = proposals.points[:, held[:, -1]]
     points = _walking_chains(density, mixture, starts, draws, effort, rng, progress)
     return _Moves(
         density.evaluate(points)[1], "Metropolis and random-walk steps", effort, UNKNOWN, tuning.doubt
     )
+
+
+def _by_blocks(
+    density: PosteriorDensity, size: int, effort: int, rng: np.random.Generator, progress: Progress
+) -> _Moves:
+    points = block_chains(density, size, effort, rng, progress)
+    return _Moves(density.evaluate(points)[1], "Metropolis steps in blocks", effort, UNKNOWN, "")
 
 
 def _mixing(kept: np.ndarray) -> Mixing:

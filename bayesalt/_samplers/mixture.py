@@ -6,6 +6,17 @@ import numpy as np
 
 _GUARD_SHARE = 0.03  # of proposals, from a wide and very heavy-tailed one, so that no tail is out of reach
 _GUARD_WIDTH = 1.6
+FEW_DIMENSIONS = 6
+
+
+def _degrees(dimensions: int) -> int:
+    """In many dimensions a t's draws vary so much in length that few of them would count."""
+    return (10 if dimensions <= FEW_DIMENSIONS else 4 * dimensions) + dimensions % 2
+
+
+def widening(dimensions: int, in_few: float) -> float:
+    """A component's scale over the spread that it is to cover."""
+    return in_few if dimensions <= FEW_DIMENSIONS else 1.0
 
 
 class Mixture:
@@ -24,7 +35,7 @@ class Mixture:
         self.roots = np.concatenate([roots, _GUARD_WIDTH * self.root[None]])
         self._inverses = np.linalg.inv(self.roots)
         # Degrees of freedom that make each density a whole power, which needs no logarithm.
-        self._degrees = [10 + dimensions % 2] * len(shares) + [2 - dimensions % 2]
+        self._degrees = [_degrees(dimensions)] * len(shares) + [2 - dimensions % 2]
         constants = [
             math.lgamma((df + dimensions) / 2) - math.lgamma(df / 2) - dimensions / 2 * math.log(df * math.pi)
             for df in self._degrees
@@ -92,7 +103,7 @@ class Mixture:
         return Mixture(
             shares,
             self.mean + self.root @ centre + means @ back.T,
-            0.94 * back @ np.linalg.cholesky(covariances),
+            widening(dimensions, 0.94) * back @ np.linalg.cholesky(covariances),
         )
 
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import map_arrays
+from .._numerics.arrays import joined, map_arrays
 from .._numerics.newton import Maximum
 from .._posterior.conjugates import State
 from .._posterior.density import PosteriorDensity
 from .._support.progress import Progress
-from .mixture import Mixture
+from .mixture import FEW_DIMENSIONS, Mixture, widening
 
 _WIDEST_START = 30.0
 _WORK_PER_TICK = 20_000_000  # likelihood terms between updates of the progress bar
@@ -65,18 +65,9 @@ def propose(
     return Proposals(
         points,
         log_density - mixture.log_density(points),
-        _joined(states) if parts > 1 else state,
+        joined(states),
         log_density,
     )
-
-
-def _joined(states: list[State]) -> State:
-    """The states of several parts of one run of proposals."""
-    columns: list[list[np.ndarray]] = [[] for _ in states]
-    for state, arrays in zip(states, columns):
-        map_arrays(arrays.append, state)
-    parts = zip(*columns)
-    return map_arrays(lambda first: np.concatenate(next(parts)) if first.ndim else next(parts)[0], states[0])
 
 
 def select(state: State, index: np.ndarray) -> State:
@@ -95,7 +86,7 @@ def around_modes(peaks: Maximum) -> Mixture:
         if all(gap @ gap > 1 for gap in gaps):
             kept.append(int(i))
     shares = np.exp(mass[kept] - mass[kept].max()) + 0.1
-    return Mixture(shares, peaks.position[:, kept].T, 1.1 * roots[kept])
+    return Mixture(shares, peaks.position[:, kept].T, widening(len(peaks.position), 1.1) * roots[kept])
 
 
 class Tuner:
@@ -116,5 +107,6 @@ class Tuner:
             weights = np.exp(log_weights)
         self._pool = [*self._pool[-3:], (proposals.points, weights * worth / weights.sum())]
         points, weights = (np.concatenate(parts, axis=-1) for parts in zip(*self._pool))
-        affordable = 1 + int(effective_size(weights) / (15 * (dimensions + 1)))
+        price = 15 * (dimensions + 1) if dimensions <= FEW_DIMENSIONS else 12 * dimensions**2
+        affordable = 1 + int(effective_size(weights) / price)
         self.mixture = self.mixture.refit(points, weights, min(components, affordable), self._rng)

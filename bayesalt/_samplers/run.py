@@ -1,7 +1,7 @@
 """`Run`: what any sampler returns, and the checks of it."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -57,6 +57,8 @@ class Run:
     diverging: np.ndarray | None = None
     reach_doubt: str = ""
     """Why the draws may miss part of the posterior, which their own diagnostics cannot show."""
+    effects: np.ndarray | None = None
+    """(chains, draws, batches): each batch's acceleration factor."""
 
     @classmethod
     def from_flat(
@@ -70,6 +72,23 @@ class Run:
     ) -> "Run":
         by_chain = {name: x.reshape(chains, -1) for name, x in draws.items()}
         return cls(method, details, by_chain, mixing, reach_doubt=reach_doubt)
+
+    @classmethod
+    def side_by_side(cls, runs: Sequence["Run"], names: Iterable[str]) -> "Run":
+        """Of independent parts of one posterior, with the parameters in the order of `names`."""
+        if len(runs) == 1:
+            return runs[0]
+        draws, methods = (
+            {name: x for run in runs for name, x in run.draws.items()},
+            {run.method for run in runs},
+        )
+        return cls(
+            "exact" if methods == {"exact"} else "nuts" if "nuts" in methods else "gibbs",
+            "each cause apart: " + "; ".join(dict.fromkeys(run.details for run in runs)),
+            {name: draws[name] for name in names},
+            min(run.mixing for run in runs),
+            reach_doubt=next(filter(None, (run.reach_doubt for run in runs)), ""),
+        )
 
     def joined(self, other: "Run") -> "Run":
         """With the other's chains too."""

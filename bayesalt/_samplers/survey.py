@@ -3,13 +3,15 @@
 It does not depend on the draws or their seed, so neither does what is judged from it.
 """
 
-from typing import NamedTuple
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from .._analysis.numeric import NumericModel
 from .._numerics import special
-from .._numerics.arrays import Params
+from .._numerics.arrays import Params, joined
 from .._numerics.threads import single_threaded
 from .._numerics.truncated_gamma import TruncatedGamma
 from .._posterior.density import PosteriorDensity
@@ -53,12 +55,44 @@ class Survey(NamedTuple):
         ) * bool(names)
 
 
-def survey_of(numeric: NumericModel, tuning: Tuning | None = None, show: bool | None = None) -> Survey:
-    """`tuning` is the gibbs sampler's, if that is at hand."""
+def survey_of(
+    numeric: NumericModel, tunings: Sequence[Tuning | None] = (), show: bool | None = None
+) -> Survey | None:
+    """None where there are too many parameters. `tunings` are the gibbs sampler's, for each independent part."""
+    surveys = [
+        _survey(part, tuning, show) for part, tuning in itertools.zip_longest(numeric.independent, tunings)
+    ]
+    if any(survey is None for survey in surveys):
+        return None
+    params, weights = _side_by_side(cast(list[Survey], surveys))
+    return Survey(
+        {name: np.full(len(weights), value) for name, value in numeric.fixed.items()} | params, weights
+    )
+
+
+def _side_by_side(surveys: list[Survey]) -> Survey:
+    """Each part's points in turn, beside ordinary draws of the others."""
+    rng, pieces = np.random.default_rng(_SEED), []
+    for own in surveys:
+        params: dict[str, np.ndarray] = {}
+        for other in surveys:
+            index = (
+                slice(None)
+                if other is own
+                else rng.choice(len(other.weights), len(own.weights), p=other.weights)
+            )
+            params |= {name: values[index] for name, values in other.params.items()}
+        pieces.append(Survey(params, own.weights / len(surveys)))
+    return joined(pieces)
+
+
+def _survey(numeric: NumericModel, tuning: Tuning | None, show: bool | None) -> Survey | None:
     rng, density = np.random.default_rng(_SEED), tuning.density if tuning else PosteriorDensity(numeric)
     if density.names:
         with single_threaded(), Progress(_SIZE, "Surveying the tails", show) as progress:
             tuning = tuning or tune(density, progress)
+            if tuning.by_blocks:
+                return None
             density, start = tuning.density, tuning.outskirts or tuning.body.widened(1.9)
             proposals = follow_outwards(tuning, start, rng, progress, _ROUNDS)[1]
         state, weights = proposals.state, proposals.weights
@@ -72,7 +106,7 @@ def survey_of(numeric: NumericModel, tuning: Tuning | None = None, show: bool | 
         return gamma.quantile(special.ndtr(scores))
 
     free = density.complete(state, far_flung)
-    return _without_empty_points({**numeric.fixed, **free}, weights / weights.sum())
+    return _without_empty_points(free, weights / weights.sum())
 
 
 def _without_empty_points(params: Params, weights: np.ndarray) -> Survey:

@@ -12,7 +12,7 @@ from .._coordinates.choice import may_branch
 from .._posterior.density import PosteriorDensity
 from .._support.errors import EstimationError
 from .._support.progress import Progress
-from .mixture import Mixture
+from .mixture import FEW_DIMENSIONS, Mixture
 from .proposal import Proposals, Tuner, around_modes, propose
 from .scouts import Findings, Scouts
 
@@ -27,6 +27,8 @@ _SELDOM, _NEVER = 25.0, 150.0  # the posterior over the proposal density, where 
 _WORTH_MENDING, _WORTH_A_WARNING = 1e-4, 1e-3
 _PATCH_SHARE = 0.04  # of proposals, for a small patch of missing mass
 _MENDINGS = 3
+_LEAST_EFFICIENCY = 0.12  # of a joint proposal in many dimensions
+_MOST_IN_A_ROUND = 10_000
 
 
 class Tuning(NamedTuple):
@@ -38,6 +40,8 @@ class Tuning(NamedTuple):
     efficiency: float
     missing: float
     """The share of the posterior that even so lies out of reach."""
+    by_blocks: bool = False
+    """Whether no joint proposal does well enough, so that the coordinates have to move a few at a time."""
 
     @property
     def mixture(self) -> Mixture:
@@ -54,40 +58,47 @@ class Tuning(NamedTuple):
 
     @property
     def merit(self) -> tuple[float, float]:
-        return -max(self.missing, _WORTH_MENDING), self.efficiency
+        return -math.inf if self.by_blocks else -max(self.missing, _WORTH_MENDING), self.efficiency
 
 
 def tune(density: PosteriorDensity, progress: Progress, first_round: int = 1200) -> Tuning:
     """The best tuning among the ways to straighten the target. The first that does well ends the search."""
     best = _tuned(density, progress, first_round)
-    for other in density.alternatives() if best.merit < (-_WORTH_MENDING, _FAIR_EFFICIENCY) else ():
+    enough = (-_WORTH_MENDING, _expected(_FAIR_EFFICIENCY, density))
+    for other in density.alternatives() if best.merit < enough else ():
         try:
             best = max(best, _tuned(other, progress, first_round), key=lambda each: each.merit)
         except EstimationError:
             continue
-        if best.merit >= (-_WORTH_MENDING, _FAIR_EFFICIENCY):
+        if best.merit >= enough:
             break
     return best
+
+
+def _expected(efficiency: float, density: PosteriorDensity) -> float:
+    """Each further coordinate costs a little efficiency, however well it is fitted."""
+    return efficiency ** max(len(density.names) / FEW_DIMENSIONS, 1)
 
 
 def _tuned(density: PosteriorDensity, progress: Progress, first_round: int) -> Tuning:
     rng = np.random.default_rng(_SEED)
     body = Tuner(around_modes(density.peaks), rng)
-    for size, components in ((first_round, 3), *_LATER_ROUNDS):
+    dimensions, good = len(density.names), max(_expected(_GOOD_EFFICIENCY, density), _LEAST_EFFICIENCY)
+    many = dimensions > FEW_DIMENSIONS
+    for count, (size, components) in enumerate(((first_round, 3), *_LATER_ROUNDS)):
+        size = max(size, min(12 * dimensions**2, _MOST_IN_A_ROUND) * many)
         body.learn(last := propose(density, body.mixture, size, rng, progress), components)
-        if last.efficiency > _GOOD_EFFICIENCY:
+        if last.efficiency > good or (many and count >= 2 and last.efficiency < _LEAST_EFFICIENCY / 2):
             break
+    if many and last.efficiency < _LEAST_EFFICIENCY:
+        return Tuning(density, body.mixture, None, last.efficiency, 0.0, by_blocks=True)
     mixture, scouts = body.mixture, first_round // 4
     found = Scouts(density, mixture, last, _SELDOM, rng).search(scouts)
     if found.cover and _WORTH_MENDING < found.missing < _PATCH_SHARE / 3:
         mixture = mixture.blended(found.cover, _PATCH_SHARE)
         found = Scouts(density, mixture, last, _SELDOM, rng).search(scouts)
     tuning = Tuning(density, mixture, None, last.efficiency, found.missing)
-    if (
-        found.missing < _WORTH_MENDING
-        and last.efficiency > _GOOD_EFFICIENCY
-        and not may_branch(density.numeric)
-    ):
+    if found.missing < _WORTH_MENDING and last.efficiency > good and not may_branch(density.numeric):
         return tuning
     return _mended(tuning, found, rng, progress)
 

@@ -24,6 +24,7 @@ class AsObserved(Scheme, abstract=True):
     _lower: np.ndarray
     _upper: np.ndarray
     _failed: np.ndarray
+    _end: float | None
 
     def __init__(
         self,
@@ -33,7 +34,10 @@ class AsObserved(Scheme, abstract=True):
         withdrawn: np.ndarray,
         group_size: np.ndarray,
         entry: np.ndarray,
+        end: float | None = None,
     ) -> None:
+        """`end` is when every unit would have been censored, if that is known."""
+        self._set(_end=end)
         counts = (failed + withdrawn) * (upper > entry)
         if counts.sum() > _MOST_UNITS:
             raise ModelError(
@@ -49,8 +53,8 @@ class AsObserved(Scheme, abstract=True):
 
     def _censoring_times(self, tests: int, rng: np.random.Generator) -> np.ndarray:
         exits, counts = np.unique(self._upper[~self._failed], return_counts=True)
-        if not len(exits):
-            return np.full((self.n, tests), np.inf)
+        if self._end or not len(exits):
+            return np.full((self.n, tests), self._end or np.inf)
         entered = np.searchsorted(np.sort(self._entry, axis=None), exits)
         watched = entered - np.searchsorted(np.sort(self._upper, axis=None), exits)
         cumulative = np.r_[0, np.cumsum(-np.log1p(-np.minimum(counts / watched, 1 - 1e-12)))]

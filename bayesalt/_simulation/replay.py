@@ -1,22 +1,24 @@
 """Which scheme to replay for real data: the one stated, or the one that the table suggests."""
 
-from typing import Any, NamedTuple
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from .._analysis.analysis import Analysis
+from .._life.stressed import StressedLife
 from .._likelihood.records import Records
-from .._schemes import Complete, Inspections, Progressive, ProgressiveTypeI, Scheme, TypeI, TypeII
+from .._schemes import Complete, Inspections, TypeI
 from .._schemes.as_observed import AsObserved
 from .._schemes.inspected_once import InspectedOnce
 from .._support.errors import ModelError
-from .._support.values import code
+from .._support.values import code, replaced
+from .causes import masking_in
+from .inferred import MOST_GROUPS, inferred_groups, inspection_times, looks_like_field_data
 from .simulator import Group, groups_of
 
-_MOST_GROUPS = 30
-_MOST_STAGES = 200
 _MOST_SIMULATED = 2_000_000
-_MOST_PLANNED_EXITS = 10
 _APPROXIMATE = "the replay is approximate: "
 
 
@@ -39,7 +41,65 @@ def _exact_failures(records: Records) -> float:
 
 
 def replay_of(analysis: Analysis) -> Replay:
-    records, stated = analysis.observations.pooled(), analysis.data.scheme
+    records = analysis.observations.pooled()
+    replay, masking = _unmasked_replay(analysis, records), masking_in(records)
+    return replay._replace(groups=[group._replace(masking=masking) for group in replay.groups])
+
+
+def _unit_by_unit(scheme: AsObserved | InspectedOnce, records: Records) -> Group:
+    own = records.rows(scheme.rows)
+    return Group(scheme, own.covariates, {}, own.batch)
+
+
+def _as_observed(records: Records, end: float | None = None) -> Group:
+    lower, upper, failed, withdrawn, group_size, entry = (array[:, 0] for array in records[:6])
+    return _unit_by_unit(AsObserved(lower, upper, failed, withdrawn, group_size, entry, end), records)
+
+
+def _batch_replay(analysis: Analysis, records: Records) -> Replay:
+    """Each unit stays in its batch, whose effect is drawn anew. That is exact for a test that ends at set times."""
+    inferred, index = (
+        inferred_groups(records, inspection_times(analysis)),
+        records.by_stress(records.group_size)[2],
+    )
+    if inferred and all(isinstance(group.scheme, TypeI | Complete | Inspections) for group in inferred):
+        if not any(group.scheme.removed for group in inferred if isinstance(group.scheme, Inspections)):
+            groups = [
+                each
+                for i, group in enumerate(inferred)
+                for each in _by_batch(group, records.rows(index == i))
+            ]
+            schemes = [group.scheme for group in inferred]
+            return Replay(
+                groups,
+                f"{_shortened(schemes if schemes[1:] else schemes[0])} with new batches, inferred from the table",
+            )
+    groups = (
+        [_as_observed(records.rows(index == i)) for i in range(len(inferred))]
+        if inferred
+        else [_as_observed(records)]
+    )
+    why = "each unit is watched as it was, whatever the others do"
+    return Replay(groups, f"{groups[0].scheme!r}, with new batches", _APPROXIMATE + why)
+
+
+def _by_batch(group: Group, records: Records) -> list[Group]:
+    """A group for each batch; or, where that would be many, one in which each unit has its own row."""
+    batches, index = np.unique(cast(np.ndarray, records.batch), return_inverse=True)
+    sizes = np.bincount(index.ravel(), (records.failed + records.withdrawn)[:, 0])
+    if len(batches) > MOST_GROUPS and not isinstance(group.scheme, Inspections):
+        end = group.scheme.end if isinstance(group.scheme, TypeI) else math.inf
+        return [_as_observed(records, end)]
+    return [
+        group._replace(scheme=replaced(group.scheme, n=int(n)), batch=batch)
+        for batch, n in zip(batches, sizes)
+    ]
+
+
+def _unmasked_replay(analysis: Analysis, records: Records) -> Replay:
+    stated, batches = analysis.data.scheme, analysis.life.batches
+    if batches and not _names_every_column(stated, analysis.life):
+        stated = None
     if _exact_failures(records) > _MOST_SIMULATED:
         raise ModelError(
             f"Replaying a test simulates each failure time, and is limited to {_MOST_SIMULATED:,}."
@@ -53,26 +113,22 @@ def replay_of(analysis: Analysis) -> Replay:
         return Replay(groups, f"{_shortened(stated)}, as stated", _mismatch(groups, records))
     if _is_one_shot(records):
         return _one_shot(records)
-    if (inferred := _inferred_groups(records, _inspection_times(analysis))) is None:
-        scheme = AsObserved(*(array[:, 0] for array in records[:-1]))
-        groups = [Group(scheme, [column[scheme.rows] for column in records.covariates], {})]
+    if batches:
+        return _batch_replay(analysis, records)
+    if (inferred := inferred_groups(records, inspection_times(analysis))) is None:
+        groups = [_as_observed(records)]
         why = "the table does not say how long, or how often, each unit would have been watched"
-        return Replay(groups, f"{scheme!r}, inferred from the table", _APPROXIMATE + why)
+        return Replay(groups, f"{groups[0].scheme!r}, inferred from the table", _APPROXIMATE + why)
     schemes = [group.scheme for group in inferred]
     why = "survivors of many ages are replayed as withdrawals at set times"
     description = f"{_shortened(schemes if schemes[1:] else schemes[0])}, inferred from the table"
     return Replay(inferred, description, (_APPROXIMATE + why) * looks_like_field_data(records))
 
 
-def looks_like_field_data(records: Records) -> bool:
-    """Whether units entered late, or the survivors' ages are too many to be planned withdrawals."""
-    stress = records.by_stress(records.group_size)[2]
-    upper, failed, withdrawn = records.upper[:, 0], records.failed[:, 0], records.withdrawn[:, 0]
-    unexplained = (withdrawn > 0) & ~np.isin(upper, upper[failed > 0])
-    if records.entry.any() or not unexplained.any():
-        return bool(records.entry.any())
-    ages = len(np.unique(upper[unexplained])) / len(np.unique(stress[unexplained]))
-    return bool(ages > _MOST_PLANNED_EXITS or (ages > 2 and 2 * ages > withdrawn[unexplained].sum()))
+def _names_every_column(stated: Any, life: StressedLife) -> bool:
+    """Whether a stated scheme has a group for each stress and batch."""
+    keys = list(stated) if isinstance(stated, Mapping) else []
+    return bool(keys) and all(np.size(key) == len(set(life.columns)) for key in keys)
 
 
 def _mismatch(groups: list[Group], records: Records) -> str:
@@ -102,7 +158,7 @@ def _one_shot(records: Records) -> Replay:
     scheme = InspectedOnce(
         *(array[:, 0] for array in (rows.upper, rows.withdrawn, rows.group_size, rows.entry))
     )
-    groups = [Group(scheme, [column[scheme.rows] for column in rows.covariates], {})]
+    groups = [_unit_by_unit(scheme, rows)]
     # Failures at the first look alone could as well come from a test that looked again and again.
     stress = records.by_stress(records.group_size)[2]
     first = np.full(stress.max() + 1, np.inf)
@@ -113,16 +169,10 @@ def _one_shot(records: Records) -> Replay:
     return Replay(groups, f"{scheme!r}, inferred from the table", (_APPROXIMATE + why) * bool(doubtful))
 
 
-def _inspection_times(analysis: Analysis) -> np.ndarray:
-    """Every time at which some units were inspected, those that found no failure included."""
-    values, wide = analysis.contents.standard, analysis.contents.is_interval
-    return np.setdiff1d(np.r_[values["lower"][wide], values["upper"][wide]], 0)
-
-
 def _stated_groups(analysis: Analysis, stated: Any) -> list[Group]:
     records, groups = analysis.observations, groups_of(analysis.life, stated)
-    for group in groups if records.covariates else ():
-        rows = (np.hstack(records.covariates) == group.covariates).all(axis=1)
+    for group in groups if analysis.life.columns else ():
+        rows = group.rows_in(records)
         if (units := (records.failed + records.withdrawn)[rows].sum()) != group.scheme.n:
             raise ModelError(
                 f"The scheme puts {group.scheme.n} units at {code(group.columns)}, but the data have "
@@ -134,56 +184,3 @@ def _stated_groups(analysis: Analysis, stated: Any) -> list[Group]:
 def _shortened(schemes: Any) -> str:
     text = code(schemes)
     return text if len(text) < 160 else text[:157] + "..."
-
-
-def _inferred_groups(records: Records, inspections: np.ndarray) -> list[Group] | None:
-    if records.entry.any():
-        return None
-    patterns, _, index = records.by_stress(records.group_size)
-    if len(patterns) > min(_MOST_GROUPS, max((records.failed + records.withdrawn).sum() / 2, 1)):
-        return None
-    parts = [records.rows(index == i) for i in range(len(patterns))]
-    schemes = [_inferred_scheme(part, inspections) for part in parts]
-    ends = {scheme.end for scheme in schemes if isinstance(scheme, TypeI)}
-    groups = []
-    for scheme, part, pattern in zip(schemes, parts, patterns):
-        if scheme is None:
-            return None
-        # A group that failed entirely before the others' common end was under that end too.
-        if isinstance(scheme, Complete) and len(ends) == 1 and part.upper.max() <= min(ends):
-            scheme = TypeI(scheme.n, min(ends), scheme.group_size)
-        groups.append(Group(scheme, list(pattern[1:]), {}))
-    return groups
-
-
-def _inferred_scheme(records: Records, inspections: np.ndarray) -> Scheme | None:
-    lower, upper, failed, withdrawn, size = (array[:, 0] for array in records[:5])
-    keep = upper > 0
-    lower, upper, failed, withdrawn = lower[keep], upper[keep], failed[keep], withdrawn[keep]
-    n, k, wide = int((failed + withdrawn).sum()), int(size[0]), upper > lower
-    exits = np.unique(upper[withdrawn > 0])
-
-    def withdrawn_at(times: np.ndarray) -> np.ndarray:
-        some = withdrawn > 0
-        return np.bincount(np.searchsorted(times, upper[some], "right") - 1, withdrawn[some], len(times))
-
-    # A group with no failure was watched as the others were.
-    if wide.any() or (n and len(inspections) and not failed.any()):
-        own = np.setdiff1d(np.r_[lower, upper], 0)
-        for times in (np.union1d(own, inspections[inspections < own[-1]]), own):
-            cells = np.searchsorted(times, upper[wide], "right") - np.searchsorted(
-                times, lower[wide], "right"
-            )
-            if (cells == 1).all() and not failed[~wide].any() and len(times) <= _MOST_STAGES:
-                return Inspections(n, times, withdrawn_at(times), k)
-        return None
-    failures = np.sort(np.repeat(upper, failed.astype(int)))
-    if n == 0 or not len(exits):
-        return Complete(n, k) if n else None
-    if np.isin(exits, failures).all():
-        removed = withdrawn_at(failures)
-        return Progressive(removed, k) if removed[:-1].any() else TypeII(n, len(failures), k)
-    times = np.union1d(exits, upper.max())
-    if len(times) == 1:
-        return TypeI(n, times[0], k)
-    return ProgressiveTypeI(n, times, withdrawn_at(times), k) if len(times) <= _MOST_STAGES else None

@@ -5,7 +5,7 @@ import numpy as np
 from .._analysis.analysis import Analysis
 from .._schemes.by_time import TimedRemovals
 from .._support import checks
-from .replay import looks_like_field_data
+from .inferred import looks_like_field_data
 from .simulator import groups_of
 
 
@@ -36,12 +36,12 @@ def _ends(analysis: Analysis) -> np.ndarray:
     np.maximum.at(last, stress, records.upper[:, 0])
     ends = last[stress][:, None]
     stated = analysis.data.scheme
-    if stated is None or isinstance(stated, dict) != bool(records.covariates):
+    if stated is None or isinstance(stated, dict) != bool(analysis.life.columns) or analysis.life.batches:
         return ends
     for group in groups_of(analysis.life, stated):
         # A planned withdrawal may have taken the last units before the end.
         if isinstance(group.scheme, TimedRemovals) and len(group.scheme.times) > 1:
-            rows = np.all([own == value for own, value in zip(records.covariates, group.covariates)], axis=0)
+            rows = group.rows_in(records)
             ends = np.where(
                 rows, np.maximum(ends, (group.scheme.times[-2] + group.scheme.times[-1]) / 2), ends
             )

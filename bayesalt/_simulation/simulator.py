@@ -1,20 +1,24 @@
 """The one simulator of a test, shared by plans, studies, bootstraps and predictive checks."""
 
+import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from .._data.contents import Contents
 from .._data.life_data import LifeData
-from .._life.curve import LifeCurve
+from .._life.curve import Curve, SeriesCurve
 from .._life.stressed import StressedLife
-from .._likelihood.records import Records, stacked
-from .._numerics.arrays import Array, Params
+from .._likelihood.records import Records
+from .._numerics.arrays import Array, Params, joined
 from .._schemes import Scheme
+from .._schemes.scheme import Outcome
 from .._support.errors import ModelError
 from .._support.faces import face_on, inner
+from .._support.labels import position
 from .._support.values import code
+from .causes import Masking, cause_cells, with_causes
 
 
 class Group(NamedTuple):
@@ -23,6 +27,14 @@ class Group(NamedTuple):
     scheme: Scheme
     covariates: Sequence[Array]
     columns: Mapping[str, Any]
+    batch: Array | None = None
+    masking: Masking = ()
+
+    def rows_in(self, records: Records) -> np.ndarray:
+        """(rows, 1): those that have its stress and batch."""
+        same = [own == value for own, value in zip(records.covariates, self.covariates)]
+        same += [] if records.batch is None else [records.batch == self.batch]
+        return functools.reduce(np.logical_and, same, np.ones((len(records.upper), 1), dtype=bool))
 
 
 class PlannedTest(NamedTuple):
@@ -41,7 +53,7 @@ class PlannedTest(NamedTuple):
 class GroupClock(NamedTuple):
     """Time against exposure, k H(t), for groups of k units."""
 
-    curve: LifeCurve
+    curve: Curve
     params: Params
     group_size: Array
 
@@ -54,7 +66,7 @@ class GroupClock(NamedTuple):
 
 def groups_of(life: StressedLife, schemes: Scheme | Mapping[Any, Scheme]) -> list[Group]:
     """A group for each scheme. The keys of several are values of the stress's column, or tuples of them."""
-    columns = list(dict.fromkeys(life.acceleration.columns))
+    columns = list(dict.fromkeys(life.columns))
     if isinstance(schemes, Scheme):
         if columns:
             raise ModelError(
@@ -68,33 +80,74 @@ def groups_of(life: StressedLife, schemes: Scheme | Mapping[Any, Scheme]) -> lis
         if columns and len(levels) != len(columns):
             raise ModelError(f"The group {code(key)} must give one value for each of: {', '.join(columns)}.")
         named = dict(zip(columns, levels))
-        groups.append(Group(scheme, [column[0] for column in life.covariates(named.__getitem__)], named))
+        batch = position("batch", named[life.batches.column], life.batches.labels) if life.batches else None
+        groups.append(
+            Group(scheme, [column[0] for column in life.covariates(named.__getitem__)], named, batch)
+        )
     return groups
 
 
 def _run(life: StressedLife, params: Params, group: Group, tests: int, rng: np.random.Generator) -> Records:
-    scheme, rule = group.scheme, inner(group.scheme)
-    outcome = rule.run(GroupClock(life.along(group.covariates), params, scheme.group_size), tests, rng)
+    scheme, rule, curve = group.scheme, inner(group.scheme), life.within_batch(group.covariates)
+    outcome = rule.run(GroupClock(curve, params, scheme.group_size), tests, rng)
+    if curve.may_never_fail:
+        outcome = _given_up(outcome, curve, params)
     column = np.zeros((len(outcome.lower), 1))
-    covariates = [column + value for value in group.covariates]
-    return Records(*outcome, column + scheme.group_size, column + rule.entry, covariates)
+    records = Records(
+        *outcome, column + scheme.group_size, column + rule.entry, [column + x for x in group.covariates]
+    )
+    records = records._replace(batch=None if group.batch is None else column + group.batch)
+    return (
+        with_causes(records, curve, params, group.masking, rng) if isinstance(curve, SeriesCurve) else records
+    )
+
+
+def _given_up(outcome: Outcome, curve: Curve, params: Params) -> Outcome:
+    """A test that waits for a failure which never comes ends when next to none is still to be expected."""
+    never = np.isinf(outcome.upper)
+    if not never.any():
+        return outcome
+    end = curve.time_at((1 - 1e-9) * curve.cumulative_hazard(1e300, params), params).clip(0, 1e300)
+    lower, upper = (np.where(never, end, times) for times in outcome[:2])
+    return Outcome(lower, upper, outcome.failed * ~never, outcome.withdrawn + outcome.failed * never)
+
+
+def simulate_apart(
+    life: StressedLife, params: Params, groups: Sequence[Group], tests: int, rng: np.random.Generator
+) -> list[Records]:
+    """An ensemble of tests, group by group. Each parameter is one value, or has a value for each test."""
+    own: Params = {name: params[name] for name in life.parameters}
+    if not (batches := life.batches):
+        return [_run(life, own, group, tests, rng) for group in groups]
+    # Each test has batches of its own, which its groups share.
+    effects = own[batches.sd.name] * rng.standard_normal((len(batches.labels), tests))
+    places = (np.ravel(cast(Array, group.batch)).astype(int) for group in groups)
+    return [
+        _run(
+            life,
+            batches.given(own, effects[place] if isinstance(group.batch, np.ndarray) else effects[place[0]]),
+            group,
+            tests,
+            rng,
+        )
+        for group, place in zip(groups, places)
+    ]
 
 
 def simulate(
     life: StressedLife, params: Params, groups: Sequence[Group], tests: int, rng: np.random.Generator
 ) -> Records:
-    """An ensemble of tests. Each parameter is one value, or an array with a value for each test."""
-    return stacked([_run(life, params, group, tests, rng) for group in groups])
+    return joined(simulate_apart(life, params, groups, tests, rng))
 
 
 def simulate_data(
     life: StressedLife, params: Params, groups: Sequence[Group], rng: np.random.Generator
 ) -> LifeData:
     """One test as a table, without its scheme."""
-    tables = []
-    for group in groups:
-        records = _run(life, params, group, 1, rng)
+    tables, causes = [], []
+    for group, records in zip(groups, simulate_apart(life, params, groups, 1, rng)):
         records = records.rows((records.failed + records.withdrawn)[:, 0] > 0)
+        causes += cause_cells(records, list(life.causes))
         if not (np.isfinite(records.upper) & (records.upper > 0)).all():
             raise ModelError("With these parameters a simulated life is beyond the range of floating point.")
         failure = records.failed > 0
@@ -109,4 +162,5 @@ def simulate_data(
     standard = {name: np.concatenate([table[name] for table, _ in tables]) for name in tables[0][0]}
     sizes = [len(table["lower"]) for table, _ in tables]
     stress = {name: np.repeat([columns[name] for _, columns in tables], sizes) for name in groups[0].columns}
-    return face_on(Contents(standard, stress), LifeData)
+    further = stress | ({"cause": np.array(causes, dtype=object)} if life.causes else {})
+    return face_on(Contents(standard, further), LifeData)

@@ -11,7 +11,7 @@ from .._parameter import Parameter
 from .._support.errors import ModelError
 from .._support.values import code
 from .columns import Refuse
-from .level import USE, Level, Piece
+from .level import NO_SIDES, USE, Level, Piece, Sides
 
 if TYPE_CHECKING:
     from .laws import Law
@@ -47,6 +47,8 @@ class Acceleration:
     """The data columns that set a row's history."""
     group_columns: tuple[str, ...] = ()
     """Those of them that name a row's group, and do not measure a stress."""
+    label_columns: tuple[str, ...] = ()
+    """Those of them that hold a factor's labels."""
     laws: tuple["Law", ...] = ()
     varies = False
     """Whether the stress on a unit changes during the test."""
@@ -61,8 +63,19 @@ class Acceleration:
     def schedule(self, covariates: Covariates) -> Schedule:
         return Schedule([], [USE])
 
-    def held_level(self, at: Any) -> Level:
-        """The level of a constant stress `at`."""
+    def for_labels(self, labels: Mapping[str, Sequence[str]]) -> "Acceleration":
+        """With a parameter for each label in its `label_columns`."""
+        return self
+
+    def sides(self, covariates: Covariates) -> Sides:
+        return NO_SIDES
+
+    def kinds(self, covariates: Covariates) -> list[Array]:
+        """Columns such that rows which agree in them all meet the same few parameters."""
+        return []
+
+    def held(self, at: Any) -> "Held":
+        """The constant stress `at`."""
         raise ModelError(f"This model has no stress, so `at={code(at)}` means nothing. Leave it out.")
 
     def reading(self, column: str, time: Array, covariates: Covariates) -> Array:
@@ -102,11 +115,19 @@ class Acceleration:
 class Held(Acceleration):
     """One level from the start."""
 
-    def __init__(self, level: Level, acts_on: str) -> None:
-        self.held, self.acts_on = level, acts_on
+    def __init__(self, main: Level, acts_on: str, sides: Sides = NO_SIDES) -> None:
+        self.main, self.acts_on, self._sides = main, acts_on, sides
 
     def schedule(self, covariates: Covariates) -> Schedule:
-        return Schedule([], [self.held])
+        return Schedule([], [self.main])
+
+    def sides(self, covariates: Covariates) -> Sides:
+        return self._sides
+
+    def on(self, target: str) -> Level:
+        """All of it that acts on "time", or on the "hazard"."""
+        side = self._sides.time if target == "time" else self._sides.hazard
+        return side.plus(self.main) if target == self.acts_on else side
 
 
 def free_level(at: Any, factors: Sequence[Parameter]) -> Level:

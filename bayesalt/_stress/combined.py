@@ -1,9 +1,10 @@
 """Several stresses at once: their accelerations multiply."""
 
+import collections
 import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -11,107 +12,159 @@ from .._numerics.arrays import NUMPY, Array, Params
 from .._support.errors import ModelError, unknown
 from .._support.faces import inner
 from .._support.values import code
-from .acceleration import Acceleration, Covariates, Schedule, Wear
+from .acceleration import Acceleration, Covariates, Held, Schedule, Wear
 from .columns import Refuse
-from .laws import Law, LifeStressLaw
-from .level import USE, Level, Piece
+from .laws import LifeStressLaw
+from .level import NO_SIDES, USE, Level, Piece, Sides
+from .steady import Batches, Factor, Steady
 from .stress import NoStress, Stress
 
 
 class _Product(Acceleration):
-    """Its covariates are one for each of the `held` laws, and then the `other`'s."""
+    """Its covariates are one for each of the `steady` stresses, and then the `other`'s."""
 
-    def __init__(self, held: Sequence[Law], other: Acceleration) -> None:
-        every = [parameter for part in (*held, other) for parameter in part.parameters]
-        self.held = [_told_apart(law) if every.count(law.parameters[0]) > 1 else law for law in held]
-        self.other, self.varies, self.group_columns = other, other.varies, other.group_columns
-        self.parameters = (*(law.parameters[0] for law in self.held), *other.parameters)
-        self.columns, self.laws = (*(law.column for law in held), *other.columns), (*self.held, *other.laws)
+    def __init__(self, steady: Sequence[Steady], other: Acceleration) -> None:
+        self._given, self.steady, self.other = steady, _told_apart(steady, other), other
+        self.varies, self.acts_on, self.group_columns = other.varies, other.acts_on, other.group_columns
+        parts = [*self.steady, other]
+        self.parameters = tuple(each for part in parts for each in part.parameters)
+        self.columns = tuple(column for part in parts for column in part.columns)
+        self.label_columns = tuple(column for part in parts for column in part.label_columns)
+        self.laws = tuple(law for part in parts for law in part.laws)
+
+    def for_labels(self, labels: Mapping[str, Sequence[str]]) -> "_Product":
+        return _Product([cast(Steady, part.for_labels(labels)) for part in self._given], self.other)
 
     def _of_other(self, covariates: Covariates) -> Covariates:
-        return covariates[len(self.held) :]
+        return covariates[len(self.steady) :]
 
-    def _of_laws(self, covariates: Covariates) -> Level:
-        return functools.reduce(Level.plus, (law.at(x) for law, x in zip(self.held, covariates)))
+    def _joins(self, part: Steady) -> bool:
+        """Whether it is in the history's own levels, and not one of the sides."""
+        return part.target == self.acts_on == "time"
+
+    def _joined(self, covariates: Covariates) -> Level:
+        levels = (part.at(x) for part, x in zip(self.steady, covariates) if self._joins(part))
+        return functools.reduce(Level.plus, levels, USE)
+
+    def sides(self, covariates: Covariates) -> Sides:
+        each = (
+            Sides.on(part.target, part.at(x))
+            for part, x in zip(self.steady, covariates)
+            if not self._joins(part)
+        )
+        return functools.reduce(Sides.plus, each, NO_SIDES)
+
+    def kinds(self, covariates: Covariates) -> list[Array]:
+        return [kind for part, x in zip(self.steady, covariates) for kind in part.kinds([x])]
 
     def reading(self, column: str, time: Array, covariates: Covariates) -> Array:
-        constant = dict(zip((law.column for law in self.held), covariates))
+        constant = dict(zip((part.column for part in self.steady), covariates))
         if column in constant:
             return constant[column]
         return self.other.reading(column, time, self._of_other(covariates))
 
     def encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
-        encoded = [law.encode([column], refuse)[0] for law, column in zip(self.held, columns)]
-        return encoded + self.other.encode(columns[len(self.held) :], refuse)
+        encoded = [part.encode([column], refuse)[0] for part, column in zip(self.steady, columns)]
+        return encoded + self.other.encode(columns[len(self.steady) :], refuse)
 
     def schedule(self, covariates: Covariates) -> Schedule:
-        (changes, levels), held = self.other.schedule(self._of_other(covariates)), self._of_laws(covariates)
-        return Schedule(changes, [level.plus(held) for level in levels])
+        (changes, levels), joined = self.other.schedule(self._of_other(covariates)), self._joined(covariates)
+        return Schedule(changes, [level.plus(joined) for level in levels])
 
     def pieces(self, start: Array, end: Array, covariates: Covariates) -> list[Piece]:
-        end, held = np.broadcast_arrays(end, *covariates)[0], self._of_laws(covariates)
-        return [piece.plus(held) for piece in self.other.pieces(start, end, self._of_other(covariates))]
+        end, joined = np.broadcast_arrays(end, *covariates)[0], self._joined(covariates)
+        return [piece.plus(joined) for piece in self.other.pieces(start, end, self._of_other(covariates))]
 
     def level(self, time: Array, covariates: Covariates) -> Level:
-        return self.other.level(time, self._of_other(covariates)).plus(self._of_laws(covariates))
+        return self.other.level(time, self._of_other(covariates)).plus(self._joined(covariates))
 
     def time_at(self, wear: Wear, covariates: Covariates, params: Params) -> np.ndarray:
-        shift = wear.shift + self._of_laws(covariates).log_factor(NUMPY, params)
+        shift = wear.shift + self._joined(covariates).log_factor(NUMPY, params)
         return self.other.time_at(wear._replace(shift=shift), self._of_other(covariates), params)
 
-    def held_level(self, at: Any) -> Level:
-        columns = list(dict.fromkeys(law.column for law in self.held))
+    def held(self, at: Any) -> Held:
+        columns = list(dict.fromkeys(part.column for part in self.steady))
         others = [law.column for law in self.other.laws] or ["step"] * bool(self.other.parameters)
-        if isinstance(at, tuple | list) and len(at) == len(columns) + len(others):
-            at = dict(zip([*columns, *others], at))
-        if not isinstance(at, Mapping):
-            example = code(dict.fromkeys([*columns, *others], 1))
+        names = [*columns, *others]
+        if isinstance(at, tuple | list) and len(at) == len(names):
+            at = dict(zip(names, at))
+        if not isinstance(at, Mapping) and len(names) > 1:
+            example = code(dict.fromkeys(names, 1))
             raise ModelError(f"With several stresses, give a level by name, as in {example}, not {code(at)}.")
-        for name in at.keys() - {*columns, *others}:
-            raise ModelError(unknown("stress", name, [*columns, *others]))
+        at = at if isinstance(at, Mapping) else {names[0]: at}
+        for name in at.keys() - set(names):
+            raise ModelError(unknown("stress", name, names))
         rest = {name: at[name] for name in others if name in at}
-        level = self.other.held_level(rest if self.other.laws else rest["step"]) if rest else USE
-        return level.plus(self._of_laws([law.checked(at.get(law.column, law.use)) for law in self.held]))
+        level = self.other.held(rest if self.other.laws else rest["step"]).main if rest else USE
+        covariates = [part.checked(at.get(part.column, part.use)) for part in self.steady]
+        return Held(level.plus(self._joined(covariates)), self.acts_on, self.sides(covariates))
 
     def describe(self) -> str:
-        return "; and ".join(part.describe() for part in (*self.held, self.other) if part.parameters)
+        return "; and ".join(part.describe() for part in (*self.steady, self.other) if part.parameters)
 
 
-def _told_apart(law: Law) -> Law:
-    return law.renamed(law.coefficient_name + "_" + re.sub(r"\W+", "_", law.column).strip("_"))
+def _told_apart(steady: Sequence[Steady], other: Acceleration) -> list[Steady]:
+    """Names that would clash gain "_on_hazard" within one column, and otherwise their column."""
+    on_time = {(part.stem, part.column) for part in steady if part.target == "time"}
+    parts = [
+        part.with_suffix("_on_hazard")
+        if part.target == "hazard" and (part.stem, part.column) in on_time
+        else part
+        for part in steady
+    ]
+    names = collections.Counter(each.name for part in (*parts, other) for each in part.parameters)
+    return [
+        part.with_suffix("_" + re.sub(r"\W+", "_", part.column).strip("_"))
+        if any(names[each.name] > 1 for each in part.parameters)
+        else part
+        for part in parts
+    ]
 
 
 class Combined(Stress, abstract=True):
-    """Life-stress laws in different columns, with at most one other stress that acts on time."""
+    """Any laws and factors, with at most one `Batches` and one other stress."""
 
-    laws: tuple[LifeStressLaw, ...]
+    laws: tuple[LifeStressLaw | Factor, ...]
     other: Stress
     parts: list[Stress]
 
     def __init__(self, parts: Sequence[Stress]) -> None:
-        laws = tuple(part for part in parts if isinstance(part, LifeStressLaw))
-        others = [part for part in parts if not isinstance(part, LifeStressLaw)]
-        if len(others) > 1:
-            raise ModelError(
-                f"{others[0]!r} and {others[1]!r} cannot be combined: a list takes life-stress laws and at "
-                "most one step, ramp or constant stress. For several steps give StepStress several times."
-            )
-        if others and others[0].acts_on != "time":
-            raise ModelError(
-                f"{others[0]!r} acts on the hazard and a life-stress law acts on time. "
-                'Give it acts_on="time".'
-            )
-        if len({(inner(law).coefficient_name, law.column) for law in laws}) < len(laws):
-            raise ModelError(
-                f"{code(parts)} applies one law twice to a column; the two cannot be told apart."
-            )
-        if len({(law.column, law.use) for law in laws}) > len({law.column for law in laws}):
-            raise ModelError(f"{code(parts)} gives one column two different `use` stresses.")
-        self._set(laws=laws, other=others[0] if others else NoStress(), parts=[*laws, *others])
-        self._set(_inner=_Product([inner(law) for law in laws], inner(self.other)))
+        parts = [each for part in parts for each in parts_of(part)]
+        steady = tuple(part for part in parts if isinstance(part, LifeStressLaw | Factor))
+        batches = [part for part in parts if isinstance(part, Batches)]
+        others = [part for part in parts if not isinstance(part, LifeStressLaw | Factor | Batches)]
+        _check_parts(steady, others, batches)
+        self._set(laws=steady, other=others[0] if others else NoStress(), parts=[*steady, *others, *batches])
+        self._set(acts_on=self.other.acts_on)
+        self._set(
+            _inner=_Product(list(map(inner, steady)), inner(self.other)) if steady else inner(self.other)
+        )
 
     def __repr__(self) -> str:
         return code(self.parts)
+
+
+def _check_parts(
+    steady: Sequence[LifeStressLaw | Factor], others: list[Stress], batches: list[Batches]
+) -> None:
+    if len(others) > 1:
+        raise ModelError(
+            f"{others[0]!r} and {others[1]!r} cannot be combined: a list takes laws, factors, batches and at "
+            "most one step, ramp or constant stress. For several steps give StepStress several times."
+        )
+    if len(batches) > 1:
+        raise ModelError(
+            f"{batches[0]!r} and {batches[1]!r} cannot be combined: a model takes one random effect. Make "
+            "the column with fewer labels a Factor."
+        )
+    if len({(inner(part).stem, part.column, part.acts_on) for part in steady}) < len(steady):
+        raise ModelError(f"{code(steady)} applies one law twice to a column; the two cannot be told apart.")
+    if len({(part.column, part.use) for part in steady}) > len({part.column for part in steady}):
+        raise ModelError(f"{code(steady)} gives one column two different `use` stresses.")
+
+
+def parts_of(stress: Stress) -> list[Stress]:
+    return stress.parts if isinstance(stress, Combined) else [] if isinstance(stress, NoStress) else [stress]
 
 
 def as_stress(stress: Any) -> Stress:
@@ -125,16 +178,26 @@ def as_stress(stress: Any) -> Stress:
     return NoStress() if not parts else parts[0] if len(parts) == 1 else Combined(parts)
 
 
+def batches_in(stress: Stress) -> Batches | None:
+    return next((part for part in parts_of(stress) if isinstance(part, Batches)), None)
+
+
 def stress_columns(stress: Any) -> tuple[str, ...]:
-    """The data columns that None, a stress, or a list of them reads."""
-    return inner(as_stress(stress)).columns
+    """The data columns that None, a stress, or a list of them reads. That of the batches comes last."""
+    batches = batches_in(given := as_stress(stress))
+    return (*inner(given).columns, *([batches.column] if batches else []))
 
 
 def as_law(law: Any) -> Stress:
-    """One life-stress law, or several combined."""
-    stress = as_stress(law)
-    if not all(isinstance(part, LifeStressLaw) for part in getattr(stress, "parts", [stress])):
+    """The law, or the several, of a stress that changes during a unit's life."""
+    parts = parts_of(stress := as_stress(law))
+    if not parts or not all(isinstance(part, LifeStressLaw) for part in parts):
         raise ModelError(
             f"`law` must be a life-stress law such as Arrhenius, or a list of them, not {law!r}."
+        )
+    if {part.acts_on for part in parts} not in ({"time"}, {"hazard"}):
+        raise ModelError(
+            f"Under steps or a ramp the laws must all act on time, or all on the hazard, unlike {law!r}: a "
+            "parameter cannot change during a unit's life."
         )
     return stress

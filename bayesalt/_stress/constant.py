@@ -8,9 +8,9 @@ import numpy as np
 from .._parameter import Parameter, Role
 from .._support import checks
 from .._support.values import code
-from .acceleration import Acceleration, Covariates, Schedule, free_level
+from .acceleration import Acceleration, Covariates, Held, Schedule, free_level
 from .columns import Refuse, checked_column, group_label
-from .level import USE, Level
+from .level import USE
 from .stress import Stress
 
 _WORDS = {
@@ -20,10 +20,9 @@ _WORDS = {
 
 
 class _TwoGroups(Acceleration):
-    parameters = (Parameter("accel", Role.FACTOR),)
-
     def __init__(self, stress: "ConstantStress") -> None:
         self.stress, self.acts_on = stress, stress.acts_on
+        self.parameters = (Parameter("accel", Role.FACTOR, acts_on=self.acts_on),)
         self.columns = self.group_columns = (stress.column,)
 
     def encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
@@ -32,7 +31,7 @@ class _TwoGroups(Acceleration):
         flags = np.array([_WORDS.get(str(value).strip().lower(), -1.0) for value in columns[0].tolist()])
         rule = (
             "Use 0 for use stress and 1 for accelerated, or name the label at use stress with `use`. For "
-            "measured levels use a law such as Arrhenius."
+            "measured levels use a law such as Arrhenius, and for more labels a Factor."
         )
         refuse(self.stress.column)(flags < 0, rule)
         return [flags]
@@ -48,10 +47,10 @@ class _TwoGroups(Acceleration):
 
     def schedule(self, covariates: Covariates) -> Schedule:
         # A step that comes at once for one group, and never for the other.
-        return Schedule([np.where(covariates[0] == 1, 0.0, np.inf)], [USE, self.held_level(1)])
+        return Schedule([np.where(covariates[0] == 1, 0.0, np.inf)], [USE, self.held(1).main])
 
-    def held_level(self, at: Any) -> Level:
-        return free_level(at, self.parameters)
+    def held(self, at: Any) -> Held:
+        return Held(free_level(at, self.parameters), self.acts_on)
 
     def describe(self) -> str:
         effect = "ages accel times as fast" if self.acts_on == "time" else "has accel times the hazard"

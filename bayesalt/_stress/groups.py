@@ -60,6 +60,11 @@ class Profiled(Acceleration):
         if law is not None:
             self.laws, self.parameters = law.laws, law.parameters
 
+    @property
+    def memory(self) -> str:
+        """How the past stress counts."""
+        return "cumulative exposure" if self.acts_on == "time" else "the hazard follows the present stress"
+
     def encode(self, columns: Sequence[np.ndarray], refuse: Callable[[str], Refuse]) -> list[np.ndarray]:
         column, names = self.groups
         if not column:

@@ -1,20 +1,19 @@
-"""Life-stress laws. Each scales time, and a positive coefficient means that stress shortens life."""
+"""Life-stress laws. On time or on the hazard, a positive coefficient means that stress shortens life."""
 
-import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 
 from .._numerics.arrays import Array
 from .._parameter import Parameter, Role
 from .._support import checks
-from .._support.errors import ModelError, unknown
 from .._support.values import code
-from .acceleration import Acceleration, Covariates, Schedule
+from .acceleration import Covariates
 from .columns import Refuse, as_numbers, checked_column, refusal
 from .level import Level
+from .steady import Steady, checked_target
 from .stress import Stress
 
 KELVIN_PER_EV = 11604.518
@@ -22,7 +21,7 @@ SYMBOLS = {"C": "°C", "K": "K", "F": "°F"}
 _ABSOLUTE_ZERO = {"C": -273.15, "K": 0.0, "F": -459.67}
 
 
-class Law(Acceleration):
+class Law(Steady):
     """A law in one stress variable, at which each unit is held. A subclass gives `at` and the words."""
 
     coefficient_name: ClassVar[str]
@@ -35,22 +34,13 @@ class Law(Acceleration):
     unit_stated = False
 
     def __init__(self, stress: "LifeStressLaw") -> None:
-        self.stress, self.column, self.use = stress, stress.column, stress.use
-        self.columns, self.laws = (self.column,), (self,)
-        self.parameters = (Parameter(self.coefficient_name, Role.COEFFICIENT),)
+        super().__init__(stress.column, stress.use, stress.acts_on, self.coefficient_name)
+        self.stress, self.laws = stress, (self,)
+        self.parameters = (Parameter(self.stem, Role.COEFFICIENT, acts_on=self.target),)
         self.checked(self.use)
 
-    def renamed(self, name: str) -> Self:
-        """The same law, with another name for its coefficient."""
-        other = copy.copy(self)
-        other.laws, other.parameters = (other,), (Parameter(name, Role.COEFFICIENT),)
-        return other
-
-    def at(self, stress: Array) -> Level:
-        raise NotImplementedError
-
-    def checked(self, stress: Any) -> float:
-        values = np.array([checks.number(self.column, stress)])
+    def checked(self, value: Any) -> float:
+        values = np.array([checks.number(self.column, value)])
         return self.encode([values], lambda name: refusal(name, values, None))[0][0]
 
     def reading(self, column: str, time: Array, covariates: Covariates) -> Array:
@@ -61,23 +51,13 @@ class Law(Acceleration):
         refuse(self.column)(stress <= self.floor, self.rule)
         return [stress]
 
-    def schedule(self, covariates: Covariates) -> Schedule:
-        return Schedule([], [self.at(covariates[0])])
-
-    def held_level(self, at: Any) -> Level:
-        if isinstance(at, Mapping):
-            for name in at.keys() - {self.column}:
-                raise ModelError(unknown("stress", name, [self.column]))
-            at = at.get(self.column, self.use)
-        return self.at(self.checked(at))
-
     def axis_label(self, unit: str | None) -> str:
         """The stress's name, with the `unit` that its column has."""
         return f"{self.column} ({unit})" if unit and unit not in self.column else self.column
 
     def describe(self) -> str:
         speed = self.formula.format(x=self.column, use=code(self.use), b=self.parameters[0].name)
-        return f"{self.stress!r}: time runs {speed} times as fast"
+        return f"{self.stress!r}: {self.effect(speed)}"
 
 
 class _Arrhenius(Law):
@@ -92,9 +72,9 @@ class _Arrhenius(Law):
     def kelvin(self, stress: Array) -> Array:
         return (stress - self.floor) / (1.8 if self.unit == "F" else 1.0)
 
-    def at(self, stress: Array) -> Level:
+    def at(self, covariate: Array) -> Level:
         return Level(
-            {self.parameters[0]: KELVIN_PER_EV * (1 / self.kelvin(self.use) - 1 / self.kelvin(stress))}
+            {self.parameters[0]: KELVIN_PER_EV * (1 / self.kelvin(self.use) - 1 / self.kelvin(covariate))}
         )
 
     def axis_label(self, unit: str | None) -> str:
@@ -107,8 +87,8 @@ class _Arrhenius(Law):
 class _Eyring(_Arrhenius):
     formula = "(T / T(use)) " + _Arrhenius.formula
 
-    def at(self, stress: Array) -> Level:
-        return Level(super().at(stress).entries, np.log(self.kelvin(stress) / self.kelvin(self.use)))
+    def at(self, covariate: Array) -> Level:
+        return Level(super().at(covariate).entries, np.log(self.kelvin(covariate) / self.kelvin(self.use)))
 
 
 class _InversePower(Law):
@@ -118,16 +98,16 @@ class _InversePower(Law):
     rule = "The inverse power law needs a stress above 0."
     log_spaced = True
 
-    def at(self, stress: Array) -> Level:
-        return Level({self.parameters[0]: np.log(stress / self.use)})
+    def at(self, covariate: Array) -> Level:
+        return Level({self.parameters[0]: np.log(covariate / self.use)})
 
 
 class _LogLinear(Law):
     coefficient_name = "slope"
     formula = "exp({b} ({x} - {use}))"
 
-    def at(self, stress: Array) -> Level:
-        return Level({self.parameters[0]: stress - self.use})
+    def at(self, covariate: Array) -> Level:
+        return Level({self.parameters[0]: covariate - self.use})
 
 
 class LifeStressLaw(Stress[Law], abstract=True):
@@ -137,10 +117,11 @@ class LifeStressLaw(Stress[Law], abstract=True):
     use: float
     _law: ClassVar[Callable[..., Law]]
 
-    def __init__(self, column: str, use: float) -> None:
-        self._set_law(column, use)
+    def __init__(self, column: str, use: float, acts_on: str = "time") -> None:
+        self._set_law(column, use, acts_on)
 
-    def _set_law(self, column: str, use: float, *settings: Any) -> None:
+    def _set_law(self, column: str, use: float, acts_on: str, *settings: Any) -> None:
+        self._set(acts_on=checked_target(acts_on))
         self._set(column=checked_column(column), use=checks.number("use", use))
         self._set(_inner=self._law(self, *settings))
 
@@ -154,11 +135,11 @@ class Arrhenius(LifeStressLaw):
     unit: str
     _law = _Arrhenius
 
-    def __init__(self, column: str, use: float, unit: str | None = None) -> None:
+    def __init__(self, column: str, use: float, unit: str | None = None, acts_on: str = "time") -> None:
         names = {"celsius": "C", "kelvin": "K", "fahrenheit": "F"}
         letter = "C" if unit is None else names.get(str(unit).lower(), str(unit).upper())
         self._set(unit=checks.choice("temperature unit", letter, list(SYMBOLS)))
-        self._set_law(column, use, unit is not None)
+        self._set_law(column, use, acts_on, unit is not None)
 
     def _spelled(self) -> dict[str, Any]:
         return {"unit": None if self.unit == "C" else self.unit}
@@ -183,3 +164,11 @@ class LogLinear(LifeStressLaw):
     """Any stress or covariate: life is proportional to exp(-slope * stress)."""
 
     _law = _LogLinear
+
+
+_ACTS_ON = """
+    `acts_on` is "time", "hazard", or the name of a parameter of the family, which the law's factor then
+    multiplies. The coefficient of a law on `shape` is named like `exponent_on_shape`.
+    """
+for _each in (Arrhenius, Eyring, InversePower, LogLinear):
+    _each.__doc__ = f"{_each.__doc__}\n{_ACTS_ON}"

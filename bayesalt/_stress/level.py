@@ -22,6 +22,17 @@ class Level(NamedTuple):
     def entry(self, name: str) -> Array:
         return next((entry for parameter, entry in self.entries.items() if parameter.name == name), 0.0)
 
+    @property
+    def lone_factor(self) -> str | None:
+        """The free factor that is the whole acceleration on every row, if there is one."""
+        if len(self.entries) != 1 or not is_zero(self.offset):
+            return None
+        ((parameter, entry),) = self.entries.items()
+        return parameter.name if parameter.positive and isinstance(entry, float) and entry == 1 else None
+
+    def factor(self, xp: Namespace, params: Params) -> Array:
+        return params[name] if (name := self.lone_factor) else xp.exp(self.log_factor(xp, params))
+
     def log_factor(self, xp: Namespace, params: Params) -> Array:
         terms = [coefficient(xp, parameter, params) * entry for parameter, entry in self.entries.items()]
         terms += [] if is_zero(self.offset) else [self.offset]
@@ -43,8 +54,39 @@ class Level(NamedTuple):
 USE = Level()
 
 
+class Sides(NamedTuple):
+    """Levels that stay the same for a unit's whole life, apart from those of its history, by what they act on."""
+
+    time: Level = USE
+    hazard: Level = USE
+    parameters: Mapping[str, Level] = {}
+
+    @classmethod
+    def on(cls, target: str, level: Level) -> "Sides":
+        if target in ("time", "hazard"):
+            return cls(time=level) if target == "time" else cls(hazard=level)
+        return cls(parameters={target: level})
+
+    def __bool__(self) -> bool:
+        return bool(self.time or self.hazard or self.parameters)
+
+    def plus(self, other: "Sides") -> "Sides":
+        changed = {
+            name: self.parameters.get(name, USE).plus(level) for name, level in other.parameters.items()
+        }
+        return Sides(
+            self.time.plus(other.time), self.hazard.plus(other.hazard), {**self.parameters, **changed}
+        )
+
+
+NO_SIDES = Sides()
+
+
 class Piece(NamedTuple):
-    """A stretch of time at one level. The nodes of a quadrature are `stacked` along a leading axis."""
+    """A stretch of time at one level.
+
+    The nodes of a quadrature are `stacked` along a leading axis, and `start` then holds their times.
+    """
 
     start: Array
     end: Array
@@ -61,14 +103,20 @@ class Piece(NamedTuple):
     def ageing(self, xp: Namespace, params: Params) -> Array:
         """The time at use stress that ages a unit as much."""
         if not self.stacked:
-            return self.duration * xp.exp(self.level.log_factor(xp, params)) if self.level else self.duration
+            return self.duration * self.level.factor(xp, params) if self.level else self.duration
+        return self.integral(xp, params, lambda time: 0.0)
+
+    def integral(self, xp: Namespace, params: Params, log_rate: Callable[[Array], Array]) -> Array:
+        """Over a stacked piece, of the acceleration times a function of time."""
         entries, offset = self.level
 
-        def at_node(duration: Array, *values: Array) -> Array:
-            return duration * xp.exp(Level(dict(zip(entries, values))).log_factor(xp, params))
+        def at_node(time: Array, duration: Array, *values: Array) -> Array:
+            return duration * xp.exp(
+                Level(dict(zip(entries, values))).log_factor(xp, params) + log_rate(time)
+            )
 
         durations = self.duration if is_zero(offset) else self.duration * xp.exp(offset)
-        return xp.sum_over_nodes(at_node, durations, *entries.values())
+        return xp.sum_over_nodes(at_node, self.start, durations, *entries.values())
 
 
 def coefficient(xp: Namespace, parameter: Parameter, params: Params) -> Array:

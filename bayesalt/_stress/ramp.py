@@ -10,7 +10,8 @@ from .._numerics.roots import solve_increasing
 from .._support import checks
 from .._support.errors import ModelError
 from .._support.faces import inner
-from .acceleration import Covariates, Wear
+from .acceleration import Covariates, Held, Wear
+from .combined import as_law
 from .groups import Groups, Profiled, for_each_group
 from .laws import InversePower, LifeStressLaw
 from .level import Level, Piece, ageing
@@ -29,6 +30,7 @@ class _Ramp(Profiled):
     def __init__(self, stress: "RampStress", groups: Groups) -> None:
         self.stress, self.law = stress, inner(stress.law)
         super().__init__(groups, self.law)
+        self.acts_on = self.law.target
 
     def reading(self, column: str, time: Array, covariates: Covariates) -> Array:
         settings = map(self.groups.listed, (self.stress.start, self.stress.rate))
@@ -43,7 +45,7 @@ class _Ramp(Profiled):
         nodes, weights = (part.reshape((-1,) + (1,) * span.ndim) for part in _rule())
         # Where the span is empty any stress that the law accepts will do.
         times = np.where(span > 0, start + nodes * span, 1.0)
-        return [Piece(start, end, weights * span, self.level(times, covariates), stacked=True)]
+        return [Piece(times, end, weights * span, self.level(times, covariates), stacked=True)]
 
     def time_at(self, wear: Wear, covariates: Covariates, params: Params) -> np.ndarray:
         def age(time: np.ndarray) -> tuple[Array, Array]:
@@ -52,11 +54,11 @@ class _Ramp(Profiled):
 
         return solve_increasing(age, wear.amount * np.exp(-wear.shift), 1.0)
 
-    def held_level(self, at: Any) -> Level:
-        return self.law.held_level(at)
+    def held(self, at: Any) -> Held:
+        return Held(self.law.held(at).on(self.acts_on), self.acts_on)
 
     def describe(self) -> str:
-        return f"{self.stress!r}: cumulative exposure. {self.law.describe()}"
+        return f"{self.stress!r}: {self.memory}. {self.law.describe()}"
 
 
 class RampStress(Stress):
@@ -80,6 +82,7 @@ class RampStress(Stress):
             raise ModelError(
                 f"A ramp needs one life-stress law, such as InversePower('kv', use=20), not {law!r}."
             )
+        as_law(law)
         groups = Groups.of(column, rate=rate, start=start)
         self._set(
             law=law, column=column, rate=for_each_group(rate, functools.partial(checks.positive, "rate"))

@@ -12,7 +12,7 @@ from .._support import checks
 from .._support.errors import ModelError
 from .._support.faces import inner
 from .._support.values import replaced
-from .acceleration import Acceleration, Covariates, Schedule, free_level
+from .acceleration import Acceleration, Covariates, Held, Schedule, free_level
 from .combined import Combined, as_law
 from .groups import Groups, Profiled, for_each_group
 from .level import Level
@@ -23,14 +23,15 @@ class _Steps(Profiled):
     """`times` and `profiles` hold each group's change times, and its levels."""
 
     def __init__(self, stress: "StepStress", groups: Groups) -> None:
-        self.stress, self.acts_on = stress, stress.acts_on
+        self.stress = stress
         self.law: Acceleration | None = None if stress.law is None else inner(stress.law)
         super().__init__(groups, self.law)
+        self.acts_on = stress.acts_on if self.law is None else self.laws[0].target
         self.times = [tuple(np.atleast_1d(times)) for times in groups.listed(stress.change_time)]
         self.steps = max(map(len, self.times))
         if self.law is None:
             names = ["accel"] if self.steps == 1 else [f"accel_{i + 1}" for i in range(self.steps)]
-            self.parameters = tuple(Parameter(name, Role.FACTOR) for name in names)
+            self.parameters = tuple(Parameter(name, Role.FACTOR, acts_on=self.acts_on) for name in names)
         self.profiles = list(map(self._profile, self.times, groups.listed(stress.levels)))
 
     def _profile(self, times: tuple[float, ...], stresses: Any) -> list[Level]:
@@ -39,7 +40,7 @@ class _Steps(Profiled):
                 f"`levels` has {len(stresses)} entries for {len(times)} change time(s). Give the stress at "
                 "the start and after each change."
             )
-        return list(map(self.held_level, range(len(times) + 1) if self.law is None else stresses))
+        return [self.held(at).main for at in (range(len(times) + 1) if self.law is None else stresses)]
 
     def schedule(self, covariates: Covariates) -> Schedule:
         # A group with fewer steps never reaches the later ones.
@@ -70,12 +71,13 @@ class _Steps(Profiled):
             reading = np.where(time > begins, self.groups.pick(values, covariates), reading)
         return reading
 
-    def held_level(self, at: Any) -> Level:
-        return free_level(at, self.parameters) if self.law is None else self.law.held_level(at)
+    def held(self, at: Any) -> Held:
+        level = free_level(at, self.parameters) if self.law is None else self.law.held(at).on(self.acts_on)
+        return Held(level, self.acts_on)
 
     def describe(self) -> str:
         if self.law is not None:
-            return f"{self.stress!r}: cumulative exposure. {self.law.describe()}"
+            return f"{self.stress!r}: {self.memory}. {self.law.describe()}"
         effect = (
             "a unit ages {} times as fast" if self.acts_on == "time" else "the hazard is {} times as high"
         )
@@ -96,7 +98,7 @@ class StepStress(Stress):
         "hazard": while stressed its hazard is `accel` times as high.
     levels, law
         The stress before the first change and after each one, and the life-stress law (or a list of
-        laws, with a tuple for each level) that replaces the free factors. `levels` may be
+        laws, with a tuple for each level) that replaces the free factors. It acts on what the law acts on. `levels` may be
         ``{group: levels}``.
     column
         The column that gives each row's group.
@@ -129,17 +131,21 @@ class StepStress(Stress):
             raise ModelError("`change_time` holds no time at all. Give the time at which the stress rises.")
         if (levels is None) != (law is None):
             raise ModelError("`levels` and `law` go together: the law turns each level into an acceleration.")
-        if law is not None and acts_on != "time":
-            raise ModelError('A life-stress law scales time, so it cannot go with acts_on="hazard".')
         self._set(law=None if law is None else as_law(law))
+        if self.law is not None and acts_on != "time" and inner(self.law).laws[0].target == "time":
+            raise ModelError(
+                f'{law!r} scales time, so it cannot go with acts_on="hazard". Give that to the law.'
+            )
         self._set(levels=None if levels is None else for_each_group(levels, _as_list))
         self._set(_inner=_Steps(self, groups))
 
 
 def with_change_time(stress: Stress, time: float) -> Stress:
     """The same stress, with its one change at another time."""
-    if isinstance(stress, Combined):
-        return Combined([*stress.laws, with_change_time(stress.other, time)])
+    if isinstance(stress, Combined) and stress.other in stress.parts:
+        return Combined(
+            [with_change_time(part, time) if part is stress.other else part for part in stress.parts]
+        )
     if not isinstance(stress, StepStress) or stress.column or np.size(stress.change_time) != 1:
         raise ModelError("An optimal change time needs a StepStress with one change, common to all units.")
     return replaced(stress, change_time=time)

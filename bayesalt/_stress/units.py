@@ -9,7 +9,7 @@ from .._data.units import temperature_unit
 from .._support.errors import ModelError
 from .._support.faces import inner
 from .._support.values import replaced
-from .combined import Combined, as_stress
+from .combined import as_stress, parts_of
 from .laws import SYMBOLS, Arrhenius
 from .stress import Stress
 
@@ -24,8 +24,7 @@ def in_units_of(contents: Contents, stress: Any) -> Stress:
         _check_unit(part, unit, tested)
         return part if unit == part.unit else replaced(part, unit=unit)
 
-    given = as_stress(stress)
-    return as_stress(list(map(settled, given.parts))) if isinstance(given, Combined) else settled(given)
+    return as_stress(list(map(settled, parts_of(as_stress(stress)))))
 
 
 def _check_unit(law: Arrhenius, unit: str, tested: np.ndarray) -> None:

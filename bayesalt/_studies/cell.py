@@ -1,6 +1,7 @@
 """A study's unit of work: one chunk of replicates of one plan."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from .._classical.replicates import Replicates
 from .._classical.verified import polish
 from .._life.stressed import StressedLife
 from .._losses import Loss
-from .._numerics.arrays import Params
+from .._numerics.arrays import Array
 from .._posterior.density import PosteriorDensity
 from .._posterior.propriety import require_proper
 from .._priors import Fixed, Prior
@@ -130,8 +131,11 @@ class _Chunk:
         if methods != ("bayes",):
             self._from_the_mle(EnsembleFit(centred(NumericModel(cell.life, records, cell.known))))
         for name, priors in cell.priors.items() if "bayes" in methods else ():
-            for i, density in enumerate(PosteriorDensity(NumericModel(cell.life, records, priors)).members()):
-                self._attempt("Bayes", self._bayes, i, name, density)
+            numeric = NumericModel(cell.life, records, priors)
+            for i, densities in enumerate(
+                zip(*(PosteriorDensity(part).members() for part in numeric.independent))
+            ):
+                self._attempt("Bayes", self._bayes, i, name, densities, functools.partial(numeric.member, i))
         return self.columns, self.reasons
 
     def _from_the_mle(self, fit: EnsembleFit) -> None:
@@ -164,18 +168,19 @@ class _Chunk:
                 replicates.interval(q, kind, self.options.prob) for q in self.cell.quantities
             ]
 
-    def _bayes(self, i: int, prior: str, density: PosteriorDensity) -> None:
-        options, numeric = self.options, density.numeric
+    def _bayes(
+        self, i: int, prior: str, densities: Sequence[PosteriorDensity], whole: Callable[[], NumericModel]
+    ) -> None:
+        """`densities` are of the test's independent parts."""
+        options, life = self.options, self.cell.life
+        numeric = densities[0].numeric if densities[0].numeric.life is life else whole()
         if not numeric.records.failed.any() and numeric.priors.improper:
             raise ValueError("no failures, and an improper prior")
-        require_proper(density)
-        conjugate = ExactPosterior(density) if is_exact(density) else None
+        for density in densities:
+            require_proper(density)
+        conjugate = ExactPosterior(densities[0]) if not life.causes and is_exact(densities[0]) else None
         exact = [closed_form(conjugate, estimand) if conjugate else None for estimand in self.cell.quantities]
-        params: Params | None = (
-            None
-            if all(exact)
-            else {**numeric.fixed, **sample_to_precision(density, options.ess, self._rng(2, i)).draws}
-        )
+        params = None if all(exact) else self._draws(i, densities) | numeric.fixed
         for j, (estimand, known) in enumerate(zip(self.cell.quantities, exact)):
             values = np.empty(0) if known or params is None else estimand.value(numeric.life, params)
             infinite = not known and _may_be_infinite(numeric, estimand, values)
@@ -187,6 +192,17 @@ class _Chunk:
                 self.columns["interval", prior, name][i, j] = (
                     known.interval(options.prob, kind) if known else interval(values, options.prob, kind)
                 )
+
+    def _draws(self, i: int, densities: Sequence[PosteriorDensity]) -> dict[str, Array]:
+        """The parts with fewer chains repeat theirs, which beside the others' further draws is no loss."""
+        rng = self._rng(2, i)
+        runs = [sample_to_precision(density, self.options.ess, rng) for density in densities]
+        chains = np.arange(max(run.shape[0] for run in runs))
+        return {
+            name: x if len(x) == len(chains) else x[chains % len(x)]
+            for run in runs
+            for name, x in run.draws.items()
+        }
 
     def _lindley(self, i: int, prior: str, fit: EnsembleFit) -> None:
         numeric = NumericModel(self.cell.life, fit.numeric.records, self.cell.priors[prior])
@@ -209,5 +225,6 @@ def _may_be_infinite(numeric: NumericModel, estimand: Estimand, draws: np.ndarra
     heavy = {name: np.array([0.3]) if name in life.shapes else x for name, x in numeric.typical.items()}
     if np.isinf(draws).any() or np.isfinite(estimand.value(life, heavy | numeric.fixed)).all():
         return bool(np.isinf(draws).any())
-    survey = survey_of(numeric, show=False)
+    if (survey := survey_of(numeric, show=False)) is None:
+        return False
     return bool(survey.weights @ np.isinf(estimand.value(life, survey.params)) > FARTHEST_REACH)

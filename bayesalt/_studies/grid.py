@@ -159,11 +159,10 @@ def _cells(
 ) -> list[Cell]:
     """One cell; or one for each prior if the truth is drawn from it, since the tests then differ."""
     life, known = plan.life, {parameter: Fixed(plan.params[parameter]) for parameter in plan.known}
-    for each in prior_sets.values():
-        life.check_names(each or {}, "priors", complete=False)
-    priors = {
-        title: JointPrior.completed(life, {**(each or {}), **known}) for title, each in prior_sets.items()
+    given = {
+        title: life.by_full_name(each or {}, "priors", complete=False) for title, each in prior_sets.items()
     }
+    priors = {title: JointPrior.completed(life, {**each, **known}) for title, each in given.items()}
     for each in priors.values() if options.from_prior else ():
         each.draws(1, np.random.default_rng(0), "A study with `from_prior`")
     cells = []

@@ -25,7 +25,7 @@ def _exponent(posterior: ExactPosterior, estimand: Estimand) -> float | None:
         return 1 / posterior.power if estimand.label == posterior.name else None
     if estimand.kind in (Kind.HAZARD, Kind.RELIABILITY):
         return 1.0
-    time_power = life.parameters[posterior.name].time_power * life.lifetime.unit_free
+    time_power = life.parameters[posterior.name].time_power * (posterior.name == life.lifetime.scale)
     steady = estimand.at is None or not life.acceleration.varies
     if estimand.kind in (Kind.QUANTILE, Kind.MEAN) and time_power and steady:
         return 1 / (posterior.power * time_power)

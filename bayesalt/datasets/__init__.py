@@ -44,6 +44,14 @@ _SOURCES = {
         "Hundreds of hours; 293 K (use) raised to 353 K at 5, ended at 6. As reported in "
         "Han and Kundu, IEEE Transactions on Reliability 64(1)."
     ),
+    "solar_lighting_causes": (
+        "The solar_lighting test with each failure's cause, 1 or 2. As reported in Han and Kundu, IEEE "
+        "Transactions on Reliability 64(1); the causes are from one secondary copy."
+    ),
+    "spools": (
+        "Simulated for bayesalt after the design of stress-rupture tests: hours to failure of 96 strands from "
+        "8 spools at 4 stresses in MPa; Weibull shape 1.2, exponent 22, sd 1."
+    ),
     "turbine_cracks": (
         "Days to cracking of turbine parts, found at inspections, as reported in "
         "Nelson (1982), Applied Life Data Analysis, p. 415."
@@ -59,6 +67,8 @@ _TIME_UNITS = {
     "insulating_fluid_progressive": "min",
     "light_bulbs": "h",
     "solar_lighting": "100 h",
+    "solar_lighting_causes": "100 h",
+    "spools": "h",
     "turbine_cracks": "days",
 }
 

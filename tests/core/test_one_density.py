@@ -12,8 +12,8 @@ from bayesalt._classical.verified import find_peak
 from bayesalt._coordinates.choice import Straightening
 from bayesalt._life.stressed import StressedLife
 from bayesalt._lifetimes import Lifetime
+from bayesalt._likelihood.causes import blocks_of
 from bayesalt._likelihood.sums import Likelihood, by_row
-from bayesalt._likelihood.terms import blocks_of
 from bayesalt._numerics.arrays import NUMPY
 from bayesalt._posterior.density import PosteriorDensity
 from bayesalt._pymc.graph import inputs_of, log_density, pack, unpack
@@ -137,7 +137,9 @@ def test_a_combination_of_families_is_a_lifetime():
     data = ba.Plan(family, {"rate": 0.1, "lam": 30, "accel": 2}, ba.TypeII(200, 180), stress).simulate(1)
     model = ba.Model(data, family, stress, priors)
     numeric = NumericModel(
-        StressedLife(Either("exponential", "rayleigh"), stress), inner(model).numeric.records, priors
+        StressedLife(Either("exponential", "rayleigh"), inner(stress), stress),
+        inner(model).numeric.records,
+        priors,
     )
     assert find_peak(numeric).fit.loglik[0] == pytest.approx(model.mle().loglik, abs=1e-9)
     draws, expected = sample(numeric, "gibbs", 2, 500, 1).run.draws, model.sample("gibbs", 500, 2, 1)

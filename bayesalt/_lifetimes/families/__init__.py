@@ -50,7 +50,7 @@ def families() -> dict[str, Family]:
     return dict(BUILT_IN)
 
 
-def as_family(family: str | Family) -> Family:
+def plain_family(family: str | Family) -> Family:
     """The built-in family of that name, or the user's own after a check."""
     if isinstance(family, Family):
         check_lifetime(inner(family))

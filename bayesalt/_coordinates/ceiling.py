@@ -1,0 +1,91 @@
+"""`Ceiling`: a coordinate for a threshold, which has to lie below the age of the first failure."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._analysis.numeric import NumericModel
+from .._numerics.arrays import NUMPY, Array, Namespace, Params
+from .._priors import BeforeFirstFailure
+from .._stress.level import USE, Level, Piece, ageing
+from .axis import FOLDED_FRACTION, Axis
+
+_FAR = 1e300
+
+
+class FirstFailures(NamedTuple):
+    """The earliest under each stress, as (stresses, tests). `absent` is huge where a test has none there."""
+
+    history: list[Piece]
+    speed: Level
+    on_threshold: Level
+    absent: np.ndarray
+
+    def least_age(self, xp: Namespace, params: Params) -> Array:
+        params = {name: xp.across_rows(value) for name, value in params.items()}
+        shift = self.speed.log_factor(xp, params) - self.on_threshold.log_factor(xp, params)
+        return xp.least_of_rows(ageing(xp, self.history, params) * xp.exp(shift) + self.absent)
+
+
+class Ceiling(NamedTuple):
+    """The coordinate is the logit of the threshold's share of the room that it has, or a `Fold` of that."""
+
+    name: str
+    first: FirstFailures
+    bounds: tuple[Array, Array]
+    of_share: bool
+    """Whether the prior is a density of that share, and not of the threshold itself."""
+    folded: bool
+
+    @property
+    def names(self) -> list[str]:
+        return [self.name]
+
+    def top(self, xp: Namespace, params: Params) -> Array:
+        return xp.minimum(self.first.least_age(xp, params), self.bounds[1])
+
+    def place(self, xp: Namespace, position: Params, params: Params) -> tuple[Params, Array]:
+        low, z = self.bounds[0], position[self.name]
+        if self.folded:
+            rest, log_slope = FOLDED_FRACTION.value(xp, z)
+            share = 1 - rest
+        else:
+            share, log_slope = Axis(0.0, 1.0).value(xp, z)
+        room = self.top(xp, params) - low
+        return {self.name: low + room * share}, log_slope + (0.0 if self.of_share else xp.log(room))
+
+    def position(self, params: Params) -> Params:
+        share = (params[self.name] - self.bounds[0]) / (self.top(NUMPY, params) - self.bounds[0])
+        share = np.where(share < 1, share, 0.5)
+        return {
+            self.name: FOLDED_FRACTION.position(1 - share) if self.folded else Axis(0.0, 1.0).position(share)
+        }
+
+    def inputs(self) -> tuple[Any, Any]:
+        return self.first, (self.bounds, self.of_share)
+
+    def with_inputs(self, rows: Any, constants: Any) -> "Ceiling":
+        return self._replace(first=rows, bounds=constants[0])
+
+
+def ceiling_of(numeric: NumericModel, name: str, within_prior: bool) -> Ceiling:
+    life, records, cause = numeric.life, numeric.records, numeric.life.parameters[name].cause
+    failed = (
+        records.failed * records.only_from(list(life.causes).index(str(cause)))
+        if cause in life.causes
+        else records.failed
+    )
+    part = next(part for part in life.parts if name in part.parameters)
+    # With no failure to go by, a threshold beyond the last unit is the same as one just there.
+    counted = np.where(failed.any(axis=0), failed > 0, records.upper == records.upper.max(axis=0))
+    patterns, _, group = records.by_stress(np.zeros((len(records.upper), 1)))
+    times = np.full((len(patterns), records.tests), np.inf)
+    np.minimum.at(times, group, np.where(counted, records.upper, np.inf))
+    absent, times = _FAR * np.isinf(times), np.where(np.isinf(times), times.min(axis=0), times)
+    covariates = [column[:, None] for column in patterns.T[1:]]
+    window = part.window(0.0, times, covariates)
+    history = window.during if window.acts_on_time else [Piece(0.0, times, times)]
+    first = FirstFailures(history, window.sides.time, window.sides.parameters.get(name, USE), absent)
+    low, high = numeric.priors[name].support if within_prior else (0.0, _FAR)
+    of_share = isinstance(numeric.priors.get(name), BeforeFirstFailure)
+    return Ceiling(name, first, (float(low), min(high, _FAR)), of_share, folded=not within_prior)

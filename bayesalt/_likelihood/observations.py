@@ -1,0 +1,90 @@
+"""Turns a table into `Records`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._data.contents import Contents
+from .._life.causes import candidates, named_causes
+from .._life.stressed import Labels, StressedLife
+from .._lifetimes import Combination, CompetingRisks, Family
+from .._numerics.arrays import map_arrays
+from .._stress import Stress
+from .._stress.columns import refusal
+from .._stress.combined import batches_in
+from .._support.errors import DataError
+from .._support.faces import inner
+from .._support.labels import distinct_labels
+from .records import Records
+
+
+def observations(contents: Contents, life: StressedLife) -> tuple[Records, np.ndarray]:
+    """Records whose rows each hold groups with one and the same fate, and the data row of each."""
+    values = contents.standard
+    failure = np.isfinite(values["upper"])
+    end = np.where(failure, values["upper"], values["lower"])
+    source, is_removal = np.nonzero(np.column_stack([values["count"], values["removed"]]))
+    removal = is_removal.astype(bool)
+    count = np.where(removal, values["removed"][source], values["count"][source])
+    failed = count * (failure[source] & ~removal)
+    records = Records(
+        np.where(removal, end[source], values["lower"][source]),
+        end[source],
+        failed,
+        count - failed,
+        values["group_size"][source],
+        values["entry"][source],
+        [column[source] for column in life.covariates(contents.column, contents.row_name)],
+        list(_candidates(contents, life, failure)[source].T * (failed > 0) + (failed == 0)),
+        _batches(contents, life, source),
+    )
+    return map_arrays(lambda array: array[:, None], records), source
+
+
+def labels_in(contents: Contents, family: Family | Combination, stress: Stress) -> Labels:
+    """The causes, levels and batches that a model will have for these data."""
+    batches = batches_in(stress)
+    columns = [*inner(stress).label_columns, *([batches.column] if batches else [])]
+    labels = {column: distinct_labels(contents.column(column).tolist()) for column in columns}
+    if batches and len(labels[batches.column]) < 2:
+        raise DataError(
+            f"{batches!r} needs two or more batches, and `{batches.column}` has {len(labels[batches.column])}."
+        )
+    if isinstance(family, CompetingRisks):
+        if "cause" not in contents.further:
+            raise DataError(
+                f"{family!r} needs each failure's cause, and the data have no `cause` column. Name the "
+                'column when reading, as in read(path, cause="Mode").'
+            )
+        labels["cause"] = named_causes(contents.further["cause"][contents.failures > 0].tolist())
+        if not labels["cause"] and not isinstance(family.families, Mapping):
+            raise DataError(
+                "Every failure's `cause` is empty. Name the causes, as in CompetingRisks({cause: family})."
+            )
+    return labels
+
+
+def _candidates(contents: Contents, life: StressedLife, failure: np.ndarray) -> np.ndarray:
+    if not life.causes:
+        return np.empty((len(contents), 0))
+    cells = contents.further["cause"]
+    of_failures = [
+        cell if failed else None for cell, failed in zip(cells.tolist(), failure & (contents.failures > 0))
+    ]
+    return candidates(of_failures, list(life.causes), refusal("cause", cells, contents.row_name))
+
+
+def _batches(contents: Contents, life: StressedLife, rows: np.ndarray) -> np.ndarray | None:
+    if not life.batches:
+        return None
+    cells = contents.column(life.batches.column)
+    return life.batches.encode(cells, refusal(life.batches.column, cells, contents.row_name))[rows]
+
+
+def merged(records: Records, source: np.ndarray) -> Records:
+    """Observations with each removal put back on its failure's row, so that it costs no second row."""
+    exact = (records.lower == records.upper)[:, 0]
+    repeat = np.r_[False, (source[1:] == source[:-1]) & exact[:-1]]
+    withdrawn = records.withdrawn.copy()
+    withdrawn[np.flatnonzero(repeat) - 1] += withdrawn[repeat]
+    return records._replace(withdrawn=withdrawn).rows(~repeat)

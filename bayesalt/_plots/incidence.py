@@ -1,0 +1,111 @@
+"""Which cause has brought how many failures."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._analysis.analysis import Analysis
+from .._classical.nonparametric import aalen_johansen
+from .._numerics.arrays import Params
+from .._results.fits import as_fit
+from .._results.spread import Spread
+from .._support import checks
+from .._support.display import percent
+from .._support.errors import ModelError
+from .conditions import Condition, change_times, checked_times, shown, tested
+from .style import GREY, LARGEST, band, legend, panels, plain, styles, with_unit
+
+_POINTS, _DRAWS = 70, 400
+_MOST_PANELS = 6
+
+
+def plot_incidence(
+    fit: Any, ax: Any = None, *, at: Any = None, prob: float = 0.95, times: ArrayLike | None = None
+) -> Any:
+    """Each cause's cumulative incidence with pointwise bands, over the Aalen-Johansen estimate.
+
+    By default there is a panel for each stress history of the test. `at` picks a stress or a list of them,
+    as for `Reliability`, and `times` the points to draw. Returns the axes; an array if there are several.
+    """
+    fitted, prob = as_fit(fit, "plot_incidence"), checks.probability("prob", prob)
+    analysis, spread = fitted.analysis, fitted.spread()
+    if not analysis.life.causes:
+        raise ModelError('An incidence plot needs causes, as in Model(data, CompetingRisks("weibull")).')
+    conditions = incidence_conditions(analysis, spread, at)
+    rows, columns = panel_grid(len(conditions))
+    axes = panels(
+        ax, rows, columns, (7.2, 4.4) if len(conditions) == 1 else (4 * columns, 3.2 * rows)
+    ).ravel()
+    for panel, condition in zip(axes, conditions):
+        end = condition.records.upper.max() if condition.records and times is None else None
+        grid = _grid(analysis, spread, condition, times, end)
+        _draw(panel, analysis, spread, condition, grid, prob)
+        what = f"with {percent(prob)} {spread.kind} bands"
+        panel.set_title(
+            f"{condition.label}, {what}"
+            if len(conditions) > 1
+            else f"Cumulative incidence {condition.label}, {what}",
+            fontsize="medium",
+        )
+    for panel in axes[len(conditions) :]:
+        panel.set_visible(False)
+    legend(axes[0], "steps: Aalen-Johansen estimate" if conditions[0].records else None)
+    return axes[0] if len(conditions) == 1 else axes
+
+
+def incidence_conditions(analysis: Analysis, spread: Spread, at: Any = None) -> list[Condition]:
+    if at is not None:
+        return shown(analysis, spread.life, spread.centre, at)
+    found = tested(analysis, spread.life)
+    found = [each._replace(label="of all units") if each.label == "all units" else each for each in found]
+    return found if 0 < len(found) <= _MOST_PANELS else [Condition("at use stress", spread.life.at(), None)]
+
+
+def panel_grid(count: int) -> tuple[int, int]:
+    return (1, count) if count <= 3 else (2, math.ceil(count / 2))
+
+
+def _grid(
+    analysis: Analysis, spread: Spread, condition: Condition, times: ArrayLike | None, end: float | None
+) -> np.ndarray:
+    if times is not None:
+        return checked_times(times)
+    if end is None:
+        end = float(np.ravel(condition.curve.time_at(3.0, spread.centre))[0])
+        end = end if end < LARGEST else 3 * float(analysis.observations.upper.max())
+    changes = [time for time in change_times(spread.life, analysis.observations) if time < end]
+    return np.union1d(
+        np.linspace(0, 1, _POINTS) ** 1.3 * end, np.outer(changes, np.linspace(1, 1.06, 7)).clip(0, end)
+    )
+
+
+def _draw(
+    panel: Any, analysis: Analysis, spread: Spread, condition: Condition, grid: np.ndarray, prob: float
+) -> None:
+    few = spread.thinned(_DRAWS // 4 if spread.life.batches else _DRAWS)
+    seen = aalen_johansen(condition.records) if condition.records and condition.records.failed.any() else None
+    for i, (cause, (colour, _)) in enumerate(zip(spread.life.causes, styles())):
+
+        def incidence(params: Params, cause: str = cause) -> np.ndarray:
+            return condition.curve.incidence(grid[:, None], params, [cause])
+
+        low, middle, high = band(incidence(few.draws), prob)
+        middle = incidence(spread.centre)[:, 0] if "bootstrap" in spread.kind else middle
+        panel.fill_between(grid, low, high, color=colour, alpha=0.15, linewidth=0)
+        panel.plot(
+            grid, middle, color=colour, linestyle=("-", "--", "-.", ":")[i % 4], label=plain(f"cause {cause}")
+        )
+        if seen is not None and condition.records:
+            steps = [0, *seen[0], condition.records.upper.max()]
+            panel.step(steps, [0, *seen[1][i], seen[1][i][-1]], where="post", color=colour, linewidth=0.9)
+    for time in change_times(spread.life, condition.records) if condition.records else ():
+        panel.axvline(time, color=GREY, linestyle=":", linewidth=1)
+    panel.grid(alpha=0.25, linewidth=0.6)
+    panel.set(
+        xlabel=with_unit("time", analysis.data),
+        ylabel="fraction failed from the cause",
+        xlim=(0, grid[-1]),
+        ylim=(0, None),
+    )

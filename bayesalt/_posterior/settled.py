@@ -1,0 +1,36 @@
+"""Improper priors that the design of a test is enough to settle, with no need to follow their tails."""
+
+import numpy as np
+
+from .._analysis.numeric import NumericModel
+
+_FEW = 4  # following that many tails is quick
+
+
+def unsettled(numeric: NumericModel) -> list[str]:
+    """The parameters with improper priors, or none if failures at known times pin them all down.
+
+    They do if all are scales or accelerations, and the failures' stresses can tell them apart.
+    """
+    life, improper = numeric.life, numeric.priors.improper
+    if len(improper) <= _FEW and not (life.causes or life.batches):
+        return improper
+    return improper if not all(map(_is_pinned, numeric.of_causes(sure=True) or [numeric])) else []
+
+
+def _is_pinned(numeric: NumericModel) -> bool:
+    life, records = numeric.life, numeric.records
+    timed = (records.failed > 0) & (records.lower == records.upper)
+    window, columns = life.window(0.0, np.where(timed, records.upper, 1.0), records.covariates), []
+    for parameter in (life.parameters[name] for name in numeric.priors.improper):
+        if parameter.name == life.lifetime.scale:
+            columns.append(1.0 * timed)
+        elif parameter.acts_on in ("time", "hazard") and not window.during[0].stacked:
+            columns.append(window.entry(parameter.name) * timed)
+        else:
+            return False
+    if not columns:
+        return True
+    design = np.array(np.broadcast_arrays(*columns)).T
+    design = design / np.abs(design).max(axis=1, keepdims=True).clip(1e-300)
+    return bool((np.linalg.matrix_rank(design, rtol=1e-9) == len(columns)).all())
