@@ -10,6 +10,7 @@ from bayesalt._support.stack import versions
 
 BENCHMARKS = {
     "ess_per_second": "samplers",
+    "many_parameters": "samplers",
     "five_priors": "samplers",
     "import_time": "processes",
     "command_line": "processes",

@@ -1,12 +1,12 @@
-"""The five models as a careful user would write them in PyMC: closed-form, vectorised log-likelihoods."""
+"""The models as a careful user would write them in PyMC: closed-form, vectorised log-likelihoods."""
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
 
-def _reciprocal(name):
-    return pm.Deterministic(name, pt.exp(pm.Flat(f"log_{name}")))
+def _reciprocal(name, **shape):
+    return pm.Deterministic(name, pt.exp(pm.Flat(f"log_{name}", **shape)))
 
 
 def _age(t, change, accel):
@@ -46,6 +46,44 @@ def solar_lighting(t, d, w, x):
     return (
         d * (pt.log(shape / scale) + (shape - 1) * pt.log(y / scale) + log_speed) - w * (y / scale) ** shape
     )
+
+
+def _weibull(log_age, log_speed, d, w, shape, log_scale):
+    log_total = shape * (log_age - log_scale)
+    return d * (pt.log(shape) + log_total - log_age + log_speed) - w * pt.exp(log_total)
+
+
+def solar_lighting_causes(t, d, w, x):
+    """`x` is the cause, from 0."""
+    shape, scale = pm.Gamma("shape", 4, 3, shape=(2, 1)), pm.Gamma("scale", 2, 0.1, shape=(2, 1))
+    y, log_speed = _age(t, 5.0, _reciprocal("accel", shape=(2, 1)))
+    return _weibull(pt.log(y), log_speed, d * (x == np.arange(2)[:, None]), w, shape, pt.log(scale))
+
+
+def spools(t, d, w, x):
+    """`x` holds the log stress and the spool. Centred, as each spool has many failures, and so is the stress."""
+    shape, exponent, sd = pm.LogNormal("shape", 0, 2), pm.Flat("exponent"), pm.HalfNormal("sd", 2)
+    middle = pm.Flat("offset") + np.log(t).mean()
+    log_scales = pm.Normal("shifts", middle - np.log(t).mean(), sd, shape=8) + np.log(t).mean()
+    pm.Deterministic("scale", pt.exp(middle + exponent * x[0].mean()))
+    pm.Deterministic("accel", pt.exp(middle - log_scales))
+    return _weibull(np.log(t), 0, d, w, shape, log_scales[x[1].astype(int)] - exponent * (x[0] - x[0].mean()))
+
+
+def twelve_steps(t, d, w, x):
+    """`x` has each unit's time in each step."""
+    shape, scale = pm.Gamma("shape", 4, 3), _reciprocal("scale")
+    speeds = pt.concatenate([pt.ones(1), _reciprocal("accel", shape=12)])
+    step = (x > 0).sum(axis=1) - 1
+    return _weibull(pt.log((x * speeds).sum(axis=1)), pt.log(speeds)[step], d, w, shape, pt.log(scale))
+
+
+def twelve_levels(t, d, w, x):
+    """`x` is the level. Each has a scale of its own, which unlike the factors are nearly independent."""
+    shape, log_scales = pm.LogNormal("shape", 0, 2), pm.Flat("log_scales", shape=13)
+    pm.Deterministic("scale", pt.exp(log_scales[0]))
+    pm.Deterministic("accel", pt.exp(log_scales[0] - log_scales[1:]))
+    return _weibull(np.log(t), 0, d, w, shape, log_scales[x.astype(int)])
 
 
 def build(name, columns, changeable=False):

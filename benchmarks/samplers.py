@@ -6,6 +6,7 @@ parameters. Peers are timed once they are compiled; bayesalt is timed from a new
 
 import functools
 import logging
+import re
 
 import numpy as np
 import nutpie
@@ -18,6 +19,7 @@ from . import cases, peers_jags, peers_pymc
 from .timing import median_seconds, timed, verdict
 
 logging.getLogger("pymc").setLevel(logging.CRITICAL)
+_ROW = "  {:<10} bulk {:>11,.0f}/s   tail {:>11,.0f}/s   {:.4f} s"
 
 
 def _rates(draws, seconds):
@@ -26,10 +28,14 @@ def _rates(draws, seconds):
     return bulk / seconds, tail / seconds, seconds
 
 
-def _ours(model, seed):
-    post, seconds = timed(
+def _fitted(model, seed):
+    return timed(
         lambda: ba.Model(model.data, model.family, model.stress, model.priors).sample(random_seed=seed)
     )
+
+
+def _ours(model, seed):
+    post, seconds = _fitted(model, seed)
     return {name: post.draws(name).values for name in model.parameters}, seconds
 
 
@@ -79,12 +85,38 @@ def ess_per_second():
                 )
             rates[sampler] = np.median([_rates(*run(seed + 2)) for seed in range(repeats)], axis=0)
             print(
-                "  {:<10} bulk {:>11,.0f}/s   tail {:>11,.0f}/s   {:.4f} s".format(sampler, *rates[sampler]),
+                _ROW.format(sampler, *rates[sampler]),
                 flush=True,
             )
         ratios = rates.pop("bayesalt") / np.max(list(rates.values()), axis=0)
         verdict("bulk ESS/s over the fastest peer's", ratios[0], 10)
         verdict("tail ESS/s over the fastest peer's", ratios[1], 10)
+
+
+def many_parameters():
+    """Against nutpie alone, by far the fastest peer here. The ESS is the least over the batches' effects too."""
+    for name, model, x in cases.with_structure():
+        compiled = nutpie.compile_pymc_model(peers_pymc.build(name, cases.columns(model.data) | {"x": x}))
+        asked = [*model.parameters, *["accel[spool]"] * (name == "spools")]
+        stems = list(dict.fromkeys(re.match("[a-z]+", each)[0] for each in asked))
+
+        def ours(seed, model=model, asked=asked):
+            post, seconds = _fitted(model, seed)
+            return {label: post.draws(label).values for label in post.summary(asked).index}, seconds
+
+        def theirs(seed, compiled=compiled, stems=stems):
+            draws, seconds = _from_trace(functools.partial(_nutpie, compiled), stems, seed)
+            columns = ((stem, np.moveaxis(x.reshape(4, 2500, -1), 2, 0)) for stem, x in draws.items())
+            return {f"{stem} {i}": x for stem, each in columns for i, x in enumerate(each)}, seconds
+
+        own, peer = (sorted(np.median(x) for x in run(1)[0].values()) for run in (ours, theirs))
+        assert np.allclose(own, peer, rtol=0.15), (own, peer)  # or it would be no peer
+        rates = np.median([[_rates(*run(seed + 2)) for run in (ours, theirs)] for seed in range(7)], axis=0)
+        print(name)
+        for sampler, row in zip(("bayesalt", "nutpie"), rates):
+            print(_ROW.format(sampler, *row), flush=True)
+        verdict("bulk ESS/s over nutpie's", rates[0, 0] / rates[1, 0], 10)
+        verdict("tail ESS/s over nutpie's", rates[0, 1] / rates[1, 1], 10)
 
 
 def five_priors():

@@ -18,6 +18,7 @@ from .._quantities.estimand import Estimand, Form
 
 _LARGEST_SHIFT = 1.0  # in standard errors
 _LARGEST_TERM = 1.0  # of a series whose first term is 1
+_FEW_PARAMETERS = 4
 _BOUND_REACH = 2.0
 
 
@@ -86,7 +87,11 @@ class Lindley:
             plain = (value, value * (logs[1] + logs[2] / 2), value**2 * logs[2])
         else:
             plain = self._expand(estimand.value)
-        return [self._estimate(estimand, loss, plain, logs) for loss in losses]
+        estimates = [self._estimate(estimand, loss, plain, logs) for loss in losses]
+        # With many parameters the shift as a whole may pass, while all of it falls on one quantity.
+        far = len(self._shift) > _FEW_PARAMETERS and not plain[1] ** 2 <= _LARGEST_SHIFT**2 * plain[2]
+        note = "its correction is more than a standard error" * bool(far)
+        return [each._replace(note=each.note or note) for each in estimates]
 
     def _estimate(
         self, estimand: Estimand, loss: Loss, plain: tuple[float, ...], logs: tuple[float, ...]

@@ -17,12 +17,14 @@ class Concentrated:
         searched = (name for name in numeric.free if name != self.multiplier and name not in self.factors)
         self.coordinates = plain_coordinates(numeric, searched, within_priors=False)
 
-    def _solved(self, likelihood: ChunkedLikelihood, z: np.ndarray) -> tuple[Array, Params, dict[str, Array]]:
+    def _solved(
+        self, likelihood: ChunkedLikelihood, params: Params
+    ) -> tuple[Array, Params, dict[str, Array]]:
         """The log-likelihood; parameters with the multipliers at reference values; and each one's best rate.
 
         A factor's rate is that of the units under it, and the multiplier's that of all the others.
         """
-        params = self.coordinates.params(z) | dict.fromkeys(self.factors, np.float64(1))
+        params = {**params, **dict.fromkeys(self.factors, np.float64(1))}
         if self.multiplier:
             params[self.multiplier] = likelihood.reference(params)
         loglik, (unfactored, by_factor) = likelihood.sums(params)
@@ -37,18 +39,24 @@ class Concentrated:
         rates = {name: count / exposed[name] for name, count in counts.items()}
         for name, count in counts.items():
             loglik = loglik + np.where(count > 0, count * (np.log(rates[name]) - 1), 0.0)
-        return finite_or_least(loglik + np.zeros(z.shape[1:])), params, rates
+        return loglik, params, rates
 
     @np.errstate(all="ignore")
-    def evaluate(self, likelihood: ChunkedLikelihood, z: np.ndarray) -> tuple[np.ndarray, dict[str, Array]]:
-        """The log-likelihood, and every parameter."""
-        loglik, reference, rates = self._solved(likelihood, z)
+    def evaluate(self, tests: np.ndarray, z: np.ndarray) -> tuple[np.ndarray, dict[str, Array]]:
+        """For those tests: the log-likelihood, and every parameter."""
+        likelihood = self.numeric.likelihood.take(tests)
+        loglik, reference, rates = self._solved(likelihood, self.coordinates.take(tests).params(z))
         base = rates[self.multiplier] if self.multiplier else 1.0
         params = {**reference, **{name: rates[name] / base for name in self.factors}}
         if name := self.multiplier:
             params[name] = params[name] * base ** (1 / likelihood.lifetime.power_of(name, params))
-        return np.asarray(loglik), params
+        return finite_or_least(loglik + np.zeros(z.shape[1:])), params
 
     def function(self, tests: np.ndarray) -> Function:
-        likelihood = self.numeric.likelihood.take(tests)
-        return np.errstate(all="ignore")(lambda z: np.asarray(self._solved(likelihood, z)[0]))
+        likelihood, coordinates = self.numeric.likelihood.take(tests), self.coordinates.take(tests)
+
+        @np.errstate(all="ignore")
+        def loglik(z: np.ndarray) -> np.ndarray:
+            return finite_or_least(self._solved(likelihood, coordinates.params(z))[0] + np.zeros(z.shape[1:]))
+
+        return loglik

@@ -75,7 +75,7 @@ class EnsembleFit:
         self.numeric, self._profile = numeric, Concentrated(numeric)
         self.coordinates = plain_coordinates(numeric, numeric.free, within_priors=False)
         self._found = self._search(starts, near)
-        value, params = self._profile.evaluate(numeric.likelihood, self._found.position)
+        value, params = self._profile.evaluate(np.arange(numeric.records.tests), self._found.position)
         self.loglik, self.params = value, {name: x + np.zeros(len(value)) for name, x in params.items()}
         self.position = self.coordinates.snapped(self.coordinates.position(self.params))
         self.exists = (
@@ -114,6 +114,7 @@ class EnsembleFit:
     def _narrowed_to(self, index: int) -> Self:
         some = np.array([index])
         self.numeric, self._found = self.numeric.member(index), self._found.take(some)
+        self._profile, self.coordinates = Concentrated(self.numeric), self.coordinates.take(some)
         self.params = {name: values[some] for name, values in self.params.items()}
         self.loglik, self.position, self.exists = self.loglik[some], self.position[:, some], self.exists[some]
         self.__dict__.pop("shape", None)
@@ -162,7 +163,7 @@ class EnsembleFit:
         widths = np.linalg.norm(found.root, axis=1)
         moves = (found.root / widths[:, None, :]).transpose(1, 2, 0) * 0.1
         points = found.position[:, None, :] + np.concatenate([np.zeros_like(moves[:, :1]), moves], axis=1)
-        values = function(self._profile.evaluate(self.numeric.likelihood.take(tests), points)[1])
+        values = function(self._profile.evaluate(tests, points)[1])
         flat = widths.T > _FLAT_WIDTH
         return (flat & ~(np.abs(values[1:] - values[0]) < 1e-3)).any(axis=0) | ~(
             flat.any(axis=0) | found.verified

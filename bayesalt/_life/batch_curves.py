@@ -1,16 +1,19 @@
 """Life in one batch that was tested, or in a new one."""
 
+import functools
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 
+from .._numerics import special
 from .._numerics.arrays import Array, Params
 from .curve import Curve
 from .effects import BatchEffects, own_factor
 
-_REACH = 8.0  # standard deviations
-_FINENESS = 0.4  # the most that log H may change between nodes, for an error of 1e-10
+_REACH = 6.5  # standard deviations
+_FINENESS = 0.7  # the most that log H may change between nodes, for an error of 1e-6
+_AT_ONCE = 50_000  # elements
 _MOST_NODES_IN_AN_SD = 16
 
 
@@ -55,43 +58,59 @@ class NewBatchCurve(Curve):
             self.within.time_at(level, median), self._batches.given(params, 0.01)
         )
         return float(
-            np.quantile(np.nan_to_num(np.log(nudged / level) / 0.01 * sd, nan=1.0, posinf=1.0), 0.99)
+            np.quantile(np.nan_to_num(np.log(nudged / level) / 0.01 * sd, nan=1.0, posinf=1.0), 0.95)
         )
 
-    def _nodes(self, params: Params) -> list[tuple[float, Params]]:
-        """Each node's weight and parameters. Their number goes in jumps, so that differences stay smooth."""
-        steepness = max(self._steepness(params), _FINENESS * 1.5)
-        in_an_sd = min(1.5 * 2 ** math.ceil(math.log2(steepness / _FINENESS / 1.5)), _MOST_NODES_IN_AN_SD)
+    def _nodes(self, params: Params) -> tuple[np.ndarray, np.ndarray]:
+        """Standard scores and their weights. Their number goes in jumps, so that differences stay smooth."""
+        steepness = max(self._steepness(params), _FINENESS)
+        in_an_sd = min(1.5 ** math.ceil(math.log(steepness / _FINENESS, 1.5)), _MOST_NODES_IN_AN_SD)
         # Early failures come from the fast tail.
         scores = np.arange(-_REACH, _REACH + min(in_an_sd * _FINENESS, 4), 1 / in_an_sd)
-        weights, sd = np.exp(-(scores**2) / 2), params[self._batches.sd.name]
-        return [(w, self._batches.given(params, sd * x)) for w, x in zip(weights / weights.sum(), scores)]
+        return scores, special.softmax(-(scores**2) / 2)
+
+    def _at(self, params: Params, score: Array) -> Params:
+        return self._batches.given(params, params[self._batches.sd.name] * score)
 
     @np.errstate(all="ignore")
-    def _averaged(self, time: Array, nodes: list[tuple[float, Params]]) -> tuple[np.ndarray, np.ndarray]:
-        failed, alive, density = np.zeros((3, 1))[:, 0]
-        for weight, params in nodes:
-            log_hazard, cumulative = self.within.hazards(time, params)
-            failed, alive = failed - weight * np.expm1(-cumulative), alive + weight * np.exp(-cumulative)
-            density = density + weight * np.nan_to_num(np.exp(log_hazard - cumulative))
-        return np.log(density / alive), -np.where(failed < 0.5, np.log1p(-failed), np.log(alive))
+    def _averaged(
+        self, nodes: tuple[np.ndarray, np.ndarray], params: Params, time: Array
+    ) -> tuple[np.ndarray, np.ndarray]:
+        shape = np.broadcast_shapes(np.shape(time), *set(map(np.shape, params.values())))
+        parts, sums = math.ceil(len(nodes[0]) / max(_AT_ONCE // math.prod(shape), 1)), np.zeros((3, *shape))
+        for scores, weights in zip(*(np.array_split(each, parts) for each in nodes)):
+            log_hazard, cumulative = self.within.hazards(
+                time, self._at(params, scores.reshape(-1, *(1,) * len(shape)))
+            )
+            survival = np.exp(-cumulative)
+            failed = np.where(cumulative < 1e-5, cumulative * (1 - cumulative / 2), 1 - survival)
+            for i, term in enumerate((failed, survival, np.fmax(np.exp(log_hazard) * survival, 0))):
+                sums[i] += np.tensordot(weights, term, 1)
+        return np.log(sums[2] / sums[1]), -np.where(sums[0] < 0.5, np.log1p(-sums[0]), np.log(sums[1]))
 
     def hazards(self, time: Array, params: Params) -> tuple[np.ndarray, np.ndarray]:
-        return self._averaged(time, self._nodes(params))
+        return self._averaged(self._nodes(params), params, time)
+
+    def hazards_under(self, params: Params) -> Callable[[Array], tuple[np.ndarray, np.ndarray]]:
+        return functools.partial(self._averaged, self._nodes(params), params)
 
     def time_at(self, cumulative_hazard: Array, params: Params) -> np.ndarray:
-        guess = self.within.time_at(cumulative_hazard, self._batches.given(params, 0.0))
-        return self.solved_time(cumulative_hazard, params, guess)
+        return self.solved_time(
+            cumulative_hazard, params, self.within.time_at(cumulative_hazard, self._at(params, 0.0))
+        )
 
     def incidence(self, time: Array, params: Params, causes: Collection[str]) -> np.ndarray:
         return np.asarray(
-            sum(weight * self.within.incidence(time, own, causes) for weight, own in self._nodes(params))
+            sum(
+                w * self.within.incidence(time, self._at(params, x), causes)
+                for x, w in zip(*self._nodes(params))
+            )
         )
 
     def mean(self, params: Params) -> Array:
         sd = params[self._batches.sd.name]
         if self.steady and self._batches.acts_on == "time":
-            return self.within.mean(self._batches.given(params, 0.0)) * np.exp(sd**2 / 2)
+            return self.within.mean(self._at(params, 0.0)) * np.exp(sd**2 / 2)
         scores, weights = np.polynomial.hermite_e.hermegauss(24)
-        means = (w * self.within.mean(self._batches.given(params, sd * x)) for w, x in zip(weights, scores))
+        means = (w * self.within.mean(self._at(params, x)) for w, x in zip(weights, scores))
         return sum(means) / weights.sum()

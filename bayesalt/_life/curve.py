@@ -2,7 +2,7 @@
 
 import abc
 import functools
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 
@@ -35,6 +35,10 @@ class Curve(abc.ABC):
     def incidence(self, time: Array, params: Params, causes: Collection[str]) -> np.ndarray:
         """The chance of having failed by then from one of the `causes`."""
 
+    def hazards_under(self, params: Params) -> Callable[[Array], tuple[np.ndarray, np.ndarray]]:
+        """`hazards` as a function of time, for a caller that will ask again and again."""
+        return lambda time: self.hazards(time, params)
+
     def cumulative_hazard(self, time: Array, params: Params) -> np.ndarray:
         return self.hazards(time, params)[1]
 
@@ -43,13 +47,11 @@ class Curve(abc.ABC):
         """`time_at` for any curve."""
         start = np.clip(np.nan_to_num(guess, nan=1.0), 1 / _FOREVER, _FOREVER)
         if not self.may_never_fail:
-            return solve_increasing(lambda time: self.hazards(time, params), cumulative_hazard, start)
+            return solve_increasing(self.hazards_under(params), cumulative_hazard, start)
         last = self.cumulative_hazard(_FOREVER, params)
         reached = cumulative_hazard < last
         goal = np.where(reached, cumulative_hazard, last / 2)
-        return np.where(
-            reached, solve_increasing(lambda time: self.hazards(time, params), goal, start), np.inf
-        )
+        return np.where(reached, solve_increasing(self.hazards_under(params), goal, start), np.inf)
 
     @np.errstate(all="ignore")
     def mean(self, params: Params) -> Array:

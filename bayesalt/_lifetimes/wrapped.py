@@ -66,7 +66,9 @@ class Delayed(_Extended):
     def __init__(self, name: str, base: Lifetime) -> None:
         super().__init__(name, base, Parameter("threshold", Role.THRESHOLD))
         self.formula = f"none fails before `threshold`; with t counted from then, {base.formula or base.name}"
-        self.multiplier = base.multiplier
+        self.multiplier = base.multiplier and Multiplier(
+            base.multiplier.name, functools.partial(base.power_of, base.multiplier.name)
+        )
 
     @property
     def core(self) -> Lifetime:

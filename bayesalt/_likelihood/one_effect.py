@@ -11,9 +11,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._numerics.arrays import NUMPY, Array
 
+_AT_ONCE = 64_000
 _FALL = 20.0  # of the log integrand, beyond which nothing matters
 _FARTHEST_SCORE = 60.0
 _CHORD = 1.4  # widths from the mode: the best place for an envelope's corner
@@ -38,12 +40,23 @@ def _legendre() -> tuple[np.ndarray, np.ndarray]:
 
 
 class EffectDensity(abc.ABC):
+    work = 1
+    """The elements that one evaluation works on."""
+
     @abc.abstractmethod
     def at(self, score: np.ndarray) -> np.ndarray:
-        """The log of the integrand, but for the normal's constant."""
+        """The log of the integrand, but for the normal's constant. The scores may have a further leading axis."""
 
     @abc.abstractmethod
     def peak(self) -> Summit: ...
+
+    def along(self, start: np.ndarray, step: Array, multiples: ArrayLike) -> np.ndarray:
+        """At `start` plus each multiple of the `step`, in as few calls as suit the processor's cache."""
+        factors = np.reshape(multiples, (-1, 1, 1, 1))
+        each = max(_AT_ONCE // self.work, 1)
+        return np.concatenate(
+            [self.at(start + factors[i : i + each] * step) for i in range(0, len(factors), each)]
+        )
 
     def at_some(self, score: np.ndarray, where: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         """For the entries with those flat indices."""
@@ -60,21 +73,16 @@ class EffectDensity(abc.ABC):
             else [(self._reach(peak, way), _legendre()) for way in (-1, 1)]
         )
         total = np.zeros(peak.score.shape)
-        for reach, rule in sides:
-            heights = (
-                w * np.exp(np.fmax(self.at(peak.score + x * reach) - peak.height, -700))
-                for x, w in zip(*rule)
-            )
-            total += np.abs(reach) * sum(heights)
+        for reach, (nodes, weights) in sides:
+            heights = np.exp(np.fmax(self.along(peak.score, reach, nodes) - peak.height, -700))
+            total += np.abs(reach) * np.tensordot(weights, heights, 1)
         return peak.height + np.log(total / math.sqrt(2 * math.pi))
 
     def _reach(self, peak: Summit, way: int) -> np.ndarray:
         """About how far the integrand goes that way. A set number of Newton's steps keeps it smooth."""
         reach = way * math.sqrt(2 * _FALL) * peak.width
         for _ in range(3):
-            near, far = (
-                np.fmin(peak.height - self.at(peak.score + x * reach), 1e300).clip(1e-3) for x in (1, 1.02)
-            )
+            near, far = np.fmin(peak.height - self.along(peak.score, reach, (1, 1.02)), 1e300).clip(1e-3)
             power = np.where(far < 1e300, np.log(far / near) / math.log(1.02), 700).clip(0.7)
             reach = reach * (_FALL / near) ** (1 / power)
         return reach
@@ -83,12 +91,7 @@ class EffectDensity(abc.ABC):
         """By rejection under a flat top with exponential sides, which covers any log-concave density."""
         peak = self.peak()
         shape, corner = peak.score.shape, _CHORD * peak.width
-        falls = np.array(
-            [
-                np.fmin(peak.height - self.at(peak.score + way * corner), 1e3).clip(0.05).ravel()
-                for way in (-1, 1)
-            ]
-        )
+        falls = np.fmin(peak.height - self.along(peak.score, corner, (-1, 1)), 1e3).clip(0.05).reshape(2, -1)
         (left, right), (centre, _, top), corner = (
             np.exp(-falls) / falls,
             (x.ravel() for x in peak),
@@ -113,8 +116,10 @@ class EffectDensity(abc.ABC):
 class AnyEffect(EffectDensity):
     """`loglik` gives each batch's log-likelihood at its own log effect."""
 
-    def __init__(self, loglik: Callable[[np.ndarray], np.ndarray], sd: Array, shape: tuple[int, ...]) -> None:
-        self._loglik, self._sd, self._shape = loglik, sd, shape
+    def __init__(
+        self, loglik: Callable[[np.ndarray], np.ndarray], sd: Array, shape: tuple[int, ...], work: int
+    ) -> None:
+        self._loglik, self._sd, self._shape, self.work = loglik, sd, shape, work
 
     def at(self, score: np.ndarray) -> np.ndarray:
         return self._loglik(self._sd * score) - score**2 / 2
@@ -124,7 +129,7 @@ class AnyEffect(EffectDensity):
         score, step = np.zeros(self._shape), 1e-3 / np.maximum(self._sd, 1)
         low, high, last_move = score - _FARTHEST_SCORE, score + _FARTHEST_SCORE, score + np.inf
         for _ in range(60):
-            below, height, above = (self.at(score + way * step) for way in (-1, 0, 1))
+            below, height, above = self.along(score, step, (-1, 0, 1))
             slope, bend = (above - below) / (2 * step), np.fmax((2 * height - above - below) / step**2, 0.25)
             peak = Summit(score, bend**-0.5, height)
             # Where the hazard has overflowed there is no slope, and the way back is down.
@@ -152,6 +157,7 @@ class ProportionalEffect(EffectDensity):
             np.ascontiguousarray(x)
             for x in np.broadcast_arrays(rest, failures * steepness, exposure, steepness)
         ]
+        self.work = self._parts[0].size
 
     @staticmethod
     def _formula(

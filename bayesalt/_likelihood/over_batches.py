@@ -79,12 +79,12 @@ class OverBatches(ChunkedLikelihood):
         totals = np.zeros((2, *shape))
         for block, (of_rows, starts) in zip(data.blocks, self._places):
             own = self.batches.given(
-                params, effects[:, of_rows] if isinstance(effects, np.ndarray) else effects
+                params, effects[..., of_rows, :] if isinstance(effects, np.ndarray) else effects
             )
             for total, values in zip(totals, row_sums(NUMPY, self.lifetime, block, own)):
                 if not is_zero(values):
-                    values = np.broadcast_to(values, (shape[0], len(of_rows), shape[2]))
-                    total[:, of_rows[starts]] += np.add.reduceat(values, starts, axis=1)
+                    values = np.broadcast_to(values, (*shape[:-2], len(of_rows), shape[-1]))
+                    total[..., of_rows[starts], :] += np.add.reduceat(values, starts, axis=-2)
         return totals[0], totals[1]
 
     def _effects(self, data: PerTest, params: Params) -> EffectDensity:
@@ -92,7 +92,10 @@ class OverBatches(ChunkedLikelihood):
         shape = np.broadcast_shapes((1, *failures.shape), *set(map(np.shape, params.values())))
         if not self._proportional:
             return AnyEffect(
-                lambda effects: np.subtract(*self._by_batch(data, params, effects, shape)), sd, shape
+                lambda u: np.subtract(*self._by_batch(data, params, u, u.shape)),
+                sd,
+                shape,
+                self._rows * shape[0] * shape[2],
             )
         power: Array = 1.0
         if self.batches.acts_on == "time":

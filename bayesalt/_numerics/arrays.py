@@ -278,7 +278,11 @@ class _NumPy(Namespace):
         return np.min(values, axis=-2)
 
     def beside_nodes(self, parameter: Array) -> Array:
-        return parameter[:, None] if isinstance(parameter, np.ndarray) and parameter.ndim == 3 else parameter
+        return (
+            parameter[..., None, :, :]
+            if isinstance(parameter, np.ndarray) and parameter.ndim > 2
+            else parameter
+        )
 
     def logaddexp(self, x: Array, y: Array) -> Array:
         top = np.maximum(x, y)

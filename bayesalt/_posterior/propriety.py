@@ -8,6 +8,7 @@ import numpy as np
 from .._analysis.numeric import NumericModel
 from .._numerics.differences import Function
 from .._numerics.newton import maximise
+from .._parameter import Role
 from .._priors import Reciprocal
 from .._support.errors import ModelError
 from .density import PosteriorDensity
@@ -64,6 +65,11 @@ def _check_edges(numeric: NumericModel) -> None:
 
 def _refuse(numeric: NumericModel, names: list[str], reason: str) -> NoReturn:
     priors = ", ".join(f"{name} ~ {numeric.priors[name]!r}" for name in names)
+    for name in set(names) & set(numeric.life.named(Role.THRESHOLD)):
+        raise ModelError(
+            f"The posterior is improper: it rises without limit as `{name}` nears the first failures, as it can "
+            "when they are tied. Give their times as intervals, with `lower` and `upper`."
+        )
     name = names[-1]
     example = "LogNormal.from_range(low, high)" if numeric.life.is_positive(name) else "Normal(mean, sd)"
     is_rise = name in numeric.life.free_factors and numeric.life.parameters[name].column is None

@@ -49,11 +49,10 @@ class MLEFit(Face[MaximisedFit], Shown):
         with np.errstate(all="ignore"):
             quantities = fit.analysis.estimands(names)
             values, _, linked_loadings = zip(*map(fit.estimate, quantities))
-            slopes = [
-                0.0 if q.label in fit.peak.fit.on_edge else q.link.slope(x)
-                for q, x in zip(quantities, values)
-            ]
-            loadings = np.array(slopes)[:, None] * linked_loadings
+            loadings = (
+                np.array([q.link.slope(x) for q, x in zip(quantities, values)])[:, None] * linked_loadings
+            )
+            loadings[np.isin(names, fit.peak.fit.on_edge)] = 0.0
             self.cov = pd.DataFrame(loadings @ loadings.T, index=names, columns=names)
         self.params = pd.Series(values, index=names, name="MLE")
         self.se = pd.Series(np.sqrt(np.diag(self.cov)), index=names, name="se")

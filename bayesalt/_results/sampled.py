@@ -77,7 +77,8 @@ class SampledFit:
         index = np.arange(size) * self.run.size // size
         return {name: values[index] for name, values in self.params.items()}
 
-    def spread(self, size: int = 2000) -> Spread:
+    def spread(self) -> Spread:
+        size = 500 if self.analysis.life.batches else 2000  # a new batch's curve costs an integral for each
         return Spread.of_draws(self.analysis.life, self.spaced(size), "credible")
 
     def batch_intervals(self, prob: float) -> tuple[np.ndarray, float]:

@@ -96,6 +96,6 @@ def test_damaged_foreign_and_newer_files_are_refused(saved, tmp_path):
     with pytest.raises(ba.DataError, match="checksum"):
         ba.load(saved)
     with h5netcdf.File(saved, "r+") as file:
-        file.attrs["bayesalt_format"] = 3
+        file.attrs["bayesalt_format"] = 4
     with pytest.raises(ba.DataError, match="newer bayesalt"):
         ba.load(saved)

@@ -8,6 +8,7 @@ import bayesalt as ba
 FOLDER = Path(__file__).parent
 ROOT = FOLDER.parent.parent
 FIGURES = json.loads((FOLDER / "figures.json").read_text())
+STRUCTURE = json.loads((FOLDER / "structure.json").read_text())
 SURVREG = json.loads((FOLDER / "survreg.json").read_text())
 
 

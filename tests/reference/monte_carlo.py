@@ -7,10 +7,19 @@ from arviz_stats.base import array_stats
 ERRORS = 4.5  # some hundreds of seeded comparisons use it; by chance one fails in 150,000
 
 
-def assert_quantile(draws, p, expected):
-    """The share of the draws below the true quantile must be p."""
+def assert_quantile(draws, p, expected, widened=1.0):
+    """The share of the draws below the true quantile must be p.
+
+    An `expected` that comes from other draws has an error too, which `widened` allows for.
+    """
     ess = min(array_stats.ess(1.0 * (draws < expected), method="mean"), draws.size)
-    assert np.mean(draws < expected) == pytest.approx(p, abs=ERRORS * np.sqrt(p * (1 - p) / ess))
+    assert np.mean(draws < expected) == pytest.approx(p, abs=widened * ERRORS * np.sqrt(p * (1 - p) / ess))
+
+
+def assert_quantiles(post, figures):
+    for name, expected in figures.items():
+        for p, key in ((0.025, "lower"), (0.5, "median"), (0.975, "upper")):
+            assert_quantile(post.draws(name).values, p, expected[key])
 
 
 def assert_posterior(post, figures):
@@ -22,8 +31,7 @@ def assert_posterior(post, figures):
         assert row["sd"] == pytest.approx(
             expected["sd"], abs=ERRORS * array_stats.mcse(draws, method="sd")
         ), name
-        for p, key in ((0.025, "lower"), (0.5, "median"), (0.975, "upper")):
-            assert_quantile(draws, p, expected[key])
+    assert_quantiles(post, figures)
 
 
 def grid_quantiles(log_density, axes, probs):

@@ -91,10 +91,6 @@ def test_printed_form_reads_back(name):
         (lambda: ba.InversePower("v", 0), "above 0"),
         (lambda: ba.Arrhenius("t", -300), "absolute zero"),
         (lambda: ba.Model(FLUID, "weibull", [ba.StepStress(1), ba.StepStress(2)]), "cannot be combined"),
-        (
-            lambda: ba.Model(FLUID, "weibull", [ba.LogLinear("kv", 1), ba.ConstantStress()]),
-            "acts on the hazard",
-        ),
         (lambda: ba.Model(FLUID, "weibull", [ba.LogLinear("kv", 1)] * 2), "twice"),
         (lambda: ba.Model(FLUID, "weibull", ba.LogLinear("volts", 1)), "Unknown stress column 'volts'"),
         (lambda: ba.Model(FLUID, "weibull", ba.ConstantStress("kv")), "`kv` is 26 in row 2"),
