@@ -123,7 +123,7 @@ class Parameter:
         return value * np.exp(self.time_power * log_factor) if self.time_power else value
 
     def moved(self, xp: Namespace, value: Array, log_factor: Array) -> Array:
-        """Under a stress that acts on it. That multiplies a fraction's odds, and exp of a signed parameter."""
+        """Under a stress on it, which multiplies a fraction's odds, and exp of a signed parameter."""
         if self.role is Role.FRACTION:
             return value / (value + (1 - value) * xp.exp(-log_factor))
         return xp.wide_exp(xp.log(value) + log_factor) if self.positive else value + log_factor

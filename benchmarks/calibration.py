@@ -22,6 +22,8 @@ import bayesalt as ba
 from bayesalt._samplers.mixture import Mixture
 from bayesalt._support.faces import inner
 
+from .structures import STRUCTURES
+
 PAPERS = {
     "rayleigh": ("none", {"lam": ba.InverseGamma(4, 3)}),
     "compound_rayleigh": ("step", {"alpha": ba.Gamma(4, 8), "beta": ba.Gamma(3, 2)}),
@@ -45,6 +47,7 @@ LEVEL = 0.01
 
 class Case(NamedTuple):
     family: str
+    """A family's name, or a key of `STRUCTURES`, which brings its own stress and size."""
     stress: str
     m: int
     method: str = "auto"
@@ -74,9 +77,28 @@ def design(case):
     return {**priors, "accel": ACCEL["step"]}, scheme, ba.StepStress(change)
 
 
+def simulator(case):
+    """A function of a generator, that draws the truth from the priors and returns it with a test's model."""
+
+    def draw_structure(rng):
+        structure = STRUCTURES[case.family]
+        plan = structure.plan(lambda prior: prior.quantile(rng.random()))
+        return dict(plan.params), structure.model(plan, rng)
+
+    def draw_family(rng):
+        truth = {name: float(prior.quantile(rng.random())) for name, prior in priors.items()}
+        data = ba.Plan(case.family, truth, scheme, stress).simulate(rng)
+        return truth, ba.Model(data, case.family, stress, priors)
+
+    if case.family in STRUCTURES:
+        return draw_structure
+    priors, scheme, stress = design(case)
+    return draw_family
+
+
 def calibrate(case, seed=0):
     """A row for each parameter and the log-likelihood: the p-values of uniform ranks and of 95% coverage."""
-    priors, scheme, stress = design(case)
+    simulate = simulator(case)
     rng = np.random.default_rng([seed, *repr(case[:4]).encode()])
     ranks, covered, warned = [], [], 0
     # The deliberate fault is a classic one: the proposal's density is left out of the acceptance ratio.
@@ -86,10 +108,7 @@ def calibrate(case, seed=0):
         warnings.catch_warnings(action="ignore", category=ba.BayesaltWarning),
     ):
         for _ in range(case.replicates):
-            truth = {name: float(prior.quantile(rng.random())) for name, prior in priors.items()}
-            model = ba.Model(
-                ba.Plan(case.family, truth, scheme, stress).simulate(rng), case.family, stress, priors
-            )
+            truth, model = simulate(rng)
             post = model.sample(
                 case.method, draws=1000, chains=2, random_seed=rng, tune=400, progressbar=False
             )
@@ -140,12 +159,22 @@ def all_cases(share):
     ]
 
 
+def structure_cases(share):
+    """Under NUTS the batches' effects are sampled, not integrated out, so the funnel is its hardest case."""
+    nuts = ("masked causes", "batches", "funnel", "law on shape")
+    return [Case(name, "", 0, "nuts", max(round(share * 250), 50)) for name in nuts] + [
+        Case(name, "", 0, "auto", max(round(share * 1000), 50)) for name in STRUCTURES
+    ]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--share", type=float, default=1.0, help="of the full number of replicates")
     parser.add_argument("--method", choices=("auto", "nuts"), help="only this one")
+    parser.add_argument("--structures", action="store_true", help="causes, batches, factors and the like")
     options = parser.parse_args()
-    cases = [case for case in all_cases(options.share) if options.method in (None, case.method)]
+    cases = (structure_cases if options.structures else all_cases)(options.share)
+    cases = [case for case in cases if options.method in (None, case.method)]
     with loky.ProcessPoolExecutor(env={"OPENBLAS_NUM_THREADS": "1"}) as pool:
         table = pd.concat(tqdm(pool.map(calibrate, cases), total=len(cases), mininterval=30))
     parameters = table[table["quantity"] != "loglik"]

@@ -61,7 +61,7 @@ def solar_lighting_causes(t, d, w, x):
 
 
 def spools(t, d, w, x):
-    """`x` holds the log stress and the spool. Centred, as each spool has many failures, and so is the stress."""
+    """`x` holds the centred log stress, and the spool. Effects are centred, as spools have many failures."""
     shape, exponent, sd = pm.LogNormal("shape", 0, 2), pm.Flat("exponent"), pm.HalfNormal("sd", 2)
     middle = pm.Flat("offset") + np.log(t).mean()
     log_scales = pm.Normal("shifts", middle - np.log(t).mean(), sd, shape=8) + np.log(t).mean()

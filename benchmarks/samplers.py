@@ -94,7 +94,7 @@ def ess_per_second():
 
 
 def many_parameters():
-    """Against nutpie alone, by far the fastest peer here. The ESS is the least over the batches' effects too."""
+    """Against nutpie alone, the fastest peer here. The ESS is the least over the batches' effects too."""
     for name, model, x in cases.with_structure():
         compiled = nutpie.compile_pymc_model(peers_pymc.build(name, cases.columns(model.data) | {"x": x}))
         asked = [*model.parameters, *["accel[spool]"] * (name == "spools")]

@@ -1,4 +1,4 @@
-"""A small test of each kind of model with causes, batches, factors or a further parameter, with proper priors."""
+"""A small test of each kind of model with causes, batches, factors or a further parameter."""
 
 from typing import Any, NamedTuple
 

@@ -103,7 +103,7 @@ class EnsembleFit:
         thresholds = np.isin(coordinates.names, numeric.life.named(Role.THRESHOLD))
         if not thresholds.any():
             return best_of_each(found, member)
-        # The likelihood can rise without limit as a threshold meets a failure, so only a peak short of that counts.
+        # The likelihood can be infinite where a threshold meets a failure: only a peak short of it counts.
         verified = found.verified & (np.abs(found.position[thresholds]) < _AT_THE_FAILURE).all(axis=0)
         return best_of_each(found._replace(verified=verified), member, lead=1e9)
 

@@ -119,7 +119,8 @@ def _explain_design(numeric: NumericModel, names: list[str]) -> None:
         if not (records.failed * (1 - sum(map(window.entry, kin)))).any():
             cause = "".join({f" from the cause {each.cause}" for each in factors if each.cause})
             raise EstimationError(
-                f"There is no finite MLE: no unit failed{cause} at use stress, so the likelihood rises as life at "
+                f"There is no finite MLE: no unit failed{cause} at use stress, so the likelihood rises "
+                "as life at "
                 "use stress and the acceleration grow together. Give proper priors and use sample()."
             )
     for name in (name for name in life.coefficients if name in names):

@@ -25,7 +25,7 @@ _SHARPNESS = 6.0
 
 
 class Rung(NamedTuple):
-    """About exp(`log_gain`) of cumulative hazard comes in the time exp(`log_duration`), going by `failures`."""
+    """About exp(`log_gain`) of cumulative hazard comes in a time exp(`log_duration`), by `failures`."""
 
     line: Line
     log_gain: Array
@@ -33,7 +33,7 @@ class Rung(NamedTuple):
     failures: Array
 
     def excess(self, xp: Namespace, z: Array) -> tuple[Array, Array]:
-        """The log of the gain over its estimate, and of the slope: Wilson and Hilferty's, with a soft floor."""
+        """log(gain / its estimate) and the log slope: Wilson and Hilferty's map, with a soft floor."""
         unit = 1 / (3 * xp.sqrt(self.failures))
         sharp = _SHARPNESS * (1 + unit * z)
         root = xp.softplus(sharp)

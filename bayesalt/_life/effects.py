@@ -16,7 +16,7 @@ from .._support.labels import position, positions
 
 
 class BatchEffects:
-    """Formulas read a unit's effect as the parameter `current`, which the caller has to put among the others."""
+    """Formulas read a unit's effect as the parameter `current`, which the caller puts among the others."""
 
     def __init__(self, stress: Batches, labels: Sequence[str]) -> None:
         self.stress, self.column, self.labels, self.acts_on = (
@@ -63,7 +63,8 @@ class BatchEffects:
         what = "runs time" if self.acts_on == "time" else "has a hazard"
         return (
             f"{self.stress!r}: each of {len(self.labels)} batches {what} accel[{self.column}=...] times as "
-            f"{'fast' if self.acts_on == 'time' else 'high'} as the median one, and log accel is Normal(0, {self.sd.name})"
+            f"{'fast' if self.acts_on == 'time' else 'high'} as the median one, "
+            f"and log accel is Normal(0, {self.sd.name})"
         )
 
 

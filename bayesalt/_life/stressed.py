@@ -131,7 +131,7 @@ class StressedLife:
         return self.parameters[name].positive
 
     def by_full_name(self, given: Any, what: str, complete: bool = True) -> dict[str, Any]:
-        """What a user gave by name. A plain name stands for every cause or level that has no entry of its own."""
+        """What a user gave by name. A plain name stands for each cause or level with no entry of its own."""
         if not hasattr(given, "keys"):
             raise ModelError(f"`{what}` must be a dict by parameter name ({', '.join(self.parameters)}).")
         names, known = list(given.keys()), {name for each in self.parameters.values() for name in each.names}
@@ -285,7 +285,8 @@ def _checked(lifetime: Lifetime, acceleration: Acceleration, batches: BatchEffec
     has_threshold = any(each.role is Role.THRESHOLD for each in lifetime.parameters.values())
     if batches and batches.acts_on == "time" and has_threshold:
         raise ModelError(
-            f"{lifetime.name} cannot go with {batches.stress!r}: a normal effect on time leaves no age before "
+            f"{lifetime.name} cannot go with {batches.stress!r}: a normal effect on time leaves no age "
+            "before "
             'which none fails. Give the batches acts_on="hazard".'
         )
     return lifetime

@@ -48,7 +48,8 @@ def labels_in(contents: Contents, family: Family | Combination, stress: Stress) 
     labels = {column: distinct_labels(contents.column(column).tolist()) for column in columns}
     if batches and len(labels[batches.column]) < 2:
         raise DataError(
-            f"{batches!r} needs two or more batches, and `{batches.column}` has {len(labels[batches.column])}."
+            f"{batches!r} needs two or more batches, and `{batches.column}` has "
+            f"{len(labels[batches.column])}."
         )
     if isinstance(family, CompetingRisks):
         if "cause" not in contents.further:

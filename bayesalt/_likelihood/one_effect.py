@@ -45,7 +45,7 @@ class EffectDensity(abc.ABC):
 
     @abc.abstractmethod
     def at(self, score: np.ndarray) -> np.ndarray:
-        """The log of the integrand, but for the normal's constant. The scores may have a further leading axis."""
+        """The log of the integrand, but for the normal's constant. Scores may have one more leading axis."""
 
     @abc.abstractmethod
     def peak(self) -> Summit: ...
@@ -65,7 +65,7 @@ class EffectDensity(abc.ABC):
         return self.at(every).ravel()[where]
 
     def log_integral(self, near_normal: bool) -> np.ndarray:
-        """With few failures the integrand can be a wide bell cut off by a wall, which defeats Hermite's rule."""
+        """With few failures the integrand is a wide bell cut off by a wall, where Hermite's rule fails."""
         peak = self.peak()
         sides = (
             [(peak.width, _hermite())]

@@ -91,7 +91,8 @@ def check_common_shape(model: Any) -> pd.DataFrame:
     levels, first, index = records.by_stress()
     if not 1 < len(levels) <= _MOST_LEVELS:
         raise ModelError(
-            f"The common-shape check needs 2 to {_MOST_LEVELS} stress levels, and the data have {len(levels)}."
+            f"The common-shape check needs 2 to {_MOST_LEVELS} stress levels, and the data have "
+            f"{len(levels)}."
         )
     labels = [stress_label(analysis.stress_of(row, with_batch=False)) for row in first]
     parts = {i: records.rows(index == i)._replace(covariates=[], batch=None) for i in range(len(levels))}
@@ -139,7 +140,7 @@ def check_common_shape(model: Any) -> pd.DataFrame:
 def _nested(
     analysis: Analysis, index: np.ndarray, alone: dict[int, EnsembleFit], shapes: list[Parameter]
 ) -> dict[str, tuple[_Rung, _Rung]]:
-    """For each assumption, the model without it and the model with it, on the levels that have a fit `alone`."""
+    """For each assumption, the models without and with it, on the levels that have a fit `alone`."""
     life, used = analysis.life, np.isin(index, list(alone))
     records, random = analysis.observations.rows(used), [life.batches.stress] if life.batches else []
     by_level = records._replace(covariates=[1.0 * np.searchsorted(list(alone), index[used])[:, None]])

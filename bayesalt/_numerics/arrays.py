@@ -162,7 +162,7 @@ class Namespace:
         return self._base.min(values)
 
     def beside_nodes(self, parameter: Array) -> Array:
-        """A parameter that broadcasts against the rows, shaped for arrays with an axis of nodes before them."""
+        """A parameter that broadcasts against the rows, shaped for an axis of nodes before them."""
         return parameter
 
     def log_sum_of_nodes(self, logs: Array) -> Array:

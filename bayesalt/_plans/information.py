@@ -120,14 +120,15 @@ class Design(NamedTuple):
             if name in self.names and not all(isinstance(group.scheme, Inspections) for group in self.groups):
                 raise EstimationError(
                     f"The information on `{name}` is infinite, as the cumulative hazard starts as the power "
-                    f"{power:.3g} of time. Large-sample theory needs more than 2: run a study, or make it `known`."
+                    f"{power:.3g} of time. Large-sample theory needs more than 2: run a study, or make "
+                    "it `known`."
                 )
         if self.life.batches:
             return self._simulated_information()
         return sum(map(self._group_information, self.groups), np.zeros(1))
 
     def _simulated_information(self) -> np.ndarray:
-        """The units of a batch are not independent, so the observed information is averaged over seeded tests."""
+        """A batch's units are not independent, so the observed information is averaged over seeded tests."""
         draws = len(next(iter(self.params.values())))
         each = max(_SIMULATED_TESTS // draws, 10)
         params = {name: np.repeat(values, each) for name, values in self.params.items()}

@@ -25,8 +25,8 @@ def planned_life(family: Family | Combination, stress: Any, schemes: Any, params
     for column in (*inner(given).label_columns, *([batches.column] if batches else [])):
         if not keys or any(len(key) != len(columns) for key in keys):
             raise ModelError(
-                f"Units differ in {' and '.join(columns)}, so the test needs a scheme for each group, keyed by "
-                f"one value for each of: {', '.join(columns)}."
+                f"Units differ in {' and '.join(columns)}, so the test needs a scheme for each group, "
+                f"keyed by one value for each of: {', '.join(columns)}."
             )
         labels[column] = distinct_labels(key[columns.index(column)] for key in keys)
     if isinstance(family, CompetingRisks) and not isinstance(family.families, Mapping):
@@ -46,6 +46,6 @@ def require_an_end(test: PlannedTest) -> None:
     for scheme in (group.scheme for group in test.groups if test.life.lifetime.may_never_fail):
         if inner(scheme).fixed_failures or (isinstance(scheme, Hybrid) and scheme.stop == "last"):
             raise ModelError(
-                f"{test.life.lifetime.name} cannot go with {scheme!r}: the failures that it waits for may never "
-                "come. End the test at a set time, as TypeI and Hybrid do."
+                f"{test.life.lifetime.name} cannot go with {scheme!r}: the failures that it waits for "
+                "may never come. End the test at a set time, as TypeI and Hybrid do."
             )

@@ -52,7 +52,8 @@ def require_proper_model(numeric: NumericModel) -> None:
 def _check_failures(numeric: NumericModel, improper: list[str]) -> None:
     parameters = [numeric.life.parameters[name] for name in improper]
     if parameters and parameters[0].cause is not None and not numeric.records.failed.any():
-        reason = f"no failure is known to be from the cause {parameters[0].cause}, so nothing keeps its life from being endless"
+        cause = parameters[0].cause
+        reason = f"no failure is known to be from the cause {cause}, so its life may be endless"
         _refuse(numeric, improper[::-1], reason)
 
 
@@ -67,8 +68,8 @@ def _refuse(numeric: NumericModel, names: list[str], reason: str) -> NoReturn:
     priors = ", ".join(f"{name} ~ {numeric.priors[name]!r}" for name in names)
     for name in set(names) & set(numeric.life.named(Role.THRESHOLD)):
         raise ModelError(
-            f"The posterior is improper: it rises without limit as `{name}` nears the first failures, as it can "
-            "when they are tied. Give their times as intervals, with `lower` and `upper`."
+            f"The posterior is improper: it rises without limit as `{name}` nears the first failures, as "
+            "it can when they are tied. Give their times as intervals, with `lower` and `upper`."
         )
     name = names[-1]
     example = "LogNormal.from_range(low, high)" if numeric.life.is_positive(name) else "Normal(mean, sd)"

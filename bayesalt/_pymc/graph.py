@@ -65,7 +65,7 @@ def size_of_graph(density: PosteriorDensity) -> int:
 
 
 def log_density(density: PosteriorDensity, inputs: Inputs, standardised: Any) -> Array:
-    """The density's formula, with the `inputs` in place of its own numbers. Batches are not integrated out."""
+    """The density's formula, with the `inputs` in place of its numbers. Batches are not integrated out."""
     xp, life, constants = pytensor_namespace(), density.numeric.life, inputs["constants"]
     (blocks, batch_rows), size, pivot = zip(*_listed("block", inputs)), len(density.names), None
     likelihood: Summable = Likelihood(xp, life.lifetime, blocks)

@@ -153,7 +153,7 @@ class Incidence(Quantity):
 
 
 class AccelerationFactor(Quantity):
-    """How many times as fast time runs `at` one constant stress as at `relative_to`, which is use stress if None.
+    """How many times as fast time runs `at` one constant stress as at `relative_to` (None: use stress).
 
     If no stress acts on time, it is how many times as high the hazard is. Causes that have factors of their
     own need a `cause`.

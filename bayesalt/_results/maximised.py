@@ -77,7 +77,7 @@ class MaximisedFit:
         return self.value(whole.value), self.value(whole.linked), np.r_[loadings, further]
 
     def batch_intervals(self, prob: float) -> tuple[np.ndarray, float]:
-        """(3, batches): each factor's lower end, estimate and upper end; and the upper end of a new batch's."""
+        """(3, batches): each factor's lower end, estimate and upper end; and a new batch's upper end."""
         fit, reach = self.peak.fit, critical_value(prob)
         likelihood, moves = cast(OverBatches, fit.numeric.likelihood), _NUDGE * self.peak.root[0]
         above, below = (
@@ -94,7 +94,8 @@ class MaximisedFit:
         """Why large-sample intervals may not hold."""
         powers = self.life.irregular_thresholds(self.params)
         return [
-            f"The MLE is irregular: beyond `{name}` the cumulative hazard starts as the power {power:.3g} of time, "
+            f"The MLE is irregular: beyond `{name}` the cumulative hazard starts as the power "
+            f"{power:.3g} of time, "
             "and standard errors need more than 2. Use sample(), or the bootstrap."
             for name, power in powers.items()
             if name in self.analysis.numeric.free and name not in self.peak.fit.on_edge

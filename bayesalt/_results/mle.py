@@ -121,7 +121,7 @@ def _row(fit: MaximisedFit, estimand: Estimand, prob: float, interval: str) -> d
     note, se = range_note(estimand, *ends), abs(float(estimand.link.slope(value))) * error
     if estimand.label in on_edge:
         ends, se = edge_interval(fit.peak, fit.life.parameters[estimand.label], prob), math.nan
-        note = "the estimate is the edge of its range: it has no standard error, and its interval is the profile's"
+        note = "the estimate is the edge of its range: no standard error, and the profile's interval"
     elif not math.isfinite(error):
         note = "it is infinite or out of range at or near the estimate, so it has no standard error"
     elif interval == "profile" and error > 0:

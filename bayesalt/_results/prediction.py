@@ -39,7 +39,7 @@ def _where(at: Any) -> str:
 def _further_life(
     worn: Sequence[tuple[Curve, Array]], params: Params, levels: dict[str, float]
 ) -> dict[str, float]:
-    """Quantiles of the further life, from each cause's curve and its age there, by solving the average survival."""
+    """Quantiles of the further life, from each cause's curve and age, by solving the average survival."""
     before = [curve.cumulative_hazard(age, params) for curve, age in worn]
 
     def average(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

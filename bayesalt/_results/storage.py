@@ -26,8 +26,7 @@ from .._support.files import write_bytes
 from .._support.labels import storable
 from .._support.stack import quiet
 from .._support.values import code, parse
-from .inference_data import arviz_groups
-from .layout import draws_by_name, variables_of
+from .inference_data import arviz_groups, draws_by_name, variables_of
 from .sampled import SampledFit
 
 FORMAT_VERSION = 3

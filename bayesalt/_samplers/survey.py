@@ -58,7 +58,7 @@ class Survey(NamedTuple):
 def survey_of(
     numeric: NumericModel, tunings: Sequence[Tuning | None] = (), show: bool | None = None
 ) -> Survey | None:
-    """None where there are too many parameters. `tunings` are the gibbs sampler's, for each independent part."""
+    """None if there are too many parameters. `tunings` are gibbs's, one for each independent part."""
     surveys = [
         _survey(part, tuning, show) for part, tuning in itertools.zip_longest(numeric.independent, tunings)
     ]

@@ -9,7 +9,7 @@ import numpy as np
 from .._analysis.analysis import Analysis
 from .._life.stressed import StressedLife
 from .._likelihood.records import Records
-from .._schemes import Complete, Inspections, TypeI
+from .._schemes import Complete, Inspections, Scheme, TypeI
 from .._schemes.as_observed import AsObserved
 from .._schemes.inspected_once import InspectedOnce
 from .._support.errors import ModelError
@@ -56,29 +56,21 @@ def _as_observed(records: Records, end: float | None = None) -> Group:
     return _unit_by_unit(AsObserved(lower, upper, failed, withdrawn, group_size, entry, end), records)
 
 
+def _ends_at_set_times(scheme: Scheme) -> bool:
+    return isinstance(scheme, TypeI | Complete) or (isinstance(scheme, Inspections) and not scheme.removed)
+
+
 def _batch_replay(analysis: Analysis, records: Records) -> Replay:
-    """Each unit stays in its batch, whose effect is drawn anew. That is exact for a test that ends at set times."""
-    inferred, index = (
-        inferred_groups(records, inspection_times(analysis)),
-        records.by_stress(records.group_size)[2],
-    )
-    if inferred and all(isinstance(group.scheme, TypeI | Complete | Inspections) for group in inferred):
-        if not any(group.scheme.removed for group in inferred if isinstance(group.scheme, Inspections)):
-            groups = [
-                each
-                for i, group in enumerate(inferred)
-                for each in _by_batch(group, records.rows(index == i))
-            ]
-            schemes = [group.scheme for group in inferred]
-            return Replay(
-                groups,
-                f"{_shortened(schemes if schemes[1:] else schemes[0])} with new batches, inferred from the table",
-            )
-    groups = (
-        [_as_observed(records.rows(index == i)) for i in range(len(inferred))]
-        if inferred
-        else [_as_observed(records)]
-    )
+    """Each unit stays in its batch, whose effect is drawn anew: exact for a test that ends at set times."""
+    inferred = inferred_groups(records, inspection_times(analysis)) or []
+    index = records.by_stress(records.group_size)[2]
+    rows = [records.rows(index == i) for i in range(len(inferred))]
+    schemes = [group.scheme for group in inferred]
+    if schemes and all(map(_ends_at_set_times, schemes)):
+        groups = [each for group, own in zip(inferred, rows) for each in _by_batch(group, own)]
+        shown = _shortened(schemes if schemes[1:] else schemes[0])
+        return Replay(groups, f"{shown} with new batches, inferred from the table")
+    groups = [_as_observed(own) for own in rows or [records]]
     why = "each unit is watched as it was, whatever the others do"
     return Replay(groups, f"{groups[0].scheme!r}, with new batches", _APPROXIMATE + why)
 

@@ -55,7 +55,7 @@ USE = Level()
 
 
 class Sides(NamedTuple):
-    """Levels that stay the same for a unit's whole life, apart from those of its history, by what they act on."""
+    """Levels that hold for a unit's whole life, beside those of its history, by what they act on."""
 
     time: Level = USE
     hazard: Level = USE

@@ -98,8 +98,8 @@ class StepStress(Stress):
         "hazard": while stressed its hazard is `accel` times as high.
     levels, law
         The stress before the first change and after each one, and the life-stress law (or a list of
-        laws, with a tuple for each level) that replaces the free factors. It acts on what the law acts on. `levels` may be
-        ``{group: levels}``.
+        laws, with a tuple for each level) that replaces the free factors. It acts on what the law
+        acts on. `levels` may be ``{group: levels}``.
     column
         The column that gives each row's group.
 

@@ -49,8 +49,8 @@ _SOURCES = {
         "Transactions on Reliability 64(1); the causes are from one secondary copy."
     ),
     "spools": (
-        "Simulated for bayesalt after the design of stress-rupture tests: hours to failure of 96 strands from "
-        "8 spools at 4 stresses in MPa; Weibull shape 1.2, exponent 22, sd 1."
+        "Simulated for bayesalt after the design of stress-rupture tests: hours to failure of 96 strands "
+        "from 8 spools at 4 stresses in MPa; Weibull shape 1.2, exponent 22, sd 1."
     ),
     "turbine_cracks": (
         "Days to cracking of turbine parts, found at inspections, as reported in "

@@ -156,6 +156,8 @@ def test_a_billion_survivors():
         calibration.Case("compound_rayleigh", "step", 10, replicates=150),
         calibration.Case("weibull_exponential", "constant", 10, replicates=150),
         calibration.Case("lognormal", "none", 50, replicates=150),
+        calibration.Case("masked causes", "", 0, replicates=100),
+        calibration.Case("funnel", "", 0, replicates=100),
         pytest.param(calibration.Case("rayleigh", "none", 10, "nuts", 100), marks=pytest.mark.pymc),
     ],
     ids=lambda case: f"{case.family}-{case.method}",

@@ -52,7 +52,7 @@ def test_the_methods_agree(name):
 
 @every
 def test_checks_comparisons_and_predictions(name):
-    model, fit, post = fitted(name)
+    _, fit, post = fitted(name)
     assert ba.check_fit(post, 40).p_value > 0.02 < ba.check_fit(fit, 40, random_seed=1).p_value
     assert finite(ba.prior_sensitivity(post))
     assert finite(ba.compare({name: post}))

@@ -1,4 +1,4 @@
-"""Causes, batches, factors and laws on any parameter, on every kind of row, against a separate computation."""
+"""Causes, batches, factors and laws on any parameter, on every kind of row, against separate formulas."""
 
 import itertools
 import math
