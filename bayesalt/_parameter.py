@@ -3,6 +3,7 @@
 import enum
 import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -127,3 +128,10 @@ class Parameter:
         if self.role is Role.FRACTION:
             return value / (value + (1 - value) * xp.exp(-log_factor))
         return xp.wide_exp(xp.log(value) + log_factor) if self.positive else value + log_factor
+
+
+def names_among(parameters: Iterable[Parameter]) -> dict[Parameter, list[str]]:
+    """Each one's `names`, and last its bare stem, unless that is another's name already."""
+    names = {each: each.names for each in parameters}
+    taken = {name for own in names.values() for name in own}
+    return {each: own + [each.stem] * (each.stem not in taken) for each, own in names.items()}

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._lifetimes import Lifetime
 from .._numerics.arrays import Array, Params
-from .._parameter import Parameter
+from .._parameter import Parameter, names_among
 from .._stress.acceleration import Acceleration, Covariates, Held, Schedule, Wear
 from .._stress.columns import Refuse
 from .._stress.level import Level, Piece, Sides
@@ -69,8 +69,9 @@ def parameters_by_cause(
         cause: [*each.parameters.values(), *acceleration.parameters] for cause, each in lifetimes.items()
     }
     every = list(dict.fromkeys(each for parameters in plain.values() for each in parameters))
+    spellings = names_among(every)
     for name in shared:
-        if not (named := [each for each in every if name in each.names]):
+        if not (named := [each for each in every if name in spellings[each]]):
             raise ModelError(
                 unknown("parameter in `shared`:", name, dict.fromkeys(each.name for each in every))
             )
@@ -80,7 +81,7 @@ def parameters_by_cause(
             )
     return {
         cause: {
-            each.name: each if set(each.names) & set(shared) else dataclasses.replace(each, cause=cause)
+            each.name: each if set(spellings[each]) & set(shared) else dataclasses.replace(each, cause=cause)
             for each in parameters
         }
         for cause, parameters in plain.items()

@@ -12,7 +12,7 @@ from .._lifetimes import CompetingRisks, Lifetime, LifetimeChoice, as_family
 from .._lifetimes.combinations import lifetimes_by_cause, one_lifetime
 from .._lifetimes.wrapped import Renamed, Series
 from .._numerics.arrays import NUMPY, Array, Params
-from .._parameter import Parameter, Role
+from .._parameter import Parameter, Role, names_among
 from .._stress import Stress, as_stress, stress_columns
 from .._stress.acceleration import Acceleration, Covariates, Held
 from .._stress.columns import refusal
@@ -134,13 +134,13 @@ class StressedLife:
         """What a user gave by name. A plain name stands for each cause or level with no entry of its own."""
         if not hasattr(given, "keys"):
             raise ModelError(f"`{what}` must be a dict by parameter name ({', '.join(self.parameters)}).")
-        names, known = list(given.keys()), {name for each in self.parameters.values() for name in each.names}
+        names, spellings = list(given.keys()), names_among(self.parameters.values())
+        known = {name for own in spellings.values() for name in own}
         for name in (name for name in names if name not in known):
             advice = " `accel` exists only with a step or constant `stress`." if name == "accel" else ""
             raise ModelError(unknown("parameter", name, self.parameters) + advice)
         chosen = {
-            full: next((name for name in each.names if name in names), None)
-            for full, each in self.parameters.items()
+            each.name: next((name for name in own if name in names), None) for each, own in spellings.items()
         }
         if complete and (missing := [full for full, name in chosen.items() if name is None]):
             raise ModelError(

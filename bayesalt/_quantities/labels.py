@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 from .._life.stressed import StressedLife
-from .._parameter import Parameter
+from .._parameter import Parameter, names_among
 from .._support import checks
 from .._support.errors import ModelError, unknown
 from .._support.faces import inner
@@ -31,7 +31,8 @@ def _parameters_named(name: Any, life: StressedLife) -> list[Parameter]:
     factors = life.batches.factors if life.batches else {}
     if name in factors:
         return [factors[name]]
-    return [each for each in (*life.parameters.values(), *factors.values()) if name in each.names]
+    spellings = names_among([*life.parameters.values(), *factors.values()])
+    return [each for each, own in spellings.items() if name in own]
 
 
 def as_estimand(quantity: Quantity | str, life: StressedLife) -> Estimand:

@@ -70,6 +70,13 @@ def test_a_version_2_file_opens_with_its_units_and_its_scales_beyond_floating_po
     assert "not used: 'Serial'" in repr(post)
 
 
+@pytest.mark.parametrize("kind", ["causes", "batches"])
+def test_a_version_3_file_opens_with_its_causes_levels_and_batches(kind):
+    post = ba.load(ROOT / f"tests/fixtures/fit_v3_{kind}.nc")
+    for label, row in json.loads((ROOT / f"tests/fixtures/fit_v3_{kind}.json").read_text()).items():
+        assert post.summary(label).iloc[0][list(row)].to_list() == pytest.approx(list(row.values()), rel=1e-6)
+
+
 @pytest.mark.pymc
 def test_arviz_opens_the_file(saved, solar_posterior):
     import arviz as az

@@ -186,3 +186,12 @@ TWINS = exponential_lots(6, 4)[0].to_frame().assign(x=lambda table: 1.0 * (table
 def test_what_makes_no_sense_is_refused_by_name(job, message):
     with pytest.raises(ba.BayesaltError, match=message):
         job()
+
+
+def test_a_bare_name_stands_for_a_factors_levels_unless_another_stress_has_it():
+    data, prior = ba.datasets.load("spools"), ba.LogNormal(0, 1)
+    alone = ba.Model(data, "weibull", ba.Factor("spool"), {"accel": prior})
+    assert list(alone.priors.values())[2:] == [prior] * 7
+    assert len(alone.mle().summary("accel")) == 7
+    beside = ba.Model(data, "weibull", [ba.Factor("spool"), ba.StepStress(100)], {"accel": prior})
+    assert [name for name, given in beside.priors.items() if given == prior] == ["accel"]
