@@ -61,10 +61,23 @@ def solar_lighting_causes(t, d, w, x):
 
 
 def spools(t, d, w, x):
-    """`x` holds the centred log stress, and the spool. Effects are centred, as spools have many failures."""
-    shape, exponent, sd = pm.LogNormal("shape", 0, 2), pm.Flat("exponent"), pm.HalfNormal("sd", 2)
-    middle = pm.Flat("offset") + np.log(t).mean()
-    log_scales = pm.Normal("shifts", middle - np.log(t).mean(), sd, shape=8) + np.log(t).mean()
+    """`x` holds the log of the stress over that in use, and the spool. The usual, non-centred effects."""
+    shape, sd = pm.LogNormal("shape", 0, 2, initval=0.7), pm.HalfNormal("sd", 2)
+    # Chains that start at a large shape, or far from the least-squares line, get stuck.
+    slope, intercept = np.polyfit(x[0], np.log(t), 1)
+    exponent, log_scale = pm.Flat("exponent", initval=-slope), pm.Flat("log_scale", initval=intercept)
+    effects = sd * pm.Normal("scores", shape=8)
+    pm.Deterministic("scale", pt.exp(log_scale))
+    pm.Deterministic("accel", pt.exp(effects))
+    return _weibull(np.log(t), 0, d, w, shape, log_scale - exponent * x[0] - effects[x[1].astype(int)])
+
+
+def spools_tuned(t, d, w, x):
+    """With the stress centred, and the effects too, as these spools have many failures each."""
+    shape, sd = pm.LogNormal("shape", 0, 2, initval=0.7), pm.HalfNormal("sd", 2)
+    exponent = pm.Flat("exponent", initval=-np.polyfit(x[0], np.log(t), 1)[0])
+    middle = pm.Flat("middle", initval=np.log(t).mean())
+    log_scales = pm.Normal("log_scales", middle, sd, shape=8)
     pm.Deterministic("scale", pt.exp(middle + exponent * x[0].mean()))
     pm.Deterministic("accel", pt.exp(middle - log_scales))
     return _weibull(np.log(t), 0, d, w, shape, log_scales[x[1].astype(int)] - exponent * (x[0] - x[0].mean()))
@@ -79,8 +92,15 @@ def twelve_steps(t, d, w, x):
 
 
 def twelve_levels(t, d, w, x):
-    """`x` is the level. Each has a scale of its own, which unlike the factors are nearly independent."""
-    shape, log_scales = pm.LogNormal("shape", 0, 2), pm.Flat("log_scales", shape=13)
+    """`x` is the level."""
+    shape, scale = pm.LogNormal("shape", 0, 2, initval=1), _reciprocal("scale")
+    log_speeds = pt.concatenate([pt.zeros(1), pt.log(_reciprocal("accel", shape=12))])
+    return _weibull(np.log(t), 0, d, w, shape, pt.log(scale) - log_speeds[x.astype(int)])
+
+
+def twelve_levels_tuned(t, d, w, x):
+    """Each level has a scale of its own. Unlike the factors, these are nearly independent."""
+    shape, log_scales = pm.LogNormal("shape", 0, 2, initval=1), pm.Flat("log_scales", shape=13)
     pm.Deterministic("scale", pt.exp(log_scales[0]))
     pm.Deterministic("accel", pt.exp(log_scales[0] - log_scales[1:]))
     return _weibull(np.log(t), 0, d, w, shape, log_scales[x.astype(int)])

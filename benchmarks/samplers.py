@@ -93,30 +93,39 @@ def ess_per_second():
         verdict("tail ESS/s over the fastest peer's", ratios[1], 10)
 
 
+def _ours_with_effects(model, seed):
+    post, seconds = _fitted(model, seed)
+    effects = [f"accel[spool={i}]" for i in range(1, 9) if "sd[spool]" in model.parameters]
+    return {label: post.draws(label).values for label in (*model.parameters, *effects)}, seconds
+
+
+def _by_entry(compiled, stems, seed):
+    draws, seconds = _from_trace(functools.partial(_nutpie, compiled), stems, seed)
+    columns = ((stem, np.moveaxis(x.reshape(4, 2500, -1), 2, 0)) for stem, x in draws.items())
+    return {f"{stem} {i}": x for stem, each in columns for i, x in enumerate(each)}, seconds
+
+
 def many_parameters():
-    """Against nutpie alone, the fastest peer here. The ESS is the least over the batches' effects too."""
+    """Against nutpie alone, the fastest peer here. The ESS is the least over the batches' effects too.
+
+    One peer is in the model's own parameters. Where others are known to suit the data, a second is `tuned`.
+    """
     for name, model, x in cases.with_structure():
-        compiled = nutpie.compile_pymc_model(peers_pymc.build(name, cases.columns(model.data) | {"x": x}))
-        asked = [*model.parameters, *["accel[spool]"] * (name == "spools")]
-        stems = list(dict.fromkeys(re.match("[a-z]+", each)[0] for each in asked))
-
-        def ours(seed, model=model, asked=asked):
-            post, seconds = _fitted(model, seed)
-            return {label: post.draws(label).values for label in post.summary(asked).index}, seconds
-
-        def theirs(seed, compiled=compiled, stems=stems):
-            draws, seconds = _from_trace(functools.partial(_nutpie, compiled), stems, seed)
-            columns = ((stem, np.moveaxis(x.reshape(4, 2500, -1), 2, 0)) for stem, x in draws.items())
-            return {f"{stem} {i}": x for stem, each in columns for i, x in enumerate(each)}, seconds
-
-        own, peer = (sorted(np.median(x) for x in run(1)[0].values()) for run in (ours, theirs))
-        assert np.allclose(own, peer, rtol=0.15), (own, peer)  # or it would be no peer
-        rates = np.median([[_rates(*run(seed + 2)) for run in (ours, theirs)] for seed in range(7)], axis=0)
+        stems = {"accel", *(re.match("[a-z]+", each)[0] for each in model.parameters)}
+        runs = {"bayesalt": functools.partial(_ours_with_effects, model)}
+        for label, peer in (("nutpie", name), ("tuned", f"{name}_tuned")):
+            if hasattr(peers_pymc, peer):
+                built = peers_pymc.build(peer, cases.columns(model.data) | {"x": x})
+                runs[label] = functools.partial(_by_entry, nutpie.compile_pymc_model(built), stems)
+        own, *others = (sorted(np.median(x) for x in run(1)[0].values()) for run in runs.values())
+        assert np.allclose(own, others, rtol=0.15), (own, others)  # or they would be no peers
+        rates = np.median([[_rates(*run(seed + 2)) for run in runs.values()] for seed in range(7)], axis=0)
         print(name)
-        for sampler, row in zip(("bayesalt", "nutpie"), rates):
-            print(_ROW.format(sampler, *row), flush=True)
-        verdict("bulk ESS/s over nutpie's", rates[0, 0] / rates[1, 0], 10)
-        verdict("tail ESS/s over nutpie's", rates[0, 1] / rates[1, 1], 10)
+        for label, row in zip(runs, rates):
+            print(_ROW.format(label, *row), flush=True)
+        for label, row in list(zip(runs, rates))[1:]:
+            verdict(f"bulk ESS/s over {label}", rates[0, 0] / row[0], 10)
+            verdict(f"tail ESS/s over {label}", rates[0, 1] / row[1], 10)
 
 
 def five_priors():

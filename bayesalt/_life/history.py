@@ -55,11 +55,16 @@ class Baseline(NamedTuple):
             sides.hazard.log_factor(xp, params),
         )
 
-    def hazards(self, age: Array) -> tuple[Array, Array]:
+    def hazards(self, age: Array, level: Level = USE) -> tuple[Array, Array]:
+        """At the `age`, times any `level`'s acceleration."""
         xp, lifetime, params, log_speed, log_gain = self
-        log_hazard, cumulative = lifetime.hazards(
-            xp, age if is_zero(log_speed) else age * xp.exp(log_speed), params
-        )
+        if lifetime.at_log_age and (level or not is_zero(log_speed)):
+            log_factor = _plus(level.log_factor(xp, params), log_speed)
+            log_hazard, cumulative = lifetime.at_log_age(xp, xp.log(age) + log_factor, params)
+        else:
+            age = age * level.factor(xp, params) if level else age
+            age = age if is_zero(log_speed) else age * xp.exp(log_speed)
+            log_hazard, cumulative = lifetime.hazards(xp, age, params)
         if not is_zero(log_speed):
             log_hazard = log_hazard + log_speed
         return (
@@ -85,6 +90,10 @@ def _at_cuts(xp: Namespace, baseline: Baseline, cuts: list[Array]) -> tuple[list
         *(total * (cut > 0) for total, cut in zip(totals, earlier)),
         totals[-1],
     ]
+
+
+def _plus(total: Array, part: Array) -> Array:
+    return total if is_zero(part) else total + part
 
 
 def _less(total: Array, part: Array) -> Array:
@@ -116,6 +125,9 @@ def hazards(
     if _is_ramp_on_hazard(window):
         gain = first.integral(xp, params, lambda time: baseline.hazards(time)[0])
         return baseline.hazards(first.end)[0], [(USE, gain)]
+    if window.acts_on_time and len(window.during) == 1 and not (window.before or first.stacked):
+        log_hazard, gain = baseline.hazards(first.duration, first.level)
+        return log_hazard, [(USE, gain)]
     pieces, cuts = _stretches(xp, window, params)
     log_hazards, totals = _at_cuts(xp, baseline, cuts)
     return log_hazards[-1], [(piece.level, _less(b, a)) for piece, a, b in zip(pieces, totals, totals[1:])]

@@ -154,3 +154,9 @@ class FamilyLifetime(Lifetime):
 def set_log_age(family: Family, log_age: Callable[..., Array]) -> None:
     """For a built-in family whose formulas work from the logarithm of its scale. See `Lifetime.log_age`."""
     inner(family).log_age = log_age
+
+
+def set_at_log_age(family: Family, hazards: Callable[..., tuple[Array, Array]]) -> None:
+    """For a built-in family. See `Lifetime.at_log_age`."""
+    names = list(family.parameters)
+    inner(family).at_log_age = lambda xp, log_t, params: hazards(xp, log_t, *(params[x] for x in names))

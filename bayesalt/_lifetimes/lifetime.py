@@ -46,6 +46,9 @@ class Lifetime(abc.ABC):
     coordinates, so it may be rough unless there is a multiplier besides the scale.
     """
 
+    at_log_age: Callable[[Namespace, Array, Params], tuple[Array, Array]] | None = None
+    """`hazards` from the log of the age, for formulas that begin by taking it. Laws give that log at once."""
+
     def __init__(self, name: str, parameters: Iterable[Parameter]) -> None:
         self.name, self.parameters = name, {parameter.name: parameter for parameter in parameters}
 

@@ -46,7 +46,7 @@ class Limited(_Extended):
 
     def hazards(self, xp: Namespace, age: Array, params: Params) -> tuple[Array, Array]:
         fraction, (log_hazard, own) = params["fraction"], self.base.hazards(xp, age, params)
-        own = xp.minimum(own, _HUGE)
+        log_hazard, own = xp.minimum(log_hazard, _HUGE / 2), xp.minimum(own, _HUGE)
         failed = -fraction * xp.expm1(-own)
         left = xp.logaddexp(xp.log(xp.maximum(1 - fraction, 1e-300)), xp.log(fraction) - own)
         cumulative = -xp.where(failed < 0.5, xp.log1p(-xp.minimum(failed, 0.6)), left)
@@ -103,7 +103,7 @@ class Renamed(Lifetime):
         )
         self.multiplier = base.multiplier and Multiplier(self._names[base.multiplier.name], self._power)
         self.limits = {limit: self._named(ways) for limit, ways in base.limits.items()}
-        self.log_age = base.log_age and self._log_age
+        self.log_age, self.at_log_age = base.log_age and self._log_age, base.at_log_age and self._at_log_age
 
     @property
     def key(self) -> object:
@@ -121,6 +121,10 @@ class Renamed(Lifetime):
     def _log_age(self, xp: Namespace, cumulative_hazard: Array, /, **shapes: Array) -> Array:
         assert self.base.log_age is not None
         return self.base.log_age(xp, cumulative_hazard, **self._plain(shapes))
+
+    def _at_log_age(self, xp: Namespace, log_age: Array, params: Params) -> tuple[Array, Array]:
+        assert self.base.at_log_age is not None
+        return self.base.at_log_age(xp, log_age, self._plain(params))
 
     @property
     def core(self) -> Lifetime:

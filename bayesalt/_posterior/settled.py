@@ -4,23 +4,22 @@ import numpy as np
 
 from .._analysis.numeric import NumericModel
 
-_FEW = 4  # following that many tails is quick
-
 
 def unsettled(numeric: NumericModel) -> list[str]:
     """The parameters with improper priors, or none if failures at known times pin them all down.
 
-    They do if all are scales or accelerations, and the failures' stresses can tell them apart.
+    They do if all are scales or accelerations, and the failures' stresses can tell them apart. A unit that
+    entered late pins nothing: its likelihood can stay level as the scale falls to 0.
     """
-    life, improper = numeric.life, numeric.priors.improper
-    if len(improper) <= _FEW and not (life.causes or life.batches):
+    improper = numeric.priors.improper
+    if improper == [numeric.multiplier]:  # nearly always integrated out, which leaves no tail to follow
         return improper
     return improper if not all(map(_is_pinned, numeric.of_causes(sure=True) or [numeric])) else []
 
 
 def _is_pinned(numeric: NumericModel) -> bool:
     life, records = numeric.life, numeric.records
-    timed = (records.failed > 0) & (records.lower == records.upper)
+    timed = (records.failed > 0) & (records.lower == records.upper) & (records.entry == 0)
     window, columns = life.window(0.0, np.where(timed, records.upper, 1.0), records.covariates), []
     for parameter in (life.parameters[name] for name in numeric.priors.improper):
         if parameter.name == life.lifetime.scale:

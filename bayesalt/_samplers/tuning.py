@@ -22,6 +22,8 @@ Rounds = tuple[tuple[int, int], ...]
 _SEED = 1
 _LATER_ROUNDS = ((1500, 4), (2000, 5), (2000, 6), (3000, 8), (3000, 8), (4000, 10), (4000, 12))
 _GOOD_EFFICIENCY, _FAIR_EFFICIENCY, _OUTSKIRTS_EFFICIENCY = 0.6, 0.45, 0.4
+_POLISHED_EFFICIENCY = 0.85
+_FULL_ROUND = 1200
 _OUTSKIRTS_DEPTH, _OUTSKIRTS_SHARE = 20.0, 0.12
 _SELDOM, _NEVER = 25.0, 150.0  # the posterior over the proposal density, where a run seldom or never goes
 _WORTH_MENDING, _WORTH_A_WARNING = 1e-4, 1e-3
@@ -61,7 +63,7 @@ class Tuning(NamedTuple):
         return -math.inf if self.by_blocks else -max(self.missing, _WORTH_MENDING), self.efficiency
 
 
-def tune(density: PosteriorDensity, progress: Progress, first_round: int = 1200) -> Tuning:
+def tune(density: PosteriorDensity, progress: Progress, first_round: int = _FULL_ROUND) -> Tuning:
     """The best tuning among the ways to straighten the target. The first that does well ends the search."""
     best = _tuned(density, progress, first_round)
     enough = (-_WORTH_MENDING, _expected(_FAIR_EFFICIENCY, density))
@@ -85,9 +87,13 @@ def _tuned(density: PosteriorDensity, progress: Progress, first_round: int) -> T
     body = Tuner(around_modes(density.peaks), rng)
     dimensions, good = len(density.names), max(_expected(_GOOD_EFFICIENCY, density), _LEAST_EFFICIENCY)
     many = dimensions > FEW_DIMENSIONS
+    # A second round repays a full run in mixing, unless exact draws already spare it a coordinate.
+    polish = first_round == _FULL_ROUND and not (many or density.integrated)
     for count, (size, components) in enumerate(((first_round, 3), *_LATER_ROUNDS)):
         size = max(size, min(12 * dimensions**2, _MOST_IN_A_ROUND) * many)
         body.learn(last := propose(density, body.mixture, size, rng, progress), components)
+        if polish and count == 0 and last.efficiency < _POLISHED_EFFICIENCY:
+            continue
         if last.efficiency > good or (many and count >= 2 and last.efficiency < _LEAST_EFFICIENCY / 2):
             break
     if many and last.efficiency < _LEAST_EFFICIENCY:

@@ -92,7 +92,8 @@ def test_every_recipe_fits(command, recipe):
 
 
 @pytest.mark.parametrize(
-    ("recipe", "plans"), list(zip((path for path in RECIPES if "solar" not in path.name), (11, 8, 24, 1)))
+    ("recipe", "plans"),
+    list(zip((path for path in RECIPES if "[study]" in path.read_text()), (11, 8, 24, 1))),
 )
 def test_every_papers_study_runs_in_its_quick_setting(command, recipe, plans, tmp_path):
     assert len(Recipe.load(recipe).study_arguments(quick=False)["plans"]) == plans

@@ -255,3 +255,11 @@ def test_the_command_takes_causes(capsys):
     )
     out = capsys.readouterr().out
     assert ("accel[2],3.413" in out, "Incidence(5, cause=1)" in out, "shape[1]" in out) == (True, True, False)
+
+
+def test_failures_after_a_late_entry_do_not_settle_a_scale():
+    """A log-logistic's hazard tends to shape / t as its scale falls to 0, which fits these as well as any."""
+    times = [11, 12, 14, 17, 23, 40, 13, 15, 19, 30]
+    data = ba.LifeData(times, entry=[10] * 10, cause=["a"] * 6 + ["b"] * 4)
+    with pytest.raises(ba.ModelError, match="improper"):
+        ba.Model(data, ba.CompetingRisks("loglogistic", shared="shape")).sample(random_seed=1)

@@ -8,6 +8,7 @@ import pytest
 
 import bayesalt as ba
 from bayesalt._analysis.numeric import NumericModel
+from bayesalt._posterior.density import PosteriorDensity
 from bayesalt._simulation.simulator import simulate
 from bayesalt._support.faces import inner
 from benchmarks.structures import STRUCTURES
@@ -126,3 +127,21 @@ def test_a_study_runs_every_method(name):
     assert table.loc["SEL", "used"] == 8
     assert table.loc["MLE", "used"] >= 5
     assert table.loc["SEL", "mean"] == pytest.approx(table.loc["SEL", "truth"], rel=0.5)
+
+
+def on_the_hazard(family):
+    stress = ba.StepStress(5, "hazard")
+    return ba.Model(ba.datasets.load("solar_lighting"), family, stress, {"accel": ba.LogNormal(0, 2)})
+
+
+@pytest.mark.parametrize("name", [*STRUCTURES, *ba.families()])
+def test_rounding_raises_no_false_peak_far_from_the_data(name):
+    """A proposal's guard goes very far out now and then, and a chain would stay on any such peak."""
+    structure, rng = STRUCTURES.get(name), np.random.default_rng(1)
+    model = structure.model(structure.plan(), 1) if structure else on_the_hazard(name)
+    for part in inner(model).numeric.independent:
+        first = PosteriorDensity(part)
+        for density in (first, *first.alternatives()):
+            shape = (len(density.names), 4000)
+            moves = rng.standard_normal(shape) * 10 ** rng.uniform(0, 3.5, shape[1]) * rng.random(shape) ** 3
+            assert density(density.peaks.position[:, :1] + moves).max() < density.peaks.value[0] + 1

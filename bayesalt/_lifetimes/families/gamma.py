@@ -1,6 +1,7 @@
 """The gamma distribution."""
 
 from ..._numerics.arrays import Array, Namespace
+from ..._numerics.wide import LARGEST_LOG
 from ..family import Family, set_log_age
 from . import generalized_exponential
 
@@ -11,7 +12,8 @@ def hazards(xp: Namespace, t: Array, shape: Array, rate: Array) -> tuple[Array, 
         lambda x: xp.log_gammaincc(shape, x * t),
         lambda log_x: xp.log1mexp(shape * (log_x + xp.log(t)) - xp.gammaln(shape + 1)),
     )
-    return log_density(xp, t, shape, rate) - log_survival, -log_survival
+    # Far out the difference is all rounding error.
+    return xp.minimum(log_density(xp, t, shape, rate) - log_survival, 2 * LARGEST_LOG), -log_survival
 
 
 def rough_log_age(xp: Namespace, h: Array, shape: Array) -> Array:

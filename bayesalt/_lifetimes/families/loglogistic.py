@@ -3,11 +3,14 @@
 import numpy as np
 
 from ..._numerics.arrays import NUMPY, Array, Namespace
-from ..family import Family, set_log_age
+from ..family import Family, set_at_log_age, set_log_age
 
 
 def hazards(xp: Namespace, t: Array, shape: Array, scale: Array) -> tuple[Array, Array]:
-    log_t = xp.log(t)
+    return at_log_age(xp, xp.log(t), shape, scale)
+
+
+def at_log_age(xp: Namespace, log_t: Array, shape: Array, scale: Array) -> tuple[Array, Array]:
     z = shape * (log_t - xp.log(scale))
     cumulative = xp.softplus(z)
     return (z - cumulative) - log_t + xp.log(shape), cumulative
@@ -30,3 +33,4 @@ FAMILY = Family(
     mean=mean,
 )
 set_log_age(FAMILY, log_age)
+set_at_log_age(FAMILY, at_log_age)

@@ -6,14 +6,20 @@ import numpy as np
 
 from ..._numerics import special
 from ..._numerics.arrays import Array, Namespace
-from ..family import Family, set_log_age
+from ..._numerics.wide import LARGEST_LOG
+from ..family import Family, set_at_log_age, set_log_age
 
 
 def hazards(xp: Namespace, t: Array, mu: Array, sigma: Array) -> tuple[Array, Array]:
-    log_t = xp.log(t)
+    return at_log_age(xp, xp.log(t), mu, sigma)
+
+
+def at_log_age(xp: Namespace, log_t: Array, mu: Array, sigma: Array) -> tuple[Array, Array]:
     z = (log_t - mu) / sigma
     log_survival = xp.log_ndtr(-z)
-    return (-z * z / 2 - log_survival) - log_t - xp.log(sigma * math.sqrt(2 * math.pi)), -log_survival
+    # Far out the difference is all rounding error, though its true value is under the log of any float.
+    log_ratio = xp.minimum(-z * z / 2 - log_survival, LARGEST_LOG)
+    return log_ratio - log_t - xp.log(sigma * math.sqrt(2 * math.pi)), -log_survival
 
 
 def log_density(xp: Namespace, t: Array, mu: Array, sigma: Array) -> Array:
@@ -31,3 +37,4 @@ FAMILY = Family(
     mean=lambda mu, sigma: np.exp(mu + sigma**2 / 2),
 )
 set_log_age(FAMILY, lambda xp, h, sigma: sigma * xp.rough_normal_score(h))
+set_at_log_age(FAMILY, at_log_age)

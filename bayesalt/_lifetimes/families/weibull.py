@@ -4,11 +4,14 @@ import numpy as np
 
 from ..._numerics import special
 from ..._numerics.arrays import Array, Namespace
-from ..family import Family, set_log_age
+from ..family import Family, set_at_log_age, set_log_age
 
 
 def hazards(xp: Namespace, t: Array, shape: Array, scale: Array) -> tuple[Array, Array]:
-    log_t = xp.log(t)
+    return at_log_age(xp, xp.log(t), shape, scale)
+
+
+def at_log_age(xp: Namespace, log_t: Array, shape: Array, scale: Array) -> tuple[Array, Array]:
     log_cumulative = shape * (log_t - xp.log(scale))
     return log_cumulative - log_t + xp.log(shape), xp.exp(log_cumulative)
 
@@ -23,3 +26,4 @@ FAMILY = Family(
     mean=lambda shape, scale: np.exp(np.log(scale) + special.gammaln(1 + 1 / shape)),
 )
 set_log_age(FAMILY, lambda xp, h, shape: xp.log(h) / shape)
+set_at_log_age(FAMILY, at_log_age)
