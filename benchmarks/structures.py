@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import bayesalt as ba
+from bayesalt._support.faces import inner
 
 WEIBULL = {"shape": ba.Gamma(8, 5), "scale": ba.LogNormal(0, 0.4)}
 ACCEL = {"accel": ba.Gamma(6, 3)}
@@ -22,8 +23,8 @@ class Structure(NamedTuple):
     def plan(self, pick=lambda prior: prior.quantile(0.5)):
         """At the priors' medians, or at the values that `pick` gives for each parameter's prior."""
         plain = {name: float(prior.quantile(0.5)) for name, prior in self.priors.items()}
-        names = ba.Plan(self.family, plain, self.scheme, self.stress).params
-        priors = {name: self.priors.get(name) or self.priors[_plain(name, self.priors)] for name in names}
+        life = inner(ba.Plan(self.family, plain, self.scheme, self.stress)).life
+        priors = life.by_full_name(self.priors, "priors")
         return ba.Plan(
             self.family, {name: float(pick(p)) for name, p in priors.items()}, self.scheme, self.stress
         )
@@ -33,14 +34,11 @@ class Structure(NamedTuple):
         data = plan.simulate(rng)
         if self.masked:
             table = data.to_frame()
+            if "count" in table:  # each unit is masked, or not, on its own
+                table = table.loc[table.index.repeat(table["count"])].assign(count=1)
             table.loc[rng.random(len(table)) < self.masked, "cause"] = None
             data = ba.read(table, scheme=data.scheme)
         return ba.Model(data, self.family, self.stress, self.priors)
-
-
-def _plain(name, priors):
-    stem = name.partition("[")[0]
-    return stem if stem in priors else name.partition("=")[0] + "]"
 
 
 def _each(keys, scheme):
