@@ -6,6 +6,7 @@ The names below are the public interface. Every module whose name starts with an
 from . import datasets
 from ._compare.evidence import marginal_likelihood
 from ._compare.families import rank_families
+from ._compare.history import plot_history_weight
 from ._compare.methods import compare_methods
 from ._compare.models import compare
 from ._compare.priors import PriorComparison, compare_priors
@@ -19,6 +20,7 @@ from ._losses import GE, LINEX, SEL, Loss
 from ._model import Model, load
 from ._model_checks.common_shape import check_common_shape
 from ._model_checks.predictive_check import PredictiveCheck, check_fit
+from ._plans.demonstration import Demonstration
 from ._plans.optimum import OptimalChangeTime, OptimalSplit
 from ._plans.plan import Plan
 from ._plots.batches import plot_batches
@@ -26,9 +28,10 @@ from ._plots.curves import plot_hazard, plot_prior_predictive, plot_reliability
 from ._plots.draws import plot_pairs, plot_trace
 from ._plots.incidence import plot_incidence
 from ._plots.life_stress import plot_life_stress
+from ._plots.priors import plot_priors
 from ._plots.probability import plot_probability
 from ._plots.timeline import plot_timeline
-from ._priors import Fixed, Flat, Gamma, InverseGamma, LogNormal, Normal, Prior, Reciprocal, Uniform
+from ._priors import Beta, Fixed, Flat, Gamma, InverseGamma, LogNormal, Normal, Prior, Reciprocal, Uniform
 from ._pymc.observed import likelihood
 from ._quantities.quantity import (
     AccelerationFactor,
@@ -39,6 +42,7 @@ from ._quantities.quantity import (
     Quantile,
     Quantity,
     Reliability,
+    Unreliability,
 )
 from ._report.page import report
 from ._results.approximation import Approximation
@@ -71,6 +75,7 @@ from ._stress import (
 )
 from ._studies.grid import study
 from ._studies.result import Study
+from ._summaries.probability import Probability
 from ._support.errors import BayesaltError, BayesaltWarning, DataError, EstimationError, ModelError
 from ._support.export import export
 from ._support.version import __version__
@@ -86,12 +91,14 @@ __all__ = [
     "Batches",
     "BayesaltError",
     "BayesaltWarning",
+    "Beta",
     "BinomialRemovals",
     "Bootstrap",
     "CompetingRisks",
     "Complete",
     "ConstantStress",
     "DataError",
+    "Demonstration",
     "Derived",
     "EstimationError",
     "Eyring",
@@ -123,6 +130,7 @@ __all__ = [
     "PredictiveCheck",
     "Prior",
     "PriorComparison",
+    "Probability",
     "Progressive",
     "ProgressiveTypeI",
     "Quantile",
@@ -138,6 +146,7 @@ __all__ = [
     "TypeI",
     "TypeII",
     "Uniform",
+    "Unreliability",
     "__version__",
     "check_common_shape",
     "check_fit",
@@ -152,10 +161,12 @@ __all__ = [
     "marginal_likelihood",
     "plot_batches",
     "plot_hazard",
+    "plot_history_weight",
     "plot_incidence",
     "plot_life_stress",
     "plot_pairs",
     "plot_prior_predictive",
+    "plot_priors",
     "plot_probability",
     "plot_reliability",
     "plot_timeline",

@@ -4,12 +4,16 @@ import os
 from collections.abc import Mapping
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
-from ._analysis.analysis import Analysis
+from ._analysis.analysis import Analysis, as_life_data
+from ._analysis.history import Earlier
+from ._analysis.stated import stated_form
 from ._approximations.lindley import Lindley
 from ._approximations.tierney_kadane import TierneyKadane
 from ._classical.verified import find_peak
+from ._classical.weibayes import weibayes
 from ._data.life_data import LifeData
 from ._lifetimes import Combination, LifetimeChoice
 from ._lifetimes.family import Family
@@ -17,6 +21,7 @@ from ._posterior.propriety import require_proper_model
 from ._priors import Prior
 from ._pymc.model import build_pymc_model
 from ._pymc.nuts import NutsOptions
+from ._quantities.labels import Quantities
 from ._results.approximation import Approximation
 from ._results.fits import as_analysis
 from ._results.maximised import MaximisedFit
@@ -26,10 +31,13 @@ from ._results.sampled import SampledFit
 from ._results.storage import read_fit
 from ._samplers.choice import sample
 from ._stress import Stress
+from ._summaries.e_bayes import EBayes
 from ._support import checks
-from ._support.display import Shown
+from ._support.display import Shown, from_rows, in_unit, percent
 from ._support.errors import warn
 from ._support.faces import Face, face_on
+
+_E_BAYES_DRAWS = 40_000
 
 
 class Model(Face[Analysis], Shown):
@@ -47,7 +55,9 @@ class Model(Face[Analysis], Shown):
         them, or None.
     priors
         By parameter name. One that is left out gets a weak prior that does not depend on the unit of
-        time, and the printed model names it. A plain name such as "shape" stands for every cause.
+        time, and the printed model names it. A plain name such as "shape" stands for every cause. A
+        B-life or a reliability, such as "B10" or "R(1000)", can take a prior in place of the scale, and an
+        `AccelerationFactor` in place of a stress's parameter.
 
     Examples
     --------
@@ -62,7 +72,7 @@ class Model(Face[Analysis], Shown):
         data: LifeData | pd.DataFrame | str | os.PathLike,
         family: LifetimeChoice,
         stress: Stress | list[Stress] | None = None,
-        priors: Mapping[str, Any] | None = None,
+        priors: Mapping[Any, Any] | None = None,
     ) -> None:
         self._inner = Analysis(data, family, stress, priors)
 
@@ -83,26 +93,39 @@ class Model(Face[Analysis], Shown):
 
     @property
     def priors(self) -> dict[str, Prior]:
-        """The prior of every parameter, defaults included."""
-        return dict(self._inner.priors)
+        """The prior of every parameter, or of the quantity that stands in for it, defaults included."""
+        return stated_form(self._inner.priors)
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The family's parameters, then the stress's."""
         return tuple(self._inner.life.parameters)
 
-    def with_priors(self, priors: Mapping[str, Any]) -> Self:
-        """This model with the named priors replaced, and the others kept."""
-        changed = self._inner.life.by_full_name(priors, "priors", complete=False)
-        stated = {name: self._inner.priors[name] for name in self._inner.stated}
-        return type(self)(self.data, self.family, self.stress, {**stated, **changed})
+    def with_priors(self, priors: Mapping[Any, Any]) -> Self:
+        """This model with the named priors replaced, and the others kept.
+
+        A prior on a quantity replaces that of the parameter which it stands in for, and the other way round.
+        """
+        return face_on(self._inner.changed(priors), type(self))
+
+    def with_history(
+        self, data: LifeData | pd.DataFrame | str | os.PathLike, weight: float = 1.0, stress: Any = "same"
+    ) -> Self:
+        """This model with an earlier test as part of its prior: that test's likelihood to the power `weight`.
+
+        A `weight` of 0 ignores it, and 1 pools the two tests. Give its `stress` if that differed, or None if
+        it ran at use. A posterior warns if the two disagree; `mle()` uses the present test alone.
+        """
+        stress = self.stress if isinstance(stress, str) and stress == "same" else stress
+        earlier = Earlier.checked(as_life_data(data, stress), weight, stress)
+        return face_on(self._inner.changed(earlier=[*self._inner.earlier, earlier]), type(self))
 
     def loglik(self, params: Mapping[str, float]) -> float:
         """The log-likelihood, without the scheme's combinatorial constant or m log k, as in R's `survreg`.
 
         `Fixed` parameters may be left out. Batches are integrated out.
         """
-        life, numeric = self._inner.life, self._inner.numeric
+        life, numeric = self._inner.life, self._inner.numeric.current
         params = life.by_full_name(params, "params", complete=False)
         return float(numeric.likelihood.total(life.checked_params({**numeric.fixed, **params})))
 
@@ -158,6 +181,29 @@ class Model(Face[Analysis], Shown):
         """The Tierney-Kadane approximation to the Bayes estimates. It needs no MLE, and stays positive."""
         require_proper_model(self._inner.numeric)
         return Approximation(self, TierneyKadane(self._inner.numeric))
+
+    def e_bayes(self, random_seed: checks.Seed = 0) -> Approximation:
+        """E-Bayes: each Bayes estimate, averaged over the priors of the priors' constants.
+
+        Unlike `sample()`, it does not let the data update those. It is exact for a conjugate model.
+        """
+        rng = np.random.default_rng(checks.seed(random_seed))
+        return Approximation(self, EBayes(self._inner.numeric, _E_BAYES_DRAWS, rng))
+
+    def weibayes(self, quantities: Quantities = None, prob: float = 0.9) -> pd.DataFrame:
+        """Classical one-sided bounds that need no failure, where all but the scale is `Fixed`.
+
+        Each quantity is bounded on the side of short life; its other end is that of its range.
+        """
+        prob, life = checks.probability("prob", prob), self._inner.life
+        edge, beyond = weibayes(self._inner.numeric.current, prob)
+        rows = {}
+        for each in self._inner.estimands(quantities):
+            bound, shorter = (each.linked(life, params).item() for params in (edge, beyond))
+            ends = [bound if shorter <= bound else -np.inf, bound if shorter >= bound else np.inf]
+            rows[each.label] = dict(zip(("lower", "upper"), each.link.inverse(np.array(ends))))
+        caption = f"Weibayes, with {percent(prob)} one-sided confidence bounds" + in_unit(self.data.time_unit)
+        return from_rows(rows, "quantity", caption)
 
     def to_pymc(self) -> Any:
         """A new `pm.Model` with a variable for each parameter, and the observed variable `life`."""

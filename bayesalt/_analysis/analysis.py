@@ -3,8 +3,8 @@
 import collections
 import functools
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,15 +16,18 @@ from .._life.stressed import StressedLife
 from .._lifetimes import LifetimeChoice, as_family
 from .._likelihood.observations import labels_in, merged, observations
 from .._parameter import Role
+from .._priors import Fixed, Prior
 from .._quantities.estimand import Estimand
 from .._quantities.labels import Quantities, as_estimands
 from .._stress import stress_columns
 from .._stress.units import in_units_of
 from .._support.errors import DataError
-from .._support.faces import inner
+from .._support.faces import inner, inner_if
 from .._support.values import code
+from .history import Earlier, history_for
 from .joint_prior import JointPrior
 from .numeric import NumericModel
+from .stated import as_stated, stated_form, stated_priors
 
 
 def as_life_data(data: Any, stress: Any = None) -> LifeData:
@@ -42,23 +45,39 @@ class Analysis:
     """A user's data, family, stress and priors, checked against each other. Methods fit its `numeric`."""
 
     def __init__(
-        self, data: Any, family: LifetimeChoice, stress: Any, priors: Mapping[str, Any] | None
+        self,
+        data: Any,
+        family: LifetimeChoice,
+        stress: Any,
+        priors: Mapping[Any, Any] | None,
+        earlier: Sequence[Earlier] = (),
     ) -> None:
         self.data = as_life_data(data, stress)
         self.contents = inner(self.data)
         stress = in_units_of(self.contents, stress)
         self.family = as_family(family)
         self.life = StressedLife.of(self.family, stress, labels_in(self.contents, self.family, stress))
-        self.priors = JointPrior.completed(self.life, priors)
-        self.stated = list(self.life.by_full_name(priors or {}, "priors", complete=False))
+        stated, self.earlier = stated_priors(self.life, priors), tuple(earlier)
+        self.stated = list(stated)
         """The parameters whose priors are not defaults."""
-        if self.data.m == 0:
-            raise DataError(
-                f"The data hold no failures among {self.data.n} units, so they cannot show a lifetime "
-                "distribution. Check that `status` is 1 for a failure."
-            )
+        for unit in {each.data.time_unit for each in earlier} - {None, self.data.time_unit}:
+            if self.data.time_unit:
+                raise DataError(
+                    f"These times are in {self.data.time_unit}, and the earlier test's in {unit}."
+                )
+        self.priors = JointPrior.completed(self.life, stated, history_for(self.life, earlier))
         self.observations, self.source_rows = observations(self.contents, self.life)
-        self.numeric = NumericModel(self.life, merged(self.observations, self.source_rows), self.priors)
+        self.numeric = NumericModel.under(self.life, merged(self.observations, self.source_rows), self.priors)
+
+    @property
+    def stated_priors(self) -> dict[str, Prior]:
+        return {name: self.priors[name] for name in self.stated}
+
+    def changed(self, priors: Any = None, earlier: Sequence[Earlier] | None = None) -> "Analysis":
+        """With those priors in place of the ones that they replace, or with other earlier tests."""
+        stated = stated_form(stated_priors(self.life, priors, self.stated_priors))
+        history = self.earlier if earlier is None else earlier
+        return Analysis(self.data, self.family, self.life.given_stress, stated, history)
 
     def stress_of(self, row: int, with_batch: bool = True) -> dict[str, Any]:
         """The stress columns of one row of the observations, as the data spell them."""
@@ -104,18 +123,17 @@ class Analysis:
 
     def _priors_text(self) -> str:
         """Causes or levels that all have the same prior are named together."""
-        texts = {
-            name: f"{prior!r}{' (default)' * (name not in self.stated)}"
-            for name, prior in self.priors.items()
-        }
-        kin = collections.defaultdict(set)
+        texts, kin = {}, collections.defaultdict(set)
         for name, each in self.life.parameters.items():
+            key, prior = as_stated(name, self.priors[name])
+            texts[name] = f"{prior!r}{' (default)' * (name not in self.stated)}"
+            texts[name] += f" (in place of {name})" * (key != name)
             kin[each.names[-1]].add(texts[name])
-        named = (
-            (each.names[-1 if len(kin[each.names[-1]]) == 1 else 0], texts[name])
-            for name, each in self.life.parameters.items()
-        )
-        return ", ".join(f"{name} ~ {text}" for name, text in dict(named).items())
+        named = {}
+        for name, each in self.life.parameters.items():
+            key = as_stated(name, self.priors[name])[0]
+            named[each.names[-1] if len(kin[each.names[-1]]) == 1 and key == name else key] = texts[name]
+        return ", ".join(f"{name} ~ {text}" for name, text in named.items())
 
     def facts(self, priors: bool = True) -> dict[str, str]:
         """What a printed model or fit says of it. Without `priors`, only the `Fixed` ones are named."""
@@ -128,10 +146,32 @@ class Analysis:
             facts["data"] += f"; times in {contents.time_unit}"
         if not self.life.lifetime.unit_free:
             facts["family"] += "\n(this family has no scale: results depend on the unit of time)"
-        if failures := "; ".join(filter(None, [self._failures_by_stress, self._failures_by_cause])):
+        if not contents.m:
+            facts["failures"] = "none, so this test bounds life only from below"
+        elif failures := "; ".join(filter(None, [self._failures_by_stress, self._failures_by_cause])):
             facts["failures"] = failures
         if priors:
             facts["priors"] = self._priors_text()
+            facts |= {"history": "\n".join(each.describe() for each in self.earlier)} if self.earlier else {}
         elif self.priors.fixed:
             facts["fixed"] = ", ".join(f"{name} = {code(value)}" for name, value in self.priors.fixed.items())
         return facts
+
+
+class Knowledge(NamedTuple):
+    """Priors as a user states them, with any earlier tests."""
+
+    priors: Any
+    earlier: Sequence[Earlier] = ()
+
+    @classmethod
+    def of(cls, given: Any) -> "Knowledge":
+        """From priors, or from a `Model`, whose priors and earlier tests it takes."""
+        if analysis := inner_if(given, Analysis):
+            return cls(stated_form(analysis.stated_priors), analysis.earlier)
+        return given if isinstance(given, cls) else cls(given)
+
+    def for_plan(self, life: StressedLife, known: Mapping[str, float]) -> JointPrior:
+        held = {name: Fixed(value) for name, value in known.items()}
+        stated = stated_priors(life, held, stated_priors(life, self.priors))
+        return JointPrior.completed(life, stated, history_for(life, self.earlier))

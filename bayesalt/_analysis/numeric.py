@@ -1,41 +1,91 @@
 """`NumericModel`: a model and its data as numbers alone, which is all that a fitting method sees."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from .._life.stressed import StressedLife
 from .._likelihood.chunked import ChunkedLikelihood
 from .._likelihood.over_batches import OverBatches
-from .._likelihood.records import Records
+from .._likelihood.records import Records, Source
 from .._parameter import Role
 from .._priors import Prior
 from .joint_prior import JointPrior
 
 
 class NumericModel:
-    """Unlike an `Analysis`, it knows of no table or file, and its records may be an ensemble of tests."""
+    """Unlike an `Analysis`, it knows of no table or file, and its records may be an ensemble of tests.
 
-    def __init__(self, life: StressedLife, records: Records, priors: Mapping[str, Prior]) -> None:
-        self.life, self.records = life, records
+    Its likelihood includes the `history` of earlier tests, which every test of an ensemble shares.
+    """
+
+    def __init__(
+        self,
+        life: StressedLife,
+        records: Records,
+        priors: Mapping[str, Prior],
+        history: Sequence[Source] = (),
+    ) -> None:
+        self.life, self.records, self.history = life, records, tuple(history)
         self.priors = priors if isinstance(priors, JointPrior) else JointPrior(life.parameters, priors)
         self.fixed, self.free = self.priors.fixed, self.priors.free
 
+    @classmethod
+    def under(cls, life: StressedLife, records: Records, priors: JointPrior) -> "NumericModel":
+        """With the history that belongs to those priors."""
+        return cls(life, records, priors, priors.history)
+
     @functools.cached_property
     def likelihood(self) -> ChunkedLikelihood:
-        return (OverBatches if self.life.batches else ChunkedLikelihood)(self.life, self.records)
+        if self.life.batches:
+            return OverBatches(self.life, self.records)
+        return ChunkedLikelihood(self.life, self.records, self.history)
+
+    @property
+    def sources(self) -> list[Source]:
+        return [Source(self.life, self.records), *self.history]
+
+    def _of(self, source: Source, history: Sequence[Source] = ()) -> "NumericModel":
+        priors = {name: prior for name, prior in self.priors.items() if name in source.life.parameters}
+        return NumericModel(source.life, source.records, priors, history)
+
+    @functools.cached_property
+    def current(self) -> "NumericModel":
+        """Without the history, as the classical methods have it."""
+        return NumericModel(self.life, self.records, self.priors) if self.history else self
+
+    @property
+    def earlier(self) -> list["NumericModel"]:
+        """Each earlier test on its own."""
+        return list(map(self._of, self.history))
+
+    @functools.cached_property
+    def richest(self) -> "NumericModel":
+        """Of this test and the earlier ones, the one with the most failures. Starts are taken from it."""
+        if not self.history:
+            return self
+        return max([self.current, *self.earlier], key=lambda each: np.median(each.records.failed.sum(axis=0)))
+
+    @functools.cached_property
+    def before(self) -> "NumericModel":
+        """With none of this test's units, so that its posterior is the prior that the history gives."""
+        one = self.records.take(np.arange(1))
+        empty = one._replace(failed=0 * one.failed, withdrawn=0 * one.withdrawn)
+        return NumericModel(self.life, empty, self.priors, self.history)
+
+    @functools.cached_property
+    def as_points(self) -> "NumericModel":
+        """With each failure in an interval put at its end."""
+        if not self.likelihood.has_intervals:
+            return self
+        own, *history = (each._replace(records=each.records.as_points()) for each in self.sources)
+        return NumericModel(self.life, own.records, self.priors, history)
 
     def of_causes(self, sure: bool = False) -> list["NumericModel"]:
         """Each cause on its own, as `Records.of_cause` has it."""
-        return [
-            NumericModel(
-                part,
-                self.records.of_cause(i, sure),
-                {n: p for n, p in self.priors.items() if n in part.parameters},
-            )
-            for i, part in enumerate(self.life.causes.values())
-        ]
+        parts = ([each.of_cause(i, sure) for each in self.sources] for i in range(len(self.life.causes)))
+        return [self._of(own, history) for own, *history in parts]
 
     @functools.cached_property
     def causes(self) -> list["NumericModel"]:
@@ -44,16 +94,17 @@ class NumericModel:
     @functools.cached_property
     def independent(self) -> list["NumericModel"]:
         """Models whose posteriors multiply to this one's: its causes where they do, or else itself."""
-        life, records = self.life, self.records
+        life = self.life
         shares = any(life.parameters[name].cause is None for name in self.free)
         if not life.causes or shares or life.batches:
             return [self]
-        vague = (records.failed > 0) & ((sum(records.causes) > 1) | (records.upper > records.lower))
-        return [self] if vague.any() else [part for part in self.causes if part.free]
+        every = (each.records for each in self.sources)
+        vague = ((x.failed > 0) & ((sum(x.causes) > 1) | (x.upper > x.lower)) for x in every)
+        return [self] if any(map(np.any, vague)) else [part for part in self.causes if part.free]
 
     def member(self, index: int) -> "NumericModel":
         """One test of an ensemble."""
-        one = NumericModel(self.life, self.records.test(index), self.priors)
+        one = NumericModel(self.life, self.records.test(index), self.priors, self.history)
         one.likelihood = self.likelihood.take(np.array([index]))
         return one
 
@@ -104,17 +155,18 @@ class NumericModel:
         """A rough guess for each test that scales with its unit of time."""
         if self.life.causes:
             return {name: value for part in self.causes for name, value in part.typical.items()}
-        records, lifetime = self.records, self.life.lifetime
+        records, lifetime = self.richest.records, self.life.lifetime
+        size = np.where(records.failed.any(axis=0), records.failed.sum(axis=0), 1.0)
         middle = (records.lower + records.upper) / 2
-        log_time = np.where(records.failed > 0, records.failed * np.log(middle), 0).sum(axis=0) / self.size
+        log_time = np.where(records.failed > 0, records.failed * np.log(middle), 0).sum(axis=0) / size
         log_time = np.where(records.failed.any(axis=0), log_time, np.log(records.upper.max(axis=0)))
         if not lifetime.multiplier or lifetime.parameters[lifetime.multiplier.name].time_power:
             units = (records.group_size * (records.failed + records.withdrawn)).sum(axis=0)
-            log_time = log_time + np.log(units / self.size) / 2
+            log_time = log_time + np.log(units / size) / 2
         no_effect = {each.name: float(each.positive) for each in self.life.acceleration.parameters}
         guess = {
             **lifetime.typical(np.exp(log_time)),
             **no_effect,
             **dict.fromkeys(self.life.named(Role.SPREAD), 0.5),
         }
-        return {name: value + np.zeros(records.tests) for name, value in guess.items()}
+        return {name: value + np.zeros(self.records.tests) for name, value in guess.items()}

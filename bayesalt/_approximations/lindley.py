@@ -33,9 +33,9 @@ class Lindley:
         def log_prior(z: np.ndarray) -> np.ndarray:
             params, log_jacobian, _ = fit.coordinates.place(z)
             # Moving the origin only shifts logarithms, so the coordinates' own Jacobian is all there is.
-            return np.asarray(
-                priors.log_density_of_logs(life.at_use(params)) + log_jacobian - priors.log_jacobian(params)
-            )
+            at_use = life.at_use(params)
+            log_jacobian = log_jacobian + sum(each.log_steepness(at_use) for each in priors.beliefs.values())
+            return np.asarray(priors.log_density_of_logs(at_use) + log_jacobian - priors.log_jacobian(params))
 
         third = precise_derivatives(full_loglik(fit.numeric, fit.coordinates), fit.position, peak.frame, 3)
         skew = peak.whitening.T @ np.tensordot(third, peak.whitening @ peak.whitening.T)
@@ -70,13 +70,14 @@ class Lindley:
         ):
             return f"the expansion has broken down (its correction is {shift:.1f} standard errors)"
         for name in (name for name in numeric.free if priors.densities[name].bounded):
-            parameter = Estimand.of(numeric.life.parameters[name])
+            belief, support = priors.beliefs.get(name), priors.densities[name].support
+            parameter = belief.estimand if belief else Estimand.of(numeric.life.parameters[name])
             centre, _, variance = self._expand(parameter.linked)
             low, high = parameter.link.inverse(
                 centre + _BOUND_REACH * math.sqrt(variance) * np.array([-1, 1])
             )
-            if low < priors[name].support[0] or high > priors[name].support[1]:
-                return f"the expansion ignores the bound of {name}'s prior, which lies near or past the MLE"
+            if low < support[0] or high > support[1]:
+                return f"the expansion ignores the bound of {parameter.label}'s prior, which lies near or past the MLE"
         return ""
 
     @np.errstate(all="ignore")

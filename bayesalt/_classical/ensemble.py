@@ -34,7 +34,8 @@ def centred(numeric: NumericModel) -> NumericModel:
     if not spread or not life.lifetime.stretches or pinned or life.causes:
         return numeric
     origin = Level({life.parameters[name]: middle for name, (middle, _) in spread.items()})
-    return NumericModel(dataclasses.replace(life, origin=origin), numeric.records, numeric.priors)
+    own, *history = (x._replace(life=dataclasses.replace(x.life, origin=origin)) for x in numeric.sources)
+    return NumericModel(own.life, own.records, numeric.priors, history)
 
 
 def full_loglik(numeric: NumericModel, coordinates: Coordinates) -> Function:

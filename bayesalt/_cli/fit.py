@@ -11,11 +11,11 @@ from .._analysis.analysis import Analysis
 from .._data.meaning.options import KINDS, LAYOUTS
 from .._data.tables.names import ROLES
 from .._losses import as_losses
-from .._model import Model
 from .._report.page import report
 from .._results.mle import INTERVALS as CONFIDENCE
 from .._results.posterior import INTERVALS as CREDIBLE
 from .._samplers.choice import METHODS
+from .._summaries.bounds import with_sides
 from .._support import checks
 from .._support.display import heading_of, table_text
 from .._support.errors import ModelError
@@ -25,6 +25,8 @@ from .._support.files import require_writable
 from .recipes import READ_OPTIONS, Recipe
 
 FORMATS = ("table", "csv", "json", "markdown", "latex")
+_WITHOUT_INTERVALS = ("lindley", "e_bayes")
+_EVERY_METHOD = (*METHODS, "mle", *_WITHOUT_INTERVALS)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,10 +61,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="NAME=PRIOR",
-        help='such as "shape=Gamma(4, 3)"; repeatable',
+        help='such as "shape=Gamma(4, 3)" or "R(1000)=Beta(45, 5)"; repeatable',
     )
     add = parser.add_argument_group("fit").add_argument
-    add("--method", choices=(*METHODS, "mle", "lindley"), help="default: auto")
+    add("--method", choices=_EVERY_METHOD, help="default: auto")
     add("--draws", type=int, help="in each chain (default: 2500)")
     add("--chains", type=int, help="default: 4")
     add("--seed", type=int, help="the same seed gives the same draws")
@@ -74,7 +76,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--loss", action="append", help='such as "LINEX(2)" or "GE(-2)"; repeatable')
     add("--prob", type=float, help="the intervals' level (default: 0.95)")
-    add("--interval", choices=(*CREDIBLE, *CONFIDENCE), help="default: eti, or log for the MLE")
+    add(
+        "--interval",
+        choices=with_sides([*CREDIBLE, *CONFIDENCE]),
+        metavar="KIND",
+        help="eti (the default) or hdi; for the MLE log (the default), wald or profile; or lower or upper for a bound",
+    )
     add("--format", choices=FORMATS, default="table")
     add("--report", metavar="FILE.html", help="also write a self-contained report")
     add("--save", metavar="FILE.nc", help="also save the posterior")
@@ -118,6 +125,18 @@ def _stress_texts(options: argparse.Namespace) -> list[str] | None:
     return texts + (options.stress or []) or None
 
 
+def _priors(texts: list[str]) -> dict[str, str]:
+    priors: dict[str, str] = {}
+    for text in texts:
+        found = re.fullmatch(r"\s*([\w.]+(?:\[.*?\]|\(.*?\))?)\s*=\s*(\S.*)", text)
+        if not found or found[1] in priors:
+            raise ModelError(
+                f'Cannot use --prior {text!r}. Give each parameter once, as in "shape=Gamma(4, 3)".'
+            )
+        priors[found[1]] = found[2].strip()
+    return priors
+
+
 def _recipe(options: argparse.Namespace) -> Recipe:
     source = options.source
     if source.lower().endswith(".toml"):
@@ -131,30 +150,20 @@ def _recipe(options: argparse.Namespace) -> Recipe:
     reading |= {"header": int(options.header)} if str(options.header).isdecimal() else {}
     reading |= {"day_first": options.day_first == "true"} if options.day_first else {}
     reading |= {"kinds": dict(text.rpartition("=")[::2] for text in options.kinds)} if options.kinds else {}
-    priors: dict[str, str] = {}
-    for text in options.prior:
-        found = re.fullmatch(r"\s*(\w+(?:\[.*?\])?)\s*=\s*(\S.*)", text)
-        if not found or found[1] in priors:
-            raise ModelError(
-                f'Cannot use --prior {text!r}. Give each parameter once, as in "shape=Gamma(4, 3)".'
-            )
-        priors[found[1]] = found[2].strip()
     fitting = {
         name: getattr(options, name) for name in ("method", "draws", "chains", "seed", "prob", "interval")
     }
     recipe = recipe.overridden("data", **reading).overridden(
         "model", family=options.family, stress=_stress_texts(options)
     )
-    return recipe.overridden("priors", **priors).overridden(
-        "fit", **fitting, quantities=options.quantity, losses=options.loss
-    )
+    return recipe.overridden("fit", **fitting, quantities=options.quantity, losses=options.loss)
 
 
 def _check_outputs(options: argparse.Namespace, method: str, inputs: list[Any]) -> None:
     if options.save and method not in METHODS:
         raise ModelError(f"--save keeps a posterior's draws, and --method {method} has none.")
-    if options.report and method == "lindley":
-        raise ModelError("--report needs a sampler or --method mle, not --method lindley.")
+    if options.report and method in _WITHOUT_INTERVALS:
+        raise ModelError(f"--report needs a sampler or --method mle, not --method {method}.")
     taken = {os.path.realpath(path) for path in inputs}
     for path in filter(None, (options.save, options.report)):
         if os.path.realpath(require_writable(path)) in taken:
@@ -177,11 +186,15 @@ def run(options: argparse.Namespace) -> str:
     """The text for standard output."""
     recipe = _recipe(options)
     settings = recipe.sections["fit"]
-    method = checks.choice("method", settings.get("method", "auto"), (*METHODS, "mle", "lindley"))
-    _check_outputs(
-        options, method, [options.source, recipe.folder / str(recipe.sections["data"].get("file", ""))]
-    )
-    model = Model(recipe.data(), recipe.family, recipe.stress, recipe.sections["priors"])
+    method = checks.choice("method", settings.get("method", "auto"), _EVERY_METHOD)
+    files = (recipe.folder / str(recipe.sections[name].get("file", "")) for name in ("data", "history"))
+    _check_outputs(options, method, [options.source, *files])
+    priors = _priors(options.prior)
+    # A flag's prior also replaces the recipe's on whatever stands for the same thing.
+    model = recipe.overridden(
+        "priors", **{x: priors[x] for x in priors.keys() & recipe.sections["priors"].keys()}
+    ).model()
+    model = model.with_priors(priors) if priors else model
     analysis = inner(model)
     shown: dict[str, Any] = {
         "quantities": [*analysis.numeric.free, *checks.listed(settings.get("quantities", []))]
@@ -191,8 +204,8 @@ def run(options: argparse.Namespace) -> str:
         shown["losses"] = as_losses(settings.get("losses"))
     elif options.loss:
         raise ModelError("--loss needs a Bayesian method, not --method mle.")
-    if method != "lindley":
-        kinds = list(CONFIDENCE if method == "mle" else CREDIBLE)
+    if method not in _WITHOUT_INTERVALS:
+        kinds = with_sides(CONFIDENCE if method == "mle" else CREDIBLE)
         # A recipe's own interval belongs to its own method.
         kind = options.interval or (
             settings.get("interval") if settings.get("interval") in kinds or not options.method else None

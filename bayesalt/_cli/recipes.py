@@ -9,10 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from .. import datasets
+from .._analysis.analysis import Knowledge
+from .._analysis.history import Earlier
 from .._data.life_data import LifeData
 from .._data.meaning.options import Options
 from .._data.read import read_with
 from .._data.tables.text import decode
+from .._model import Model
 from .._plans.plan import Plan, with_group_size
 from .._schemes import Scheme
 from .._stress import Stress, stress_columns
@@ -39,6 +42,7 @@ _SECTIONS: dict[str, tuple[str, ...] | None] = {
     "data": ("dataset", "file", "scheme", *READ_OPTIONS),
     "model": ("family", "stress"),
     "priors": None,
+    "history": ("dataset", "file", "weight", "stress", *READ_OPTIONS),
     "fit": ("method", "quantities", "losses", "prob", "interval", "draws", "chains", "seed"),
     "study": (*STUDY_OPTIONS, "params", "schemes", "stresses", "group_sizes", "priors", "quick"),
 }
@@ -113,11 +117,28 @@ class Recipe:
     def stress(self) -> Any:
         return parse_stress(self.sections["model"].get("stress"))
 
+    @property
+    def earlier(self) -> list[Earlier]:
+        """The test under [history], if there is one."""
+        if not (options := dict(self.sections["history"])):
+            return []
+        weight, text = options.pop("weight", 1.0), options.pop("stress", None)
+        stress = self.stress if text is None else None if text == "none" else parse_stress(text)
+        return [Earlier.checked(self._read("history", options, stress), weight, stress)]
+
+    def model(self) -> Model:
+        model = Model(self.data(), self.family, self.stress, self.sections["priors"])
+        for each in self.earlier:
+            model = model.with_history(*each)
+        return model
+
     def data(self) -> LifeData:
-        options = dict(self.sections["data"])
+        return self._read("data", dict(self.sections["data"]), self.stress)
+
+    def _read(self, section: str, options: dict[str, Any], stress: Any) -> LifeData:
         name, file, scheme = (options.pop(key, None) for key in ("dataset", "file", "scheme"))
         if (name is None) == (file is None):
-            raise DataError("The recipe's [data] needs either `dataset` (a bundled one) or `file`.")
+            raise DataError(f"The recipe's [{section}] needs either `dataset` (a bundled one) or `file`.")
         if name is not None and options:
             raise DataError(
                 f"`{next(iter(options))}` is for reading a file, and {name!r} is a bundled data set."
@@ -125,7 +146,7 @@ class Recipe:
         if file is None:
             data = datasets.load(str(name))
         else:
-            reading = Options.of(**options, stress_columns=stress_columns(self.stress))
+            reading = Options.of(**options, stress_columns=stress_columns(stress))
             data = read_with(self.folder / Path(str(file)).expanduser(), reading)
         return data if scheme is None else data.with_scheme(parse(scheme, Scheme))
 
@@ -167,7 +188,19 @@ class Recipe:
         options = {
             "random_seed" if key == "seed" else key: settings[key] for key in STUDY_OPTIONS if key in settings
         }
-        return {"plans": plans, "priors": settings.get("priors", self.sections["priors"]), **options}
+        priors = settings.get("priors", self.sections["priors"])
+        if earlier := self.earlier:
+            several = (
+                bool(priors)
+                and isinstance(priors, dict)
+                and all(isinstance(x, dict) for x in priors.values())
+            )
+            priors = (
+                {name: Knowledge(x, earlier) for name, x in priors.items()}
+                if several
+                else Knowledge(priors, earlier)
+            )
+        return {"plans": plans, "priors": priors, **options}
 
 
 def _checked(table: Any, where: str, keys: tuple[str, ...] | None) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._analysis.numeric import NumericModel
 from .._posterior.density import PosteriorDensity
+from .._posterior.propriety import require_proper_model
 from .._results.fits import as_analysis
 from .._samplers.proposal import effective_size, propose
 from .._samplers.tuning import tune
@@ -28,18 +29,28 @@ class Evidence(NamedTuple):
 def marginal_likelihood(model: Any, random_seed: checks.Seed = None) -> Evidence:
     """The log marginal likelihood of a `Model` (or of a fit's model), as ``(log_evidence, mcse)``.
 
-    Every prior must be proper. The value leaves out the same constants as `Model.loglik`, which cancel in
+    Every prior must be proper, or be made so by an earlier test. The value leaves out the same constants as `Model.loglik`, which cancel in
     a Bayes factor. It is exact for a conjugate model, and otherwise comes from importance sampling.
     """
     return evidence_of(as_analysis(model, "marginal_likelihood").numeric, random_seed)
 
 
 def evidence_of(numeric: NumericModel, random_seed: checks.Seed) -> Evidence:
-    if improper := numeric.priors.improper:
+    if (improper := numeric.priors.improper) and not numeric.history:
         raise ModelError(
             f"A marginal likelihood needs proper priors, but that of {', '.join(improper)} is improper."
         )
-    rng, parts = np.random.default_rng(checks.seed(random_seed)), numeric.independent
+    rng = np.random.default_rng(checks.seed(random_seed))
+    if not numeric.history:
+        return _log_integral(numeric, rng)
+    # The earlier test is part of the prior, which has to integrate to 1.
+    require_proper_model(numeric.before)
+    whole, prior = _log_integral(numeric, rng), _log_integral(numeric.before, rng)
+    return Evidence(whole.log_evidence - prior.log_evidence, math.hypot(whole.mcse, prior.mcse))
+
+
+def _log_integral(numeric: NumericModel, rng: np.random.Generator) -> Evidence:
+    parts = numeric.independent
     found = [_evidence(PosteriorDensity(part), rng) for part in parts]
     # A cause whose parameters are all fixed has a likelihood and nothing more.
     held = (part for part in numeric.causes if not part.free and parts[0] is not numeric)

@@ -10,6 +10,7 @@ import pandas as pd
 from .._losses import Loss, as_losses
 from .._model import Model, as_model
 from .._quantities.labels import Quantities
+from .._summaries.bounds import SIDES
 from .._support import checks
 from .._support.display import from_rows, in_unit, percent
 from .._support.errors import BayesaltError, collected_warnings
@@ -23,16 +24,19 @@ def compare_methods(
     prob: float = 0.95,
     replicates: int = 1000,
     random_seed: checks.Seed = None,
+    interval: str | None = None,
 ) -> pd.DataFrame:
     """The MLE with its intervals, the bootstrap, Bayes, Lindley and Tierney-Kadane in one table.
 
     It is indexed by quantity and method, with the columns `estimate`, `lower`, `upper` and `note`. The
     bootstrap's estimate is its mean over `replicates` replays. A method that fails says why in its note.
+    An `interval` of "lower" or "upper" gives each method's bound on that side.
     """
     model, seed = as_model(model, "compare_methods"), checks.seed(random_seed)
     wanted = None if quantities is None else checks.listed(quantities)
     labels, losses = [each.label for each in inner(model).estimands(wanted)], as_losses(losses)
     prob, replicates = checks.probability("prob", prob), checks.whole("replicates", replicates, least=2)
+    side = "" if interval is None else " " + checks.choice("interval", interval, SIDES)
     fit = functools.cache(model.mle)
     bootstrap = functools.cache(lambda: fit().bootstrap(replicates, seed))
 
@@ -41,20 +45,28 @@ def compare_methods(
 
     methods: list[tuple[dict[str, str], Callable[[], Any]]] = [
         *(
-            ({f"MLE, {kind}": "MLE"}, functools.partial(lambda k: fit().summary(wanted, prob, k), kind))
+            (
+                {f"MLE, {kind}": "MLE"},
+                functools.partial(lambda k: fit().summary(wanted, prob, k + side), kind),
+            )
             for kind in ("wald", "log", "profile")
         ),
         *(
             (
                 {f"bootstrap, {kind}": "mean"},
-                functools.partial(lambda k: bootstrap().summary(wanted, prob, k, bias=True), kind),
+                functools.partial(lambda k: bootstrap().summary(wanted, prob, k + side, bias=True), kind),
             )
             for kind in ("percentile", "t", "bca")
         ),
-        (by_loss("Bayes"), lambda: model.sample(random_seed=seed).summary(wanted, losses, prob)),
+        (
+            by_loss("Bayes"),
+            lambda: model.sample(random_seed=seed).summary(wanted, losses, prob, "eti" + side),
+        ),
         (by_loss("Lindley"), lambda: model.lindley().summary(wanted, losses)),
         (by_loss("Tierney-Kadane"), lambda: model.tierney_kadane().summary(wanted, losses)),
     ]
+    if inner(model).priors.hyperpriors:
+        methods.append((by_loss("E-Bayes"), lambda: model.e_bayes(seed).summary(wanted, losses)))
     found: dict[str, dict[str, Any]] = {}
     for columns, run in methods:
         try:
@@ -74,6 +86,6 @@ def compare_methods(
     return from_rows(
         rows,
         ["quantity", "method"],
-        f"Estimates and {percent(prob)} intervals by each method; seed {seed}"
+        f"Estimates and {percent(prob)}{side} {'bounds' if side else 'intervals'} by each method; seed {seed}"
         + in_unit(model.data.time_unit),
     )

@@ -71,7 +71,10 @@ class PriorComparison(Shown):
         return plot_forest(self.summary(quantities, prob=prob, interval=interval), ax)
 
     def plot_densities(self, parameters: str | Iterable[str] | None = None, ax: Any = None) -> Any:
-        """Each prior (dashed) against its posterior, with a panel for each parameter. Returns the axes."""
+        """Each prior (dashed) against its posterior, with a panel for each parameter. Returns the axes.
+
+        Any other quantity can have a panel too, with the prior that is implied for it.
+        """
         return plot_densities(self._fits, self._names, self._analysis.estimands(self._listed(parameters)), ax)
 
     def _facts(self) -> dict[str, str]:
@@ -86,7 +89,7 @@ class PriorComparison(Shown):
 
 
 def compare_priors(
-    model: Model, priors: Mapping[str, Mapping[str, Any]], random_seed: checks.Seed = None, **options: Any
+    model: Model, priors: Mapping[str, Mapping[Any, Any]], random_seed: checks.Seed = None, **options: Any
 ) -> PriorComparison:
     """Fit `model` under each named set of priors. One that fails is reported, and does not stop the rest.
 

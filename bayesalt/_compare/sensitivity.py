@@ -50,9 +50,10 @@ def prior_sensitivity(posterior: Posterior, quantities: Quantities = None) -> pd
     fit = as_sampled(posterior, "prior_sensitivity")
     numeric, params = fit.analysis.numeric, fit.params
     with np.errstate(all="ignore"):
+        earlier = numeric.before.likelihood.total(params) if numeric.history else 0.0
         components = {
-            "prior": np.asarray(numeric.priors.log_density_of_logs(params)),
-            "likelihood": numeric.likelihood.total(params),
+            "prior": np.asarray(numeric.priors.log_density_of_logs(params) + earlier),
+            "likelihood": numeric.current.likelihood.total(params),
         }
     rows = {}
     for estimand in fit.analysis.estimands(quantities):

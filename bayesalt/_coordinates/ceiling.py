@@ -1,11 +1,13 @@
 """`Ceiling`: a coordinate for a threshold, which has to lie below the age of the first failure."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._analysis.numeric import NumericModel
-from .._numerics.arrays import NUMPY, Array, Namespace, Params
+from .._likelihood.records import Source
+from .._numerics.arrays import NUMPY, Array, Namespace, Params, map_arrays
 from .._priors import BeforeFirstFailure
 from .._stress.level import USE, Level, Piece, ageing
 from .axis import FOLDED_FRACTION, Axis
@@ -32,6 +34,7 @@ class Ceiling(NamedTuple):
 
     name: str
     first: FirstFailures
+    earlier: list[FirstFailures]
     bounds: tuple[Array, Array]
     of_share: bool
     """Whether the prior is a density of that share, and not of the threshold itself."""
@@ -42,7 +45,8 @@ class Ceiling(NamedTuple):
         return [self.name]
 
     def top(self, xp: Namespace, params: Params) -> Array:
-        return xp.minimum(self.first.least_age(xp, params), self.bounds[1])
+        ages = (each.least_age(xp, params) for each in (self.first, *self.earlier))
+        return functools.reduce(xp.minimum, ages, self.bounds[1])
 
     def place(self, xp: Namespace, position: Params, params: Params) -> tuple[Params, Array]:
         low, z = self.bounds[0], position[self.name]
@@ -62,19 +66,32 @@ class Ceiling(NamedTuple):
         }
 
     def inputs(self) -> tuple[Any, Any]:
-        return self.first, (self.bounds, self.of_share)
+        return self.first, (self.bounds, map_arrays(lambda x: x[..., 0], self.earlier), self.of_share)
 
     def with_inputs(self, rows: Any, constants: Any) -> "Ceiling":
-        return self._replace(first=rows, bounds=constants[0])
+        return self._replace(first=rows, bounds=constants[0], earlier=constants[1])
 
 
-def ceiling_of(numeric: NumericModel, name: str, within_prior: bool) -> Ceiling:
-    life, records, cause = numeric.life, numeric.records, numeric.life.parameters[name].cause
-    failed = (
-        records.failed * records.only_from(list(life.causes).index(str(cause)))
-        if cause in life.causes
-        else records.failed
+def ceiling_of(numeric: NumericModel, name: str, within_prior: bool) -> Ceiling | None:
+    """None where no failure, and no default prior, calls for one."""
+    of_share = isinstance(numeric.priors.get(name), BeforeFirstFailure)
+    sources = [each for each in numeric.sources if _own_failures(each, name).any()]
+    if within_prior and not (sources or of_share):
+        return None
+    first, *earlier = (_first_failures(each, name) for each in sources or numeric.sources[:1])
+    low, high = numeric.priors[name].support if within_prior else (0.0, _FAR)
+    return Ceiling(name, first, earlier, (float(low), min(high, _FAR)), of_share, folded=not within_prior)
+
+
+def _own_failures(source: Source, name: str) -> np.ndarray:
+    life, records, cause = source.life, source.records, source.life.parameters[name].cause
+    return records.failed * (
+        records.only_from(list(life.causes).index(str(cause))) if cause in life.causes else 1
     )
+
+
+def _first_failures(source: Source, name: str) -> FirstFailures:
+    life, records, failed = source.life, source.records, _own_failures(source, name)
     part = next(part for part in life.parts if name in part.parameters)
     # With no failure to go by, a threshold beyond the last unit is the same as one just there.
     counted = np.where(failed.any(axis=0), failed > 0, records.upper == records.upper.max(axis=0))
@@ -85,7 +102,4 @@ def ceiling_of(numeric: NumericModel, name: str, within_prior: bool) -> Ceiling:
     covariates = [column[:, None] for column in patterns.T[1:]]
     window = part.window(0.0, times, covariates)
     history = window.during if window.acts_on_time else [Piece(0.0, times, times)]
-    first = FirstFailures(history, window.sides.time, window.sides.parameters.get(name, USE), absent)
-    low, high = numeric.priors[name].support if within_prior else (0.0, _FAR)
-    of_share = isinstance(numeric.priors.get(name), BeforeFirstFailure)
-    return Ceiling(name, first, (float(low), min(high, _FAR)), of_share, folded=not within_prior)
+    return FirstFailures(history, window.sides.time, window.sides.parameters.get(name, USE), absent)

@@ -7,12 +7,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from .._analysis.numeric import NumericModel
-from .._likelihood.chunked import ChunkedLikelihood
 from .._numerics.arrays import Params
 from .._parameter import Role
 from .anchor import anchor_of
 from .axis import Axis, Fold, Line
-from .ceiling import ceiling_of
+from .believed import believed
+from .ceiling import Ceiling, ceiling_of
 from .coordinates import Coordinates, Placer
 from .ladder import FEWEST_RUNGS, Ladder, ladder_factors, ladder_of
 from .pivot import Pivot
@@ -26,15 +26,17 @@ _WIDE_STRESS_PRIOR = 4.0  # in the log of the acceleration across the test
 class Straightening(NamedTuple):
     """The `pivot` is the parameter that gives way to the cumulative hazard in the data.
 
-    With `stress`, the stress parameters are measured in spreads of log life.
+    A "belief" is a quantity that has a prior in place of the scale's. With `stress`, the stress parameters are measured in spreads of log life.
     """
 
-    pivot: Literal["multiplier", "scale", "ladder", None]
+    pivot: Literal["multiplier", "scale", "ladder", "belief", None]
     stress: bool = False
 
 
 def is_conjugate(numeric: NumericModel, name: str) -> bool:
     """Whether a parameter that multiplies the hazard has a gamma distribution, given the others."""
+    if name in numeric.priors.entangled:
+        return False
     trial: Params = {**dict.fromkeys(numeric.free, np.ones(1)), **numeric.fixed}
     form = numeric.priors.densities[name].gamma_form(numeric.life.lifetime.power_of(name, trial))
     return form is not None and bool(form[0] + np.min(numeric.likelihood.events(name)) > 0)
@@ -59,16 +61,19 @@ def plain_coordinates(numeric: NumericModel, names: Iterable[str], within_priors
         else Fold(each.edge)
         for each in parameters
     }
-    ceilings = [
-        ceiling_of(numeric, each.name, within_priors) for each in parameters if each.role is Role.THRESHOLD
-    ]
-    return Coordinates(axes, numeric.fixed, ceilings)
+    beliefs = [*believed(numeric, of_life=False), *believed(numeric, of_life=True)] * within_priors
+    return Coordinates(axes, numeric.fixed, [*beliefs, *_ceilings(numeric, axes, within_priors)])
+
+
+def _ceilings(numeric: NumericModel, names: Iterable[str], within_priors: bool) -> list[Ceiling]:
+    thresholds = (name for name in names if numeric.life.parameters[name].role is Role.THRESHOLD)
+    return list(filter(None, (ceiling_of(numeric, name, within_priors) for name in thresholds)))
 
 
 def _prior_width(numeric: NumericModel, name: str) -> float:
     """About two standard deviations of the prior, on the parameter's line."""
     prior = numeric.priors.densities[name]
-    if not prior.proper:
+    if not prior.proper or name in numeric.priors.beliefs:
         return math.inf
     with np.errstate(divide="ignore"):
         low, high = np.asarray(line_of(numeric, name).position(prior.central_range))
@@ -87,8 +92,10 @@ def is_loose(numeric: NumericModel, name: str | None) -> bool:
 
 def _is_sparse(numeric: NumericModel) -> bool:
     """Whether the data are likely to leave the shapes unsure enough to bend the ridge."""
-    records, failures = numeric.records, np.median(numeric.likelihood.failures)
-    survivors = np.median((records.group_size * (records.failed + records.withdrawn)).sum(axis=0)) - failures
+    failures, every = np.median(numeric.likelihood.failures), (each.records for each in numeric.sources)
+    survivors = (
+        np.median(sum((x.group_size * (x.failed + x.withdrawn)).sum(axis=0) for x in every)) - failures
+    )
     return bool(numeric.likelihood.has_intervals or failures < _MANY_FAILURES or survivors > 5 * failures)
 
 
@@ -107,6 +114,17 @@ def straightenings(numeric: NumericModel, integrate: bool) -> list[Straightening
         sparse = any(map(_is_sparse, numeric.causes))
         stress_choices = [sparse, not sparse] if numeric.life.on_time else [False]
         return [*(Straightening("scale", stress) for stress in stress_choices), Straightening(None)]
+    if not (beliefs := believed(numeric, of_life=True)):
+        return _by_the_data(numeric, integrate)
+    # The data's own ridge is the one to straighten where the quantity's prior is vague. That takes the
+    # density which it implies for the scale, and only NumPy has it.
+    has_walls = any(numeric.priors.densities[each.names[0]].bounded for each in beliefs)
+    others = [way for way in _by_the_data(numeric, integrate) if way.pivot and integrate and not has_walls]
+    by_stress = [Straightening("belief", True)] * any(way.stress for way in _straightenings(numeric, False))
+    return [Straightening("belief"), *by_stress, *others]
+
+
+def _by_the_data(numeric: NumericModel, integrate: bool) -> list[Straightening]:
     ways = _straightenings(numeric, integrate)
     if _has_ladder(numeric):
         return [Straightening("ladder"), *ways]
@@ -153,6 +171,8 @@ def _straightenings(numeric: NumericModel, integrate: bool) -> list[Straightenin
 def in_logs(numeric: NumericModel, integrate: bool) -> Straightening:
     """The way that straightens no more than a multiplier which separates from the likelihood."""
     name = numeric.multiplier
+    if believed(numeric, of_life=True):
+        return Straightening("belief")
     if integrate and has_conjugate_multiplier(numeric):
         return Straightening("multiplier")
     loose = name and numeric.priors[name].support == (0, math.inf) and is_loose(numeric, name)
@@ -162,18 +182,14 @@ def in_logs(numeric: NumericModel, integrate: bool) -> Straightening:
 def _loose_stress(numeric: NumericModel) -> list[str]:
     has_spread = numeric.life.lifetime.core.timed and not numeric.life.lifetime.may_never_fail
     free = (name for name in numeric.life.on_time if name in numeric.free and has_spread)
+    free = (name for name in free if name not in numeric.priors.beliefs)
     return [name for name in free if _prior_width(numeric, name) > _WIDE_STRESS_PRIOR]
 
 
 def pivot_of(numeric: NumericModel) -> Pivot:
     likelihood, lifetime = numeric.likelihood, numeric.life.lifetime
     name = str(lifetime.multiplier_name)
-    probe = (
-        ChunkedLikelihood(numeric.life, numeric.records.as_points())
-        if likelihood.has_intervals
-        else likelihood
-    )
-    return Pivot(lifetime, line_of(numeric, name), probe, likelihood.events(name))
+    return Pivot(lifetime, line_of(numeric, name), numeric.as_points.likelihood, likelihood.events(name))
 
 
 def _straightener(
@@ -190,7 +206,7 @@ def _straightener(
         way.pivot == "scale"
     )
     lines = {name: line_of(numeric, name) for name in names}
-    return Ridge(lifetime, lines, anchor_of(numeric), by_inverse) if lines else None
+    return Ridge(lifetime, lines, anchor_of(numeric.richest), by_inverse) if lines else None
 
 
 def straighteners(numeric: NumericModel, way: Straightening, by_inverse: bool) -> list[Placer]:
@@ -201,6 +217,7 @@ def straighteners(numeric: NumericModel, way: Straightening, by_inverse: bool) -
     for part in filter(_has_shapes, numeric.causes):
         own = [name for name in part.free if part.life.parameters[name].cause is not None]
         own = [name for name in own if name in part.life.on_time or is_loose(part, name)]
+        own = [name for name in own if name not in part.priors.beliefs]
         climbs = (
             way.pivot
             and _has_ladder(part)
@@ -214,9 +231,11 @@ def straight_coordinates(
     numeric: NumericModel, way: Straightening, names: list[str], placers: Sequence[Placer]
 ) -> Coordinates:
     """Over `names`. A multiplier that is not among them is integrated out, and needs no pivot."""
-    axes, fixed, ceilings, _ = plain_coordinates(numeric, names, within_priors=True)
+    axes, fixed, *_ = plain_coordinates(numeric, names, within_priors=True)
     for scale in (str(part.lifetime.core.scale) for part in numeric.life.parts):
         if axes.get(scale) == Axis(0.0, None):
             axes[scale] = Axis(0.0, None, wide=True)
     pivot = pivot_of(numeric) if way.pivot == "multiplier" and numeric.life.multiplier in names else None
-    return Coordinates(axes, fixed, [*placers, *ceilings], pivot)
+    lives = believed(numeric, of_life=True) if way.pivot == "belief" or numeric.causes else []
+    every = [*believed(numeric, of_life=False), *placers, *lives, *_ceilings(numeric, names, True)]
+    return Coordinates(axes, fixed, every, pivot)

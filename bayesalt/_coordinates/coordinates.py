@@ -8,6 +8,7 @@ import numpy as np
 from .._likelihood.sums import Sums
 from .._numerics.arrays import NUMPY, Array, Namespace, Params, of_tests
 from .axis import Axis, Fold
+from .believed import Believed
 from .pivot import Pivot
 
 _ON_THE_FOLD = 2e-3
@@ -60,6 +61,11 @@ class Coordinates(NamedTuple):
             *(name for each in self.placers for name in each.names),
             *([self.pivot.name] if self.pivot else ()),
         ]
+
+    @property
+    def beliefs(self) -> dict[str, Believed]:
+        """The quantities that are coordinates, by key."""
+        return {each.belief.key: each for each in self.placers if isinstance(each, Believed)}
 
     @property
     def folded(self) -> np.ndarray:

@@ -110,9 +110,9 @@ def ladder_factors(numeric: NumericModel) -> list[str]:
         or life.acceleration.group_columns
     ):
         return []
-    if any(each.name in numeric.fixed for each in factors) or life.acceleration.varies == bool(
-        factors[0].column
-    ):
+    if any(
+        each.name in numeric.fixed or each.name in numeric.priors.beliefs for each in factors
+    ) or life.acceleration.varies == bool(factors[0].column):
         return []
     return [each.name for each in factors]
 

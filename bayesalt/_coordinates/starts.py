@@ -41,11 +41,15 @@ def lattice_axes(numeric: NumericModel, coordinates: Coordinates) -> list[np.nda
         np.zeros((1, numeric.likelihood.tests)),
         coordinates.straightened,
     )
-    axes = {}
+    axes, believed = {}, {each.names[0]: each for each in coordinates.beliefs.values()}
     for name, axis in coordinates.axes.items():
         parameter = life.parameters[name]
         if parameter.role is Role.THRESHOLD:
             axes[name] = ([[0.5], [1.5], [3.0]] if isinstance(axis, Fold) else [[-1.5], [0.5], [2.5]]) + zeros
+        elif name in believed:
+            with np.errstate(all="ignore"):
+                typical = believed[name].position({**numeric.typical, **numeric.fixed})[name]
+            axes[name] = typical + np.array([[-2.0], [0.0], [2.0]])
         elif name in straightened:
             scanned = parameter.role is Role.FACTOR and len(life.free_factors) <= _MOST_FACTORS_SCANNED
             axes[name] = ([[0.0], [1.0], [2.5]] if scanned else [[0.0]]) + zeros

@@ -160,7 +160,9 @@ class Contents:
             failures = pd.Series(self.failures).groupby(column, dropna=False, sort=False).sum()
             if len(failures) <= _MOST_LEVELS_SHOWN:
                 levels = (
-                    f"{int(total)} at {code(level)}"
+                    f"{int(total)} masked"
+                    if name == "cause" and pd.isna(level)
+                    else f"{int(total)} at {code(level)}"
                     for level, total in failures.items()
                     if total or name != "cause"
                 )

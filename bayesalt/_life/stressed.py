@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._lifetimes import CompetingRisks, Lifetime, LifetimeChoice, as_family
+from .._lifetimes import Combination, CompetingRisks, Family, Lifetime, LifetimeChoice, as_family
 from .._lifetimes.combinations import lifetimes_by_cause, one_lifetime
 from .._lifetimes.wrapped import Renamed, Series
 from .._numerics.arrays import NUMPY, Array, Params
@@ -46,10 +46,17 @@ class StressedLife:
     origin: Level = USE
     """The level at which the lifetime's parameters are given. Fitting at the middle of the tested stresses
     stays well conditioned however far the use stress lies from them."""
+    family: Any = None
+    labels: Labels = field(default_factory=dict)
+    """With the `family` and the `stress`, what it was made from."""
 
     @classmethod
     def of(cls, family: LifetimeChoice, stress: Any, labels: Labels | None = None) -> "StressedLife":
-        family, stress, labels = as_family(family), as_stress(stress), labels or {}
+        family, labels = as_family(family), labels or {}
+        return dataclasses.replace(cls._made(family, as_stress(stress), labels), family=family, labels=labels)
+
+    @classmethod
+    def _made(cls, family: Family | Combination, stress: Stress, labels: Labels) -> "StressedLife":
         acceleration, random = inner(stress).for_labels(labels), batches_in(stress)
         batches = BatchEffects(random, labels[random.column]) if random else None
         if not isinstance(family, CompetingRisks):
@@ -286,7 +293,6 @@ def _checked(lifetime: Lifetime, acceleration: Acceleration, batches: BatchEffec
     if batches and batches.acts_on == "time" and has_threshold:
         raise ModelError(
             f"{lifetime.name} cannot go with {batches.stress!r}: a normal effect on time leaves no age "
-            "before "
-            'which none fails. Give the batches acts_on="hazard".'
+            'before which none fails. Give the batches acts_on="hazard".'
         )
     return lifetime

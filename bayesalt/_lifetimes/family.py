@@ -151,9 +151,9 @@ class FamilyLifetime(Lifetime):
         return {**super().typical(time), **(self.family.start(time) if self.family.start else {})}
 
 
-def set_log_age(family: Family, log_age: Callable[..., Array]) -> None:
+def set_log_age(family: Family, log_age: Callable[..., Array], exact: bool = True) -> None:
     """For a built-in family whose formulas work from the logarithm of its scale. See `Lifetime.log_age`."""
-    inner(family).log_age = log_age
+    inner(family).log_age, inner(family).log_age_is_exact = log_age, exact
 
 
 def set_at_log_age(family: Family, hazards: Callable[..., tuple[Array, Array]]) -> None:

@@ -42,10 +42,11 @@ class Lifetime(abc.ABC):
     log_age: Callable[..., Array] | None = None
     """``log_age(xp, H, **shapes)``: the log of the time, at unit scale, when H is reached.
 
-    A lifetime that has one also works from the logarithm of its scale. It only shapes the samplers'
-    coordinates, so it may be rough unless there is a multiplier besides the scale.
+    A lifetime that has one also works from the logarithm of its scale. To shape the samplers'
+    coordinates it may be rough, unless there is a multiplier besides the scale.
     """
 
+    log_age_is_exact = False
     at_log_age: Callable[[Namespace, Array, Params], tuple[Array, Array]] | None = None
     """`hazards` from the log of the age, for formulas that begin by taking it. Laws give that log at once."""
 

@@ -103,6 +103,7 @@ class Renamed(Lifetime):
         )
         self.multiplier = base.multiplier and Multiplier(self._names[base.multiplier.name], self._power)
         self.limits = {limit: self._named(ways) for limit, ways in base.limits.items()}
+        self.log_age_is_exact = base.log_age_is_exact
         self.log_age, self.at_log_age = base.log_age and self._log_age, base.at_log_age and self._at_log_age
 
     @property

@@ -12,7 +12,7 @@ from .._numerics.arrays import NUMPY, Array, Params, finite_or_least, of_tests
 from .._numerics.wide import WideArray
 from .._stress.level import Piece, ageing
 from .causes import CauseIntervals
-from .records import Records
+from .records import Records, Source
 from .short_cuts import PlainFailures, quick_blocks, size_of
 from .sums import Exposures, Likelihood, Sums
 from .terms import Block, Intervals, Points
@@ -38,22 +38,27 @@ class PerTest(NamedTuple):
 class ChunkedLikelihood:
     """Parameters are arrays of any one shape; for an ensemble, their last axis runs over the tests."""
 
-    def __init__(self, life: StressedLife, records: Records) -> None:
-        blocks = quick_blocks(life, records)
+    def __init__(self, life: StressedLife, records: Records, history: Sequence[Source] = ()) -> None:
+        blocks = [block for each in (Source(life, records), *history) for block in quick_blocks(*each[:2])]
         levels = [block.at_failures for block in blocks if isinstance(block, Points | PlainFailures)]
         events = {name: np.zeros(1) for name in life.free_factors}
         for parameter, total in (
             entry for level in levels for entry in level.entries.items() if entry[0].name in events
         ):
             events[parameter.name] = events[parameter.name] + np.ravel(total)
-        self._hold(life, records, blocks, events)
+        self._hold(life, records, blocks, events, sum(each.records.failed.sum() for each in history))
 
     def _hold(
-        self, life: StressedLife, records: Records, blocks: list[Block], events: dict[str, np.ndarray]
+        self,
+        life: StressedLife,
+        records: Records,
+        blocks: list[Block],
+        events: dict[str, np.ndarray],
+        earlier_failures: float = 0.0,
     ) -> None:
         self.lifetime, self.tests = life.lifetime, records.tests
         oldest = _oldest_rows(life, records) if life.multiplier else []
-        self._data = PerTest(blocks, oldest, records.failed.sum(axis=0), events)
+        self._data = PerTest(blocks, oldest, records.failed.sum(axis=0) + earlier_failures, events)
         self._rows = max(map(size_of, blocks), default=1)
         self.has_intervals = any(isinstance(block, Intervals | CauseIntervals) for block in blocks)
 

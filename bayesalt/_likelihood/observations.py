@@ -41,23 +41,34 @@ def observations(contents: Contents, life: StressedLife) -> tuple[Records, np.nd
     return map_arrays(lambda array: array[:, None], records), source
 
 
-def labels_in(contents: Contents, family: Family | Combination, stress: Stress) -> Labels:
-    """The causes, levels and batches that a model will have for these data."""
+def labels_in(
+    contents: Contents, family: Family | Combination, stress: Stress, beside: Labels | None = None
+) -> Labels:
+    """The causes, levels and batches that a model will have for these data, unless it has some `beside`."""
+    beside = beside or {}
     batches = batches_in(stress)
     columns = [*inner(stress).label_columns, *([batches.column] if batches else [])]
-    labels = {column: distinct_labels(contents.column(column).tolist()) for column in columns}
+    labels = {
+        column: beside.get(column) or distinct_labels(contents.column(column).tolist()) for column in columns
+    }
     if batches and len(labels[batches.column]) < 2:
         raise DataError(
             f"{batches!r} needs two or more batches, and `{batches.column}` has "
             f"{len(labels[batches.column])}."
         )
-    if isinstance(family, CompetingRisks):
+    if isinstance(family, CompetingRisks) and not contents.m:
+        labels["cause"] = beside.get("cause", ())
+        if not labels["cause"] and not isinstance(family.families, Mapping):
+            raise DataError("No unit failed, so name the causes, as in CompetingRisks({cause: family}).")
+    elif isinstance(family, CompetingRisks):
         if "cause" not in contents.further:
             raise DataError(
                 f"{family!r} needs each failure's cause, and the data have no `cause` column. Name the "
                 'column when reading, as in read(path, cause="Mode").'
             )
-        labels["cause"] = named_causes(contents.further["cause"][contents.failures > 0].tolist())
+        labels["cause"] = beside.get("cause") or named_causes(
+            contents.further["cause"][contents.failures > 0].tolist()
+        )
         if not labels["cause"] and not isinstance(family.families, Mapping):
             raise DataError(
                 "Every failure's `cause` is empty. Name the causes, as in CompetingRisks({cause: family})."
@@ -68,7 +79,7 @@ def labels_in(contents: Contents, family: Family | Combination, stress: Stress) 
 def _candidates(contents: Contents, life: StressedLife, failure: np.ndarray) -> np.ndarray:
     if not life.causes:
         return np.empty((len(contents), 0))
-    cells = contents.further["cause"]
+    cells = contents.further.get("cause", np.full(len(contents), None))
     of_failures = [
         cell if failed else None for cell, failed in zip(cells.tolist(), failure & (contents.failures > 0))
     ]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._life.stressed import StressedLife
 from .._numerics.arrays import joined, map_arrays, of_tests
 
 
@@ -82,3 +83,14 @@ class Records(NamedTuple):
         one = of_tests(self, slice(index, index + 1))
         used = (one.failed + one.withdrawn)[:, 0] > 0
         return one if used.all() else one.rows(used)
+
+
+class Source(NamedTuple):
+    """A test's rows with the life that they had. An earlier test's counts carry its `weight` already."""
+
+    life: StressedLife
+    records: Records
+    weight: float = 1.0
+
+    def of_cause(self, cause: int, sure: bool = False) -> "Source":
+        return Source(self.life.parts[cause], self.records.of_cause(cause, sure), self.weight)

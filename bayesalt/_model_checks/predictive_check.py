@@ -151,6 +151,7 @@ def check_fit(fit: Any, replicates: int = 1000, random_seed: checks.Seed = None)
 
     The result has a `p_value`, a `summary()` and a `plot()`.
     """
-    checked = as_fit(fit, "check_fit")
+    if not (checked := as_fit(fit, "check_fit")).analysis.data.m:
+        raise EstimationError("No unit failed, so the data cannot show whether the family fits.")
     seed = checks.seed(getattr(fit, "random_seed", None) if random_seed is None else random_seed)
     return PredictiveCheck(checked, checks.whole("replicates", replicates, least=20), seed)

@@ -25,9 +25,9 @@ class Refitter(NamedTuple):
     @np.errstate(all="ignore")
     def fitted(self, records: Records, near: Params) -> tuple[Params, np.ndarray]:
         """Each test's parameters, climbing from `near`, and the height that they reach."""
-        numeric = NumericModel(self.life, records, self.priors)
+        numeric = NumericModel.under(self.life, records, self.priors)
         if self.by_mle:
-            fit = EnsembleFit(numeric, 0, near)
+            fit = EnsembleFit(numeric.current, 0, near)
             return fit.params, fit.loglik
         posterior = _plain_posterior(numeric)
         start = posterior.coordinates.position(near).reshape(len(numeric.free), -1) + np.zeros(records.tests)
@@ -37,7 +37,8 @@ class Refitter(NamedTuple):
 
 def _plain_posterior(numeric: NumericModel) -> LogPosterior:
     coordinates = plain_coordinates(numeric, numeric.free, within_priors=True)
-    return LogPosterior(coordinates, numeric.likelihood, numeric.priors.terms(numeric.priors.computable))
+    priors = numeric.priors.terms(numeric.priors.computable, coordinates.beliefs)
+    return LogPosterior(coordinates, numeric.likelihood, priors)
 
 
 def refitter_of(fit: Fit) -> tuple[Refitter, Params]:

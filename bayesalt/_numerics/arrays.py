@@ -1,6 +1,7 @@
 """The array namespace `xp`: one formula, written against it, runs in NumPy and builds a PyTensor graph."""
 
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias, TypeVar
 
@@ -172,6 +173,33 @@ class Namespace:
             top, axis=self._node_axis
         )
 
+    def held(self, x: Array) -> Array:
+        """The value, with no gradient."""
+        from pytensor.gradient import disconnected_grad
+
+        return disconnected_grad(self._base.as_tensor(x).astype("float64"))
+
+    def log_sum_of_last(self, logs: Array) -> Array:
+        """The same over the last axis."""
+        top = self._base.max(logs, axis=-1)
+        return top + self.log(self._base.sum(self.exp(logs - top[..., None]), axis=-1))
+
+    def repeated(
+        self,
+        step: Callable[..., Sequence[Array]],
+        state: Sequence[Array],
+        inputs: Sequence[Array],
+        times: int,
+    ) -> Sequence[Array]:
+        """The `state` after ``step(*state, *inputs)`` that many times. No gradient flows through it."""
+        import pytensor
+
+        start, others = ([self.held(x) for x in values] for values in (state, inputs))
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            found = pytensor.scan(step, outputs_info=start, non_sequences=others, n_steps=times)
+        # Older versions return their updates too.
+        return [self.held(path[-1]) for path in (found[0] if isinstance(found, tuple) else found)]
+
     def sum_over_nodes(self, term: Callable[..., Array], *stacks: Array) -> Array:
         """The sum of `term` over the leading axis of the stacks."""
         return self._base.sum(term(*stacks), axis=0)
@@ -291,10 +319,24 @@ class _NumPy(Namespace):
     def of_data(self, tree: Tree) -> Tree:
         return tree
 
+    def held(self, x: Array) -> Array:
+        return x
+
     def add_to_rows(self, total: Array, rows: np.ndarray, values: Array) -> Array:
         widened = total + np.zeros(np.shape(values)[1:])
         widened[rows] += values
         return widened
+
+    def repeated(
+        self,
+        step: Callable[..., Sequence[Array]],
+        state: Sequence[Array],
+        inputs: Sequence[Array],
+        times: int,
+    ) -> Sequence[Array]:
+        for _ in range(times):
+            state = step(*state, *inputs)
+        return state
 
     def sum_over_nodes(self, term: Callable[..., Array], *stacks: Array) -> Array:
         return sum(term(*node) for node in zip(*stacks))

@@ -1,12 +1,13 @@
 """Solves many increasing equations at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, Namespace
 
 _RANGE = 700.0  # of log x: all that a float can hold
+_FARTHEST_ASINH, _HALVINGS = 13.0, 27
 
 
 def solve_increasing(
@@ -32,3 +33,26 @@ def solve_increasing(
                 break
         root = np.where(x > _RANGE - 1, np.inf, np.where(x < 1 - _RANGE, 0.0, np.exp(x)))
         return np.where(target <= 0, 0.0, np.where(np.isfinite(target), root, target))
+
+
+def bisected(xp: Namespace, rising: Callable[..., Array], near: Array, inputs: Sequence[Array]) -> Array:
+    """The x at which ``rising(x, *inputs)`` is 0, in NumPy or PyTensor.
+
+    The bracket is halved in asinh(x - near). A last secant step gives full precision, and the gradient.
+    """
+
+    def at(y: Array, near: Array) -> Array:
+        return near + (xp.exp(y) - xp.exp(-y)) / 2
+
+    def halve(low: Array, high: Array, under: Array, over: Array, near: Array, *own: Array) -> list[Array]:
+        middle = (low + high) / 2
+        value = rising(at(middle, near), *own)
+        short = (value < 0) | (~(value >= 0) & (middle < 0))  # NaN lies beyond the root
+        pairs = ((middle, low), (high, middle), (value, under), (over, value))
+        return [xp.where(short, a, b) for a, b in pairs]
+
+    zero = 0.0 * near
+    start = (zero - _FARTHEST_ASINH, zero + _FARTHEST_ASINH, zero - 1, zero + 1)
+    low, high, under, over, origin = (*xp.repeated(halve, start, (near, *inputs), _HALVINGS), xp.held(near))
+    first, last = at(low, origin), at(high, origin)
+    return first - rising(first, *inputs) * (last - first) / (over - under)

@@ -4,6 +4,7 @@ For failures at known times it is the integral, over exposure, of the expected n
 outer product of the gradient of log h. That holds for any scheme that acts only on the past.
 """
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -72,6 +73,8 @@ class Design(NamedTuple):
     params: Mapping[str, np.ndarray]
     names: Sequence[str]
     groups: Sequence[Group]
+    prior: tuple[Sequence[Estimand], np.ndarray] | None = None
+    """What the priors are on, and the inverse of their covariance on the log or logit scale."""
 
     @classmethod
     def of(cls, test: PlannedTest) -> "Design":
@@ -190,8 +193,12 @@ class Design(NamedTuple):
 
     @np.errstate(all="ignore")
     def covariance(self) -> np.ndarray:
-        """The inverse information of each draw; infinite where the test cannot settle the parameters."""
+        """The inverse information of each draw, any prior's included; infinite where the test cannot settle the parameters."""
         information = self.information()
+        if self.prior:
+            subjects, precision = self.prior
+            slopes = np.array([self.gradient(functools.partial(each.linked, self.life)) for each in subjects])
+            information = information + np.einsum("aid,ab,bjd->dij", slopes, precision, slopes)
         scale = np.sqrt(np.einsum("dii->di", information))
         scales = scale[:, :, None] * scale[:, None, :]
         sizes, axes = np.linalg.eigh(np.nan_to_num(information / scales, posinf=0, neginf=0))

@@ -1,4 +1,4 @@
-"""The best change time, and the best split between two groups."""
+"""The best change time, the best split between two groups, and the fewest units."""
 
 import functools
 import math
@@ -15,7 +15,7 @@ from .._support.errors import EstimationError, ModelError, warn
 from .information import expected_failures
 from .judge import Judge
 from .planned import planned_life
-from .resize import resized
+from .resize import MOST_UNITS, resized, resized_all
 
 _CANDIDATES = 90
 _SPLITS_AT_ONCE = 60
@@ -156,3 +156,21 @@ def best_split(plan: Any, judge: Judge) -> OptimalSplit:
         f"units in group {second_key}"
     )
     return OptimalSplit(size, score(size), curve, plan.replace(scheme=schemes(size)), size in (1, plan.n - 1))
+
+
+def fewest_units(judge: Judge, schemes: Any, goal: float) -> int:
+    """In the schemes' proportions, for a score of at most the `goal`."""
+    variance, goal = functools.cache(lambda n: judge(schemes=resized_all(schemes, n))), goal * (1 + 1e-9)
+    fewest = low = len(judge.design.groups)
+    high = sum(group.scheme.n for group in judge.design.groups)
+    while variance(high) > goal:
+        if not (needed := high * variance(high) / goal) < MOST_UNITS:
+            raise EstimationError(
+                f"No plan of up to {MOST_UNITS:,} units in these proportions reaches that precision."
+            )
+        low, high = high + 1, int(1.05 * needed) + 2
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if variance(middle) <= goal else (middle + 1, high)
+    # Rounding the failures and removals makes the variance a little ragged in n.
+    return min(n for n in range(max(high - 8, fewest), high + 1) if variance(n) <= goal)

@@ -1,6 +1,5 @@
 """`Plan`: a test that has not been run yet."""
 
-import functools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -18,19 +17,21 @@ from .._simulation.simulator import PlannedTest, groups_of, simulate_data
 from .._stress import Stress
 from .._studies.grid import study
 from .._studies.result import Study
+from .._summaries.probability import Probability, Target
 from .._support import checks
 from .._support.display import Shown, from_rows, percent
 from .._support.errors import EstimationError, ModelError
 from .._support.faces import Face, inner
 from .._support.values import code, replaced
+from .assurance import Assurance
+from .demonstration import Demonstration, demonstration
 from .information import Design, expected_failures
-from .judge import Judge
-from .optimum import OptimalChangeTime, OptimalSplit, best_change_time, best_split
+from .judge import Judge, plan_priors, with_prior_information
+from .optimum import OptimalChangeTime, OptimalSplit, best_change_time, best_split, fewest_units
 from .outlook import duration_table, failures_table
 from .planned import planned_life, require_an_end
 from .resize import resized_all
 
-_MOST_UNITS = 1_000_000
 _ROUGH = 0.5  # a relative standard error beyond which large-sample theory is only a guide
 
 
@@ -127,23 +128,23 @@ class Plan(Face[PlannedTest], Shown):
 
     def covariance(self) -> pd.DataFrame:
         """The inverse of the expected information: the large-sample covariance of the estimates."""
-        covariance = self._design.covariance()
-        if not np.isfinite(covariance).all():
-            raise EstimationError(
-                "The plan's information is singular: it cannot settle every parameter. Are failures "
-                "expected at enough stress levels? See `expected_failures()`."
-            )
-        return self._labelled(covariance)
+        return self._labelled(_settled(self._design))
 
-    def precision(self, quantities: Quantities = None, prob: float = 0.95) -> pd.DataFrame:
-        """Each quantity's planning value, its large-sample standard error, and the interval to expect."""
+    def precision(
+        self, quantities: Quantities = None, prob: float = 0.95, priors: Any = None
+    ) -> pd.DataFrame:
+        """Each quantity's planning value, its large-sample standard error, and the interval to expect.
+
+        With `priors`, as for `optimal_change_time`, they are those of the posterior.
+        """
         prob, rows = checks.probability("prob", prob), {}
-        self.covariance()
+        design = with_prior_information(self._design, self._inner, priors)
+        _settled(design)
         for quantity in as_estimands(quantities, self._life, self._design.names):
             value, linked = (
                 float(form(self._life, self._params)) for form in (quantity.value, quantity.linked)
             )
-            error = float(np.sqrt(self._design.variance(quantity.linked)[0]))
+            error = float(np.sqrt(design.variance(quantity.linked)[0]))
             se, (lower, upper) = (
                 quantity.link.slope(value) * error,
                 normal_interval(quantity, linked, error, prob, "log"),
@@ -180,6 +181,7 @@ class Plan(Face[PlannedTest], Shown):
         over: Any = None,
         draws: int = 200,
         random_seed: checks.Seed = 0,
+        priors: Any = None,
     ) -> OptimalChangeTime:
         """When to raise the stress, searched over all times.
 
@@ -191,8 +193,11 @@ class Plan(Face[PlannedTest], Shown):
         over, draws, random_seed
             Priors by parameter name, or a pilot test's `Posterior`. The criterion is then the geometric
             mean over that many draws, in place of its value at the planning values.
+        priors
+            Those that the analysis will use, or a `Model` for its priors and earlier tests. The criterion is
+            then of the posterior, and without `over` it is averaged over them.
         """
-        return best_change_time(self, Judge(self._design, criterion, over, draws, random_seed))
+        return best_change_time(self, Judge(self._inner, criterion, over, draws, random_seed, priors))
 
     def optimal_split(
         self,
@@ -200,12 +205,13 @@ class Plan(Face[PlannedTest], Shown):
         over: Any = None,
         draws: int = 200,
         random_seed: checks.Seed = 0,
+        priors: Any = None,
     ) -> OptimalSplit:
         """How to share the n units between two groups, each keeping its scheme's proportions.
 
         The arguments are those of `optimal_change_time`.
         """
-        return best_split(self, Judge(self._design, criterion, over, draws, random_seed))
+        return best_split(self, Judge(self._inner, criterion, over, draws, random_seed, priors))
 
     def rank_schemes(
         self,
@@ -215,13 +221,14 @@ class Plan(Face[PlannedTest], Shown):
         over: Any = None,
         draws: int = 200,
         random_seed: checks.Seed = 0,
+        priors: Any = None,
     ) -> pd.DataFrame:
         """Candidate schemes, each with each of `group_sizes`, best first, with their cost in units and time.
 
         `schemes` is a list, or a dict by name; by default the plan's own. The other arguments are those of
         `optimal_change_time`.
         """
-        judge = Judge(self._design, criterion, over, draws, random_seed)
+        judge = Judge(self._inner, criterion, over, draws, random_seed, priors)
         listed = [self._scheme] if schemes is None else [schemes] if isinstance(schemes, Scheme) else schemes
         named = listed if isinstance(listed, Mapping) else {code(each): each for each in listed}
         sizes: list[Any] = [None] if group_sizes is None else checks.listed(group_sizes)
@@ -245,6 +252,62 @@ class Plan(Face[PlannedTest], Shown):
             f"By {judge.label}, best first",
         )
 
+    def assurance(
+        self,
+        quantity: Quantity | str,
+        at_least: float | None = None,
+        at_most: float | None = None,
+        prob: float = 0.9,
+        priors: Any = None,
+        *,
+        over: Any = None,
+        replicates: int = 4000,
+        random_seed: checks.Seed = 0,
+    ) -> Probability:
+        """The chance that the test's posterior will show the target to be met with probability `prob`.
+
+        Parameters
+        ----------
+        priors
+            Those of the analysis, which must be proper; or a `Model`, for its priors and earlier tests.
+        over, replicates, random_seed
+            That many tests are simulated, each with its truth drawn from the priors, or else from `over`:
+            other priors, or a pilot test's `Posterior`. ``over={}`` holds the truth at the planning values.
+        """
+        target = Target.checked(as_estimand(quantity, self._life), at_least, at_most)
+        return Assurance(self._inner, target, prob, priors, over, replicates, random_seed)(self._scheme)
+
+    def demonstration(
+        self,
+        quantity: Quantity | str,
+        at_least: float | None = None,
+        at_most: float | None = None,
+        prob: float = 0.9,
+        priors: Any = None,
+        *,
+        find: str = "n",
+        random_seed: checks.Seed = 0,
+    ) -> Demonstration:
+        """The least `TypeI` test that shows the target to be met, if nothing fails.
+
+        `find` is "n" for the fewest units in this plan's time, or "end" for the shortest time with its units.
+        Without `priors`, `prob` is a classical confidence, and all but the scale is taken as known, at its
+        planning value. With them it is a posterior probability.
+        """
+        target, rng = (
+            Target.checked(as_estimand(quantity, self._life), at_least, at_most),
+            np.random.default_rng(checks.seed(random_seed)),
+        )
+        joint = None if priors is None else plan_priors(self._inner, priors)
+        return demonstration(
+            self,
+            target,
+            checks.probability("prob", prob),
+            joint,
+            checks.choice("find", find, ("n", "end")),
+            rng,
+        )
+
     def smallest_for(
         self,
         quantity: Quantity | str,
@@ -254,39 +317,43 @@ class Plan(Face[PlannedTest], Shown):
         over: Any = None,
         draws: int = 200,
         random_seed: checks.Seed = 0,
+        priors: Any = None,
+        assurance: float | None = None,
+        at_least: float | None = None,
+        at_most: float | None = None,
+        prob: float = 0.9,
+        replicates: int = 4000,
     ) -> "Plan":
-        """The smallest plan in this one's proportions that estimates `quantity` that precisely. Read its `n`.
+        """The smallest plan in this one's proportions that reaches a precision, or an assurance. Read its `n`.
 
-        Give the standard error to reach as `se`, or as `relative_se`, a fraction of the planning value.
-        `over`, `draws` and `random_seed` are those of `optimal_change_time`.
+        Give the standard error to reach as `se`, or as `relative_se`, a fraction of the planning value; the
+        next four arguments are then those of `optimal_change_time`. Or give the `assurance` to reach, with the
+        arguments of that method.
         """
-        if (se is None) == (relative_se is None):
-            raise ModelError("State the precision to reach as either `se` or `relative_se`.")
+        if [se, relative_se, assurance].count(None) != 2:
+            raise ModelError("State what to reach as either `se` or `relative_se`, or else as `assurance`.")
         estimand = as_estimand(quantity, self._life)
-        judge = Judge(self._design, quantity, over, draws, random_seed)
+        if assurance is not None:
+            chance = Assurance(
+                self._inner,
+                Target.checked(estimand, at_least, at_most),
+                prob,
+                priors,
+                over,
+                replicates,
+                random_seed,
+            )
+            n = chance.fewest_units(self._scheme, checks.probability("assurance", assurance))
+            return self.replace(scheme=resized_all(self._scheme, n))
+        judge = Judge(self._inner, quantity, over, draws, random_seed, priors)
         with np.errstate(divide="ignore"):
-            sizes = np.abs(estimand.value(self._life, judge.design.params))
-            goal = (
-                checks.positive("se", se)
-                if se is not None
-                else checks.positive("relative_se", relative_se) * np.exp(np.log(sizes).mean())
-            ) ** 2
-        variance = functools.cache(lambda n: judge(schemes=resized_all(self._scheme, n)))
-        fewest = low = len(self._design.groups)
-        high = max(self.n, fewest)
-        while variance(high) > goal * (1 + 1e-9):
-            needed = high * variance(high) / goal
-            if not needed < _MOST_UNITS:
-                raise EstimationError(
-                    f"No plan of up to {_MOST_UNITS:,} units in these proportions reaches that precision."
-                )
-            low, high = high + 1, int(1.05 * needed) + 2
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (low, middle) if variance(middle) <= goal * (1 + 1e-9) else (middle + 1, high)
-        # Rounding the failures and removals makes the variance a little ragged in n.
-        n = min(n for n in range(max(high - 8, fewest), high + 1) if variance(n) <= goal * (1 + 1e-9))
-        return self.replace(scheme=resized_all(self._scheme, n))
+            typical = np.exp(np.log(np.abs(estimand.value(self._life, judge.design.params))).mean())
+        goal = (
+            checks.positive("se", se)
+            if se is not None
+            else checks.positive("relative_se", relative_se) * typical
+        )
+        return self.replace(scheme=resized_all(self._scheme, fewest_units(judge, self._scheme, goal**2)))
 
     def study(self, replicates: int = 1000, *arguments: Any, **options: Any) -> Study:
         """Simulate the test `replicates` times and see how the estimators perform. See `bayesalt.study`."""
@@ -299,6 +366,16 @@ class Plan(Face[PlannedTest], Shown):
         )
         facts = self._life.facts()
         return {"family": facts.pop("family"), "values": values, "scheme": code(self._scheme), **facts}
+
+
+def _settled(design: Design) -> np.ndarray:
+    """The covariance, if it is finite."""
+    if not np.isfinite(covariance := design.covariance()).all():
+        raise EstimationError(
+            "The plan's information is singular: it cannot settle every parameter. Are failures "
+            "expected at enough stress levels? See `expected_failures()`."
+        )
+    return covariance
 
 
 def with_group_size(plan: Plan, k: int | None) -> Plan:

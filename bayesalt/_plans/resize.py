@@ -1,10 +1,14 @@
 """The same scheme for another number of units, in the same proportions."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._schemes import Scheme
 from .._schemes.by_failures import PlannedRemovals
 from .._support.values import arguments_of, replaced
+
+MOST_UNITS = 1_000_000
 
 
 def _apportioned(weights: np.ndarray, total: int) -> list[int]:
@@ -48,3 +52,16 @@ def resized_all(schemes: Scheme | dict, n: int) -> Scheme | dict:
     sizes = np.array([scheme.n for scheme in schemes.values()], dtype=float)
     shares = _apportioned(np.maximum(sizes * n / sizes.sum() - 1, 0), n - len(sizes))
     return {key: resized(scheme, share + 1) for (key, scheme), share in zip(schemes.items(), shares)}
+
+
+def least_whole(enough: Callable[[int], bool], least: int, most: int, growth: float) -> int | None:
+    """The first number that is enough, going up by that factor and then halving the gap; None if none is."""
+    low, high = least, least
+    while not enough(high):
+        if high >= most:
+            return None
+        low, high = high + 1, min(max(int(high * growth), high + 1), most)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if enough(middle) else (middle + 1, high)
+    return high

@@ -9,6 +9,7 @@ from .._analysis.analysis import Analysis
 from .._classical.nonparametric import product_limit
 from .._results.fits import as_analysis, as_fit
 from .._results.spread import Spread
+from .._samplers.prior import prior_draws
 from .._support import checks
 from .._support.display import percent
 from .conditions import Condition, change_times, checked_times, shown
@@ -33,7 +34,9 @@ def _time_grid(
     if spread.kind != "prior" and (
         medians.max() > 30 * medians.min() or (medians.min() > 100 * end and analysis.life.given_stress)
     ):
-        return np.geomspace(min(seen.min(), medians.min()) / 2, max(end, 5 * medians.max()), _POINTS), True
+        return np.geomspace(
+            seen.min(initial=min(medians.min(), end)) / 2, max(end, 5 * medians.max()), _POINTS
+        ), True
     last = max(1.05 * end, min(1.3 * medians.max(), 3 * end)) if spread.kind != "prior" else 1.5 * end
     grid = np.linspace(last / 1000, last, _POINTS)
     changes = np.outer(change_times(spread.life, records), [1, 1 + 1e-9]).ravel()
@@ -155,6 +158,6 @@ def plot_prior_predictive(
         np.random.default_rng(checks.seed(random_seed)),
     )
     spread = Spread.of_draws(
-        analysis.life, analysis.priors.draws(2000, rng, "A prior predictive band"), "prior"
+        analysis.life, prior_draws(analysis.numeric, 2000, rng, "A prior predictive band"), "prior"
     )
     return _draw(analysis, spread, False, at, prob, times, ax)

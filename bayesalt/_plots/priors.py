@@ -1,4 +1,4 @@
-"""Plots that compare priors."""
+"""Plots of priors, and of what they do to a posterior."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,12 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._priors import Fixed
+from .._analysis.analysis import Analysis
+from .._analysis.beliefs import OnQuantity
+from .._analysis.stated import as_stated
+from .._priors import Fixed, Prior
 from .._quantities.estimand import Estimand
+from .._quantities.labels import Quantities
+from .._results.fits import as_analysis
 from .._results.sampled import SampledFit
+from .._samplers.prior import prior_draws
+from .._support import checks
+from .._support.display import percent
 from .._support.errors import ModelError
 from .draws import histogram, plotted, span
-from .style import GREY, LARGEST, log_axis, panels, plain, styles
+from .style import BLUE, GREY, LARGEST, legend, log_axis, panels, plain, styles
+
+_DRAWS, _SKEWED = 40_000, 8.0
 
 
 def plot_forest(summary: pd.DataFrame, ax: Any) -> np.ndarray:
@@ -46,16 +56,93 @@ def plot_forest(summary: pd.DataFrame, ax: Any) -> np.ndarray:
     return axes
 
 
+def _own_prior(analysis: Analysis, estimand: Estimand) -> Prior | None:
+    """The prior that is stated for it, if one is."""
+    for name, prior in analysis.priors.items():
+        if estimand.label == (prior.belief.estimand.label if isinstance(prior, OnQuantity) else name):
+            return (
+                None
+                if analysis.numeric.history and not isinstance(prior, Fixed)
+                else as_stated(name, prior)[1]
+            )
+    return None
+
+
+def _implied(analysis: Analysis, estimand: Estimand, seed: int = 0) -> np.ndarray | None:
+    """Draws from the prior; None if they would need an improper one."""
+    numeric, rng = analysis.numeric, np.random.default_rng(seed)
+    try:
+        draws = (
+            prior_draws(numeric, _DRAWS, rng, "A plot")
+            if numeric.history
+            else numeric.priors.draws(_DRAWS, rng)
+        )
+        values = estimand.value(analysis.life, draws)
+    except ModelError:
+        return None
+    return None if np.isnan(values).mean() > 0.5 else values
+
+
+def _draw_implied(panel: Any, draws: np.ndarray | None, grid: np.ndarray, log: bool, colour: str) -> None:
+    if draws is not None:
+        edges = grid[::8]
+        heights = np.histogram(draws, edges)[0] / len(draws) / np.diff(np.log(edges) if log else edges)
+        panel.plot(grid[4::8][: len(heights)], heights, color=colour, linestyle="--", linewidth=1)
+
+
+def plot_priors(
+    model: Any, quantities: Quantities = None, ax: Any = None, *, random_seed: checks.Seed = 0
+) -> Any:
+    """The prior that a `Model`'s priors imply for each parameter, or for other `quantities`. Returns the axes.
+
+    Each panel gives the median and the central 90%.
+    """
+    analysis, seed = as_analysis(model, "plot_priors"), checks.seed(random_seed)
+    estimands = analysis.estimands(quantities)
+    axes = panels(ax, 1, len(estimands), (0.6 + 3.1 * len(estimands), 3.0))[0]
+    for panel, estimand in zip(axes, estimands):
+        panel.set(xlabel=plain(estimand.label), ylabel="prior density", yticks=[])
+        if (draws := _implied(analysis, estimand, seed)) is None:
+            panel.text(0.5, 0.5, "improper", color=GREY, ha="center", transform=panel.transAxes)
+            panel.set_xticks([])
+            continue
+        low, middle, high = np.nanquantile(draws, [0.05, 0.5, 0.95], method="nearest")
+        log = bool(estimand.positive and high > _SKEWED * low)
+        ends = np.nanquantile(draws.clip(1 / LARGEST if log else -LARGEST, LARGEST), [0.01, 0.99])
+        shown = draws[(draws >= ends[0]) & (draws <= ends[1])]
+        shown = np.log(shown) if log else shown
+        heights, edges = np.histogram(shown, 40, span(shown))
+        panel.stairs(heights, np.exp(edges) if log else edges, color=BLUE, fill=True, alpha=0.6)
+        panel.set_title(f"median {middle:.3g}; 90% from {low:.3g} to {high:.3g}", fontsize="small")
+        if log:
+            log_axis(panel, "x")
+    return axes
+
+
+def plot_against_weight(
+    rows: Mapping[float, Any], estimands: list[Estimand], chosen: float, prob: float, ax: Any
+) -> np.ndarray:
+    """For each weight, each quantity's lower end, median and upper end."""
+    axes = panels(ax, 1, len(estimands), (1.6 + 3.2 * len(estimands), 3.4))[0]
+    for panel, estimand, ends in zip(axes, estimands, np.transpose(list(rows.values()), (1, 2, 0))):
+        low, middle, high = ends.clip(-LARGEST, LARGEST)
+        panel.fill_between(
+            list(rows), low, high, color=BLUE, alpha=0.18, linewidth=0, label=f"{percent(prob)} interval"
+        )
+        panel.plot(list(rows), middle, "o-", color=BLUE, markersize=3, label="median")
+        panel.axvline(chosen, color=GREY, linestyle=":", label="this model")
+        panel.set(xlabel="weight of the earlier test", ylabel=plain(estimand.label), xlim=(-0.02, 1.02))
+        if 1 / LARGEST < 30 * low.min() < high.max():
+            log_axis(panel, "y")
+    legend(axes[-1])
+    return axes
+
+
 def plot_densities(
     fits: Mapping[str, SampledFit], names: list[str], parameters: list[Estimand], ax: Any
 ) -> np.ndarray:
     """`names` includes the priors that failed, so that each keeps its colour from the forest plot."""
     colours = {name: colour for name, (colour, _) in zip(names, styles())}
-    first = next(iter(fits.values()))
-    for parameter in (each for each in parameters if each.label not in first.analysis.life.parameters):
-        raise ModelError(
-            f"{parameter.label} is not a parameter, so it has no prior to draw. Use plot_forest."
-        )
     axes = panels(ax, 1, len(parameters), (1.6 + 3 * len(parameters), 3.2))[0]
     for panel, parameter in zip(axes, parameters):
         label, each, log = plotted(parameter, list(fits.values()))
@@ -64,7 +151,7 @@ def plot_densities(
         grid = ends[0] + np.ptp(ends) * np.linspace(-0.15, 1.15, 300)
         grid = np.exp(grid) if log else grid[grid > 0] if parameter.positive and not in_logs else grid
         for name, draws in values.items():
-            prior, colour = fits[name].analysis.priors[parameter.label], colours[name]
+            prior, colour = _own_prior(fits[name].analysis, parameter), colours[name]
             if isinstance(prior, Fixed):
                 panel.axvline(prior.value, color=colour, label=plain(name))
                 continue
@@ -77,6 +164,9 @@ def plot_densities(
             )
             top = max(top, heights.max())
             if in_logs:  # the prior cannot be computed that far out
+                continue
+            if prior is None:
+                _draw_implied(panel, _implied(fits[name].analysis, parameter), grid, log, colour)
                 continue
             density = np.exp(prior.logpdf(grid)) * (grid if log else 1)
             # An improper prior has a shape but no height, so it gets a modest one.

@@ -9,6 +9,7 @@ from .._numerics import special
 from .._results.fits import as_fit
 from .._support import checks
 from .._support.display import percent
+from .._support.errors import ModelError
 from .style import BLUE, LARGEST, VERMILION, band, legend, log_axis, one_panel, plain, with_unit
 
 _TICKS = np.array(
@@ -42,6 +43,8 @@ def plot_probability(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
         records = records._replace(
             lower=at_use(records.lower), upper=at_use(records.upper), entry=at_use(records.entry)
         )
+    if not records.failed.any():
+        raise ModelError("No unit failed, so a probability plot has no points. Use plot_reliability.")
     times, survival = product_limit(records)
     inspected = (records.upper > records.lower).any()
     # Halfway up each step is the usual plotting position; at an inspection the estimate itself holds.

@@ -35,7 +35,7 @@ class PosteriorDensity:
         self.names = [name for name in numeric.free if name not in self.integrated]
         self.straighteners = straighteners(numeric, self.way, integrate) if placers is None else placers
         self.coordinates = straight_coordinates(numeric, self.way, self.names, self.straighteners)
-        priors = numeric.priors.terms(self.names)
+        priors = numeric.priors.terms(self.names, self.coordinates.beliefs)
         self.formula = LogPosterior(self.coordinates, numeric.likelihood, priors, self.conjugates)
         self.searched: Maximum | None = None
         """The ends of the searches for its mode, where an ensemble has made them already."""

@@ -41,13 +41,14 @@ def range_doubts(numeric: NumericModel, draws: Mapping[str, np.ndarray]) -> list
         f"The posterior of {', '.join(lost)} reaches beyond the range of floating point: the data say "
         "almost nothing about it, and its estimates cannot be trusted. Give a more informative prior."
     )
-    return [beyond] * bool(lost) + _threshold_doubts(numeric, draws)
+    return [beyond] * bool(lost) + _threshold_doubts(numeric, draws) + _certainty_doubts(numeric, draws)
 
 
 def _threshold_doubts(numeric: NumericModel, draws: Mapping[str, np.ndarray]) -> list[str]:
     doubts = []
     for name in (name for name in numeric.life.named(Role.THRESHOLD) if name in draws):
-        ceiling = ceiling_of(numeric, name, within_prior=True)
+        if not (ceiling := ceiling_of(numeric, name, within_prior=True)):
+            continue
         params: Params = {**numeric.fixed, **{key: values.ravel() for key, values in draws.items()}}
         if np.mean(params[name] > (1 - _AT_THE_CEILING) * ceiling.top(NUMPY, params)) > _NOTICEABLE:
             doubts.append(
@@ -55,3 +56,13 @@ def _threshold_doubts(numeric: NumericModel, draws: Mapping[str, np.ndarray]) ->
                 "tell, and may be improper. If that time is rounded or tied, give it as an interval."
             )
     return doubts
+
+
+def _certainty_doubts(numeric: NumericModel, draws: Mapping[str, np.ndarray]) -> list[str]:
+    chances = (each for each in numeric.priors.beliefs.values() if each.estimand.saturates)
+    return [
+        f"The posterior of {each.key} piles up closer to 1 than floating point can tell. Give it a prior that "
+        "is less sure of that."
+        for each in chances
+        if np.mean(each.value({**numeric.fixed, **draws}) > 1 - _AT_THE_CEILING) > _NOTICEABLE
+    ]

@@ -39,6 +39,9 @@ def _lattice(numeric: NumericModel, coordinates: Coordinates) -> tuple[list[np.n
         name: prior.quantile(0.5) + zeros[0] if prior.proper else numeric.typical[name]
         for name, prior in numeric.priors.items()
     }
+    for name, belief in numeric.priors.beliefs.items():
+        medians |= {belief.key: medians[name]} if numeric.priors[name].proper else {}
+        medians[name] = numeric.typical[name]
     axes, believed = [], coordinates.position(medians)
     for i, (name, inside) in enumerate(zip(coordinates.axes, lattice_axes(numeric, coordinates))):
         if not numeric.priors[name].proper:

@@ -6,6 +6,7 @@ from typing import NoReturn
 import numpy as np
 
 from .._analysis.numeric import NumericModel
+from .._analysis.stated import as_stated
 from .._numerics.differences import Function
 from .._numerics.newton import maximise
 from .._parameter import Role
@@ -32,6 +33,8 @@ def require_proper(density: PosteriorDensity) -> None:
             )
     if not numeric.priors.improper:
         return
+    if not numeric.likelihood.failures.any():
+        _check_survivors(numeric)
     for part in numeric.of_causes(sure=True) or [numeric]:
         own = [
             name for name in part.priors.improper if not numeric.causes or part.life.parameters[name].cause
@@ -49,9 +52,43 @@ def require_proper_model(numeric: NumericModel) -> None:
         require_proper(PosteriorDensity(part))
 
 
+def _check_survivors(numeric: NumericModel) -> None:
+    """With no failure the likelihood tends to 1 as life grows, so only the priors can end it."""
+    life, priors = numeric.life, numeric.priors
+
+    def is_endless(name: str) -> bool:
+        parameter = life.parameters[name]
+        if name in priors.beliefs:
+            return priors.densities[name].support[1] == math.inf
+        ways = [int(math.copysign(1, parameter.time_power))] if parameter.time_power else [-1, 1]
+        return all(_is_open(numeric, name, way) for way in ways)
+
+    if not (needed := list(filter(is_endless, priors.improper))):
+        return
+    scales = [name for name in needed if life.parameters[name].time_power and life.lifetime.scale == name]
+    example = (
+        '"B10": LogNormal.from_range(low, high)'
+        if scales
+        else f'"{needed[0]}": {_example(numeric, needed[0])}'
+    )
+    raise ModelError(
+        f"The posterior is improper with {', '.join(map(priors.text, needed))}: the data hold no failures, so "
+        f"nothing keeps life from being endless. Give a proper prior for {' and '.join(needed)}"
+        f"{', or for a B-life or reliability in place of ' + scales[0] if scales else ''}, such as "
+        f"priors={{{example}}}. If units did fail, check that `status` is 1 for a failure."
+    )
+
+
+def _example(numeric: NumericModel, name: str) -> str:
+    if name in numeric.life.free_factors and numeric.life.parameters[name].column is None:
+        return "Gamma(2, 0.5, lower=1)"
+    positive = numeric.life.is_positive(name) or name in numeric.priors.beliefs
+    return "LogNormal.from_range(low, high)" if positive else "Normal(mean, sd)"
+
+
 def _check_failures(numeric: NumericModel, improper: list[str]) -> None:
     parameters = [numeric.life.parameters[name] for name in improper]
-    if parameters and parameters[0].cause is not None and not numeric.records.failed.any():
+    if parameters and parameters[0].cause is not None and not numeric.likelihood.failures.any():
         cause = parameters[0].cause
         reason = f"no failure is known to be from the cause {cause}, so its life may be endless"
         _refuse(numeric, improper[::-1], reason)
@@ -65,19 +102,15 @@ def _check_edges(numeric: NumericModel) -> None:
 
 
 def _refuse(numeric: NumericModel, names: list[str], reason: str) -> NoReturn:
-    priors = ", ".join(f"{name} ~ {numeric.priors[name]!r}" for name in names)
+    priors = ", ".join(map(numeric.priors.text, names))
     for name in set(names) & set(numeric.life.named(Role.THRESHOLD)):
         raise ModelError(
             f"The posterior is improper: it rises without limit as `{name}` nears the first failures, as "
             "it can when they are tied. Give their times as intervals, with `lower` and `upper`."
         )
-    name = names[-1]
-    example = "LogNormal.from_range(low, high)" if numeric.life.is_positive(name) else "Normal(mean, sd)"
-    is_rise = name in numeric.life.free_factors and numeric.life.parameters[name].column is None
-    example = "Gamma(2, 0.5, lower=1)" if is_rise else example
+    key, example = as_stated(names[-1], numeric.priors[names[-1]])[0], _example(numeric, names[-1])
     raise ModelError(
-        f"The posterior is improper with {priors}: {reason}. Give a proper prior, such as "
-        f'priors={{"{name}": {example}}}.'
+        f'The posterior is improper with {priors}: {reason}. Give a proper prior, such as priors={{"{key}": {example}}}.'
     )
 
 
@@ -92,7 +125,11 @@ def _check_stress_levels(numeric: NumericModel, improper: list[str]) -> None:
     doubtful = [
         name for name in life.free_factors if name in improper and not numeric.likelihood.events(name)
     ]
-    if not doubtful:
+    if (
+        not doubtful
+        or numeric.history
+        or any(x.reads & set(doubtful) for x in numeric.priors.beliefs.values())
+    ):
         return
     window = life.window(0.0, records.upper, records.covariates)
     for name in doubtful:
@@ -104,14 +141,14 @@ def _check_stress_levels(numeric: NumericModel, improper: list[str]) -> None:
 
 
 def _check_family(numeric: NumericModel, improper: list[str]) -> None:
-    lifetime, records = numeric.life.lifetime, numeric.records
+    lifetime = numeric.life.lifetime
     for limit, directions in lifetime.limits.items():
         if all(name in improper and _is_open(numeric, name, way) for name, way in directions.items()):
             _refuse(
                 numeric, list(directions)[::-1], f"the likelihood stays level as the family tends to {limit}"
             )
     shapes = [n for n in improper if n in numeric.life.shapes and n != lifetime.multiplier_name]
-    located = records.failed[records.lower > records.entry].sum()
+    located = sum(x.failed[x.lower > x.entry].sum() / weight for _, x, weight in numeric.sources)
     if shapes and located < len(improper):
         names = [name for name in improper if name not in shapes] + shapes
         _refuse(numeric, names, f"{located:.0f} located failure(s) cannot settle {len(improper)} parameters")

@@ -12,7 +12,8 @@ def unsettled(numeric: NumericModel) -> list[str]:
     entered late pins nothing: its likelihood can stay level as the scale falls to 0.
     """
     improper = numeric.priors.improper
-    if improper == [numeric.multiplier]:  # nearly always integrated out, which leaves no tail to follow
+    # A lone multiplier is nearly always integrated out, which leaves no tail to follow.
+    if improper == [numeric.multiplier] or numeric.priors.beliefs:
         return improper
     return improper if not all(map(_is_pinned, numeric.of_causes(sure=True) or [numeric])) else []
 

@@ -8,10 +8,11 @@ from .density import PriorDensity
 from .foreign import ForeignPrior, from_foreign
 from .improper import BeforeFirstFailure, Flat, Reciprocal
 from .prior import Prior
-from .proper import Fixed, Gamma, InverseGamma, LogNormal, Normal, Uniform
+from .proper import Beta, Fixed, Gamma, InverseGamma, LogNormal, Normal, Uniform
 
 __all__ = [
     "BeforeFirstFailure",
+    "Beta",
     "Fixed",
     "Flat",
     "ForeignPrior",

@@ -3,7 +3,7 @@
 import abc
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,9 @@ from .._support.stack import pymc
 class PriorDensity(abc.ABC):
     """A standard distribution, cut to the `support`. Subclasses give it as it is before the cut."""
 
-    floor = 0.0
-    """Where the standard distribution begins."""
+    floor, ceiling = 0.0, math.inf
+    """Where the standard distribution begins and ends."""
+    hyperpriors: Mapping[str, "PriorDensity"] = {}
     proper = True
     computable = True
     """False for a prior of which a saved fit kept only the description."""
@@ -25,13 +26,18 @@ class PriorDensity(abc.ABC):
 
     def __init__(self, lower: float | None, upper: float | None) -> None:
         low = self.floor if lower is None else max(lower, self.floor)
-        self.support = low, math.inf if upper is None else upper
-        self.bounded = self.support != (self.floor, math.inf)
+        self.support = low, self.ceiling if upper is None else min(upper, self.ceiling)
+        self.bounded = self.support != (self.floor, self.ceiling)
 
     @property
     def constants(self) -> tuple[float, ...]:
         """The numbers in `log_density`. NUTS takes them as data, so that new ones need no compiling."""
         return (-self.log_mass,)
+
+    @property
+    def structure(self) -> object:
+        """Equal for densities that differ only in their constants."""
+        return type(self)
 
     @abc.abstractmethod
     def log_density(self, xp: Namespace, x: Array, constants: Sequence[Array]) -> Array:

@@ -8,13 +8,16 @@ import numpy as np
 
 from .._support import checks
 from .._support.errors import ModelError
-from .._support.faces import Face
+from .._support.faces import Face, inner
 from .._support.values import Value, Wording
+from .averaged import Averaged
 from .density import PriorDensity
 
 
 class Prior(Value, Face[PriorDensity], abstract=True):
     """Base of the priors. A prior prints as the code that makes it, and `Prior.parse` reads that back.
+
+    A constant may itself be a prior, a hyperprior, as in ``Gamma(2, Uniform(0, 10))``.
 
     Examples
     --------
@@ -26,12 +29,16 @@ class Prior(Value, Face[PriorDensity], abstract=True):
     lower: float | None = None
     upper: float | None = None
 
-    def _set_density(
-        self, kind: Callable[..., PriorDensity], *constants: float, lower: Any, upper: Any
-    ) -> None:
+    def _set_density(self, kind: Callable[..., PriorDensity], *names: str, lower: Any, upper: Any) -> None:
+        """The density's constants are the attributes with those `names`."""
         self._set(lower=None if lower in (None, -math.inf) else checks.number("lower", lower))
         self._set(upper=None if upper in (None, math.inf) else checks.number("upper", upper))
-        self._set(_inner=kind(*constants, self.lower, self.upper))
+        given = {name: getattr(self, name) for name in names}
+        if any(isinstance(x, Prior) for x in given.values()):
+            constants = {name: inner(x) if isinstance(x, Prior) else x for name, x in given.items()}
+            self._set(_inner=Averaged(kind, constants, self.lower, self.upper))
+        else:
+            self._set(_inner=kind(*given.values(), self.lower, self.upper))
         low, high = self.support
         if not low < high:
             raise ModelError(f"{self!r} allows no value: `upper` must be greater than {low:g}.")

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self, TypeAlias
 
 from .._numerics import special
 from .._support import checks
 from .._support.errors import ModelError
+from .._support.faces import inner
 from .improper import Flat
 from .prior import Prior
 from .standard import (
+    BetaDensity,
     GammaDensity,
     InverseGammaDensity,
     LogNormalDensity,
@@ -18,6 +20,8 @@ from .standard import (
     UniformDensity,
 )
 
+Constant: TypeAlias = float | Prior
+
 
 def _checked_range(low: float, high: float, prob: float, check: Callable) -> tuple[float, float, float]:
     """The ends of a range, and the probability beyond each."""
@@ -25,6 +29,23 @@ def _checked_range(low: float, high: float, prob: float, check: Callable) -> tup
     if not low < high:
         raise ModelError(f"A range runs from low to high, but {low:g} is not less than {high:g}.")
     return low, high, (1 - checks.probability("prob", prob)) / 2
+
+
+def _constant(name: str, value: Any, check: Callable = checks.positive) -> Any:
+    """A number, or a hyperprior."""
+    if not isinstance(value, Prior) or isinstance(value, Fixed):
+        return check(name, value.value if isinstance(value, Fixed) else value)
+    density = inner(value)
+    if not value.proper or density.needs_pymc or density.hyperpriors:
+        raise ModelError(
+            f"The prior of the constant `{name}` must be a proper one of bayesalt's own, with numbers for its "
+            f"constants, not {value!r}."
+        )
+    if check is checks.positive and value.support[0] < 0:
+        raise ModelError(
+            f"`{name}` is positive, but its prior {value!r} allows values that are not. Bound it at 0."
+        )
+    return value
 
 
 class Gamma(Prior):
@@ -36,14 +57,14 @@ class Gamma(Prior):
     array([2., 6.])
     """
 
-    shape: float
-    rate: float
+    shape: Constant
+    rate: Constant
 
     def __init__(
-        self, shape: float, rate: float, lower: float | None = None, upper: float | None = None
+        self, shape: Constant, rate: Constant, lower: float | None = None, upper: float | None = None
     ) -> None:
-        self._set(shape=checks.positive("shape", shape), rate=checks.positive("rate", rate))
-        self._set_density(GammaDensity, self.shape, self.rate, lower=lower, upper=upper)
+        self._set(shape=_constant("shape", shape), rate=_constant("rate", rate))
+        self._set_density(GammaDensity, "shape", "rate", lower=lower, upper=upper)
 
     @classmethod
     def from_range(cls, low: float, high: float, prob: float = 0.9) -> Self:
@@ -63,14 +84,14 @@ class Gamma(Prior):
 class InverseGamma(Prior):
     """The prior under which 1 / x is Gamma(shape, rate=scale). `lower` and `upper` truncate it."""
 
-    shape: float
-    scale: float
+    shape: Constant
+    scale: Constant
 
     def __init__(
-        self, shape: float, scale: float, lower: float | None = None, upper: float | None = None
+        self, shape: Constant, scale: Constant, lower: float | None = None, upper: float | None = None
     ) -> None:
-        self._set(shape=checks.positive("shape", shape), scale=checks.positive("scale", scale))
-        self._set_density(InverseGammaDensity, self.shape, self.scale, lower=lower, upper=upper)
+        self._set(shape=_constant("shape", shape), scale=_constant("scale", scale))
+        self._set_density(InverseGammaDensity, "shape", "scale", lower=lower, upper=upper)
 
     @classmethod
     def from_range(cls, low: float, high: float, prob: float = 0.9) -> Self:
@@ -84,14 +105,14 @@ class Normal(Prior):
     """The normal prior. On a positive parameter it is truncated at 0; `lower` and `upper` truncate it."""
 
     _density: ClassVar[type[NormalDensity]] = NormalDensity
-    mu: float
-    sigma: float
+    mu: Constant
+    sigma: Constant
 
     def __init__(
-        self, mu: float, sigma: float, lower: float | None = None, upper: float | None = None
+        self, mu: Constant, sigma: Constant, lower: float | None = None, upper: float | None = None
     ) -> None:
-        self._set(mu=checks.number("mu", mu), sigma=checks.positive("sigma", sigma))
-        self._set_density(self._density, self.mu, self.sigma, lower=lower, upper=upper)
+        self._set(mu=_constant("mu", mu, checks.number), sigma=_constant("sigma", sigma))
+        self._set_density(self._density, "mu", "sigma", lower=lower, upper=upper)
 
     @classmethod
     def from_range(cls, low: float, high: float, prob: float = 0.9) -> Self:
@@ -110,6 +131,51 @@ class LogNormal(Normal):
         """The lognormal prior that is `prob` sure of the range, with equal tails beyond it."""
         low, high, _ = _checked_range(low, high, prob, checks.positive)
         return super().from_range(math.log(low), math.log(high), prob)
+
+
+class Beta(Prior):
+    """The beta prior, with mean a / (a + b), for a reliability or a fraction. `lower` and `upper` truncate it.
+
+    With a `scale` it runs from 0 to that, so ``Beta(2, 1, scale=s)`` is the rising triangle on (0, s).
+
+    Examples
+    --------
+    >>> Beta.from_range(0.85, 0.99).quantile([0.05, 0.95]).round(6)
+    array([0.85, 0.99])
+    """
+
+    a: Constant
+    b: Constant
+    scale: float
+
+    def __init__(
+        self,
+        a: Constant,
+        b: Constant,
+        lower: float | None = None,
+        upper: float | None = None,
+        scale: float = 1,
+    ) -> None:
+        self._set(a=_constant("a", a), b=_constant("b", b), scale=checks.positive("scale", scale))
+        self._set_density(BetaDensity, "a", "b", "scale", lower=lower, upper=upper)
+
+    @classmethod
+    def from_range(cls, low: float, high: float, prob: float = 0.9) -> Self:
+        """The beta prior that is `prob` sure of the range, with equal tails beyond it."""
+        from scipy.optimize import brentq
+
+        low, high, tail = _checked_range(low, high, prob, checks.probability)
+
+        def b_for(a: float) -> float:
+            return math.exp(
+                brentq(lambda x: special.betainc(a, math.exp(x), low) - tail, -60, 700, xtol=1e-14)
+            )
+
+        def excess(log_a: float) -> float:
+            return special.betainc(b_for(math.exp(log_a)), math.exp(log_a), 1 - high) - tail
+
+        a = math.exp(brentq(excess, math.log(tail / 1000), 35, xtol=1e-14))
+        return cls(a, b_for(a))
 
 
 class Uniform(Flat):

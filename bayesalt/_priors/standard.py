@@ -63,6 +63,38 @@ class InverseGammaDensity(GammaDensity):
         return "InverseGamma", super().in_pymc()[1]
 
 
+class BetaDensity(PriorDensity):
+    def __init__(self, a: float, b: float, scale: float, lower: float | None, upper: float | None) -> None:
+        self.a, self.b, self.ceiling = a, b, scale
+        super().__init__(lower, upper)
+
+    @property
+    def constants(self) -> tuple[float, ...]:
+        log_area = float(special.betaln(self.a, self.b)) + self.a * math.log(self.ceiling)
+        return self.a, self.b, self.ceiling, -log_area - self.log_mass
+
+    def log_density(self, xp: Namespace, x: Array, constants: Sequence[Array]) -> Array:
+        a, b, scale, log_height = constants
+        return (a - 1) * xp.log(x) + (b - 1) * xp.log1p(-xp.minimum(x / scale, 1 - 1e-16)) + log_height
+
+    def tail(self, x: Array, upper: bool) -> Array:
+        share = x / self.ceiling
+        return special.betainc(self.b, self.a, 1 - share) if upper else special.betainc(self.a, self.b, share)
+
+    def tail_inverse(self, p: Array, upper: bool) -> Array:
+        share = 1 - special.betaincinv(self.b, self.a, p) if upper else special.betaincinv(self.a, self.b, p)
+        return self.ceiling * share
+
+    def in_pymc(self) -> tuple[str, dict[str, float]]:
+        return "Beta", {"alpha": self.a, "beta": self.b}
+
+    def pymc_variable(self, name: str, start: float) -> Any:
+        if (scale := self.ceiling) == 1:
+            return super().pymc_variable(name, start)
+        share = BetaDensity(self.a, self.b, 1.0, *(end / scale for end in self.support))
+        return pymc().Deterministic(name, scale * share.pymc_variable(f"share_of_{name}", start / scale))
+
+
 class NormalDensity(PriorDensity):
     floor = -math.inf
 

@@ -1,17 +1,19 @@
 """`LogPosterior` as a PyTensor graph whose every number is an input, so that a refit compiles nothing."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias, cast
 
 import numpy as np
 
+from .._analysis.numeric import NumericModel
 from .._coordinates.axis import Axis
 from .._coordinates.choice import Straightening, pivot_of
 from .._coordinates.coordinates import Coordinates
 from .._coordinates.pivot import Pivot
 from .._likelihood.causes import blocks_of
 from .._likelihood.sums import Likelihood, Summable
+from .._likelihood.terms import Block
 from .._numerics.arrays import Array, Tree, map_arrays, pytensor_namespace
 from .._posterior.density import PosteriorDensity
 from .._posterior.formula import LogPosterior
@@ -29,21 +31,27 @@ def _listed(prefix: str, inputs: Inputs) -> list[Any]:
     return [tree for name, tree in inputs.items() if name.startswith(f"{prefix}_")]
 
 
+def _blocks(numeric: NumericModel) -> Iterator[tuple[Block, np.ndarray | None]]:
+    """Each with its rows' batches."""
+    for life, records, _ in numeric.sources:
+        yield from ((block, records.rows(rows).batch) for rows, block in blocks_of(life, records))
+
+
 def inputs_of(density: PosteriorDensity, centre: np.ndarray, root: np.ndarray) -> Inputs:
     """The graph's own coordinates are standardised: the density's are `centre` plus `root` times them."""
     numeric, (axes, fixed, placers, pivot) = density.numeric, density.coordinates
-    pivot, records = pivot or _idle_pivot(density), numeric.records
+    pivot = pivot or _idle_pivot(density)
     plain_axes = {name: cast(Axis, axis)._replace(wide=False) for name, axis in axes.items()}
     constants: dict[str, Any] = {"centre": centre, "root": root, "axes": plain_axes, "fixed": dict(fixed)}
     constants["priors"] = [term.constants for term in density.formula.priors]
     constants["placers"] = [placer.inputs()[1] for placer in placers]
-    blocks = [(block, records.rows(rows).batch) for rows, block in blocks_of(numeric.life, records)]
+    blocks = list(_blocks(numeric))
     rows = _numbered("block", blocks) | _numbered("placer", (placer.inputs()[0] for placer in placers))
     if pivot:
         reference = np.squeeze(numeric.likelihood.reference(density.evaluate(centre[:, None])[1].params))
         constants["pivot"] = (reference, pivot.line, pivot.failures, pivot.active)
         if numeric.likelihood.has_intervals:
-            rows |= _numbered("probe", (block for _, block in blocks_of(numeric.life, records.as_points())))
+            rows |= _numbered("probe", (block for block, _ in _blocks(numeric.as_points)))
     if numeric.life.batches:
         constants["effects"] = EffectScores.near(density, centre, root)
     as_arrays = map_arrays(lambda x: np.array(x, dtype=float), constants, (np.ndarray, float, np.integer))

@@ -1,12 +1,13 @@
 """An analysis as a PyMC model, with a named variable for each parameter."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from .._analysis.analysis import Analysis
 from .._analysis.numeric import NumericModel
-from .._coordinates.ceiling import ceiling_of
+from .._coordinates.ceiling import Ceiling, ceiling_of
+from .._likelihood.sums import by_row
 from .._numerics.arrays import Array, Params, pytensor_namespace
 from .._parameter import Role
 from .._posterior.density import PosteriorDensity
@@ -24,26 +25,39 @@ def build_pymc_model(analysis: Analysis) -> Any:
     for part in numeric.independent:
         density = PosteriorDensity(part, integrate=False).unbent
         modes |= density.evaluate(density.peaks.position[:, :1])[1].params
+    priors = analysis.priors
     thresholds = [name for name in analysis.life.named(Role.THRESHOLD) if name in numeric.free]
+    last = [*priors.beliefs, *thresholds]
     with pymc().Model(model=None) as built:
         variables: dict[str, Any] = {}
-        for name in sorted(analysis.priors, key=thresholds.__contains__):
-            start = float(np.ravel(modes[name])[0])
-            if isinstance(analysis.priors[name], BeforeFirstFailure):
-                variables[name] = _below_first_failure(numeric, name, variables)
-                continue
-            variables[name] = analysis.priors.densities[name].pymc_variable(storable(name), start)
+        for name in [*(name for name in priors if name not in last), *last]:
+            variables[name] = _variable(numeric, name, modes, variables)
         # PyMC's own start may put a failure before the threshold, where the density is nil.
         if not all(isinstance(analysis.priors[name], BeforeFirstFailure) for name in thresholds):
             for name in (name for name in numeric.free if variables[name] in built.free_RVs):
                 built.set_initval(variables[name], float(np.ravel(modes[name])[0]))
         likelihood("life", analysis.data, analysis.family, variables, analysis.life.given_stress, dims="unit")
+        if numeric.history:
+            xp = pytensor_namespace()
+            pymc().Potential(
+                "history", sum(xp.sum_rows(by_row(xp, *each[:2], variables)) for each in numeric.history)
+            )
     return built
+
+
+def _variable(numeric: NumericModel, name: str, modes: Params, others: Params) -> Any:
+    if isinstance(numeric.priors[name], BeforeFirstFailure):
+        return _below_first_failure(numeric, name, others)
+    density, belief = numeric.priors.densities[name], numeric.priors.beliefs.get(name)
+    if belief is None:
+        return density.pymc_variable(storable(name), float(np.ravel(modes[name])[0]))
+    value = density.pymc_variable(storable(belief.estimand.label), float(np.ravel(modes[belief.key])[0]))
+    return pymc().Deterministic(storable(name), belief.solver.solved(pytensor_namespace(), value, others))
 
 
 def _below_first_failure(numeric: NumericModel, name: str, others: Params) -> Any:
     pm, xp = pymc(), pytensor_namespace()
-    first = xp.of_data(ceiling_of(numeric, name, within_prior=True).first)
+    ceiling = xp.of_data(cast(Ceiling, ceiling_of(numeric, name, within_prior=True)))
     return pm.Deterministic(
-        storable(name), pm.Uniform(storable(f"share_of_{name}")) * first.least_age(xp, others)
+        storable(name), pm.Uniform(storable(f"share_of_{name}")) * ceiling.top(xp, others)
     )

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._analysis.stated import stated_form
 from .._numerics.arrays import map_arrays
 from .._posterior.density import PosteriorDensity
 from .._priors import ForeignPrior, Prior
@@ -15,6 +16,15 @@ from .._support.errors import EstimationError
 from .._support.progress import Progress
 from .._support.stack import double_precision, nutpie, pymc, quiet
 from .graph import Inputs, log_density, pack, size_of_graph, unpack
+
+_STATISTICS = {
+    **{name: name for name in ("diverging", "energy", "energy_error", "n_steps", "step_size")},
+    "lp": "logp",
+    "tree_depth": "depth",
+    "acceptance_rate": "mean_tree_accept",
+    "reached_max_treedepth": "maxdepth_reached",
+}
+"""PyMC's names, and nutpie's."""
 
 
 class NutsOptions(NamedTuple):
@@ -49,9 +59,9 @@ class _Structure:
 
     @classmethod
     def of(cls, density: PosteriorDensity, inputs: Inputs) -> "_Structure":
-        priors = [density.numeric.priors[name] for name in density.names]
+        priors = stated_form({name: density.numeric.priors[name] for name in density.names}).values()
         shapes = map_arrays(_leading, inputs) | {"constants": map_arrays(np.shape, inputs["constants"])}
-        signature = repr([shapes, list(map(type, priors))])
+        signature = repr([shapes, [term.density.structure for term in density.formula.priors]])
         foreign = tuple(prior for prior in priors if isinstance(prior, ForeignPrior))
         return cls(density.numeric.life.lifetime.key, signature, foreign, density, inputs)
 
@@ -129,8 +139,10 @@ def _run_pymc(compiled: Any, data: dict[str, np.ndarray], job: NutsJob) -> Any:
         )
 
 
-def run_nuts(density: PosteriorDensity, inputs: Inputs, job: NutsJob) -> tuple[np.ndarray, np.ndarray]:
-    """The standardised draws as (chains, draws, coordinates), and which of them diverged."""
+def run_nuts(
+    density: PosteriorDensity, inputs: Inputs, job: NutsJob
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The standardised draws as (chains, draws, coordinates), and the sampler's statistics."""
     options = job.options
     for_pymc = (options.target_accept, options.most_depth) if options.sampler == "pymc" else None
     with quiet(), double_precision():
@@ -139,4 +151,6 @@ def run_nuts(density: PosteriorDensity, inputs: Inputs, job: NutsJob) -> tuple[n
             trace = (_run_pymc if for_pymc else _run_nutpie)(compiled, pack(inputs), job)
         except RuntimeError as error:
             raise EstimationError(f'NUTS failed: {str(error).splitlines()[0]} Try method="gibbs".') from error
-    return trace["posterior"]["white"].values, trace["sample_stats"]["diverging"].values.astype(bool)
+    stats = trace["sample_stats"]
+    named = ((name, own) for name, other in _STATISTICS.items() for own in (other, name) if own in stats)
+    return trace["posterior"]["white"].values, {name: stats[own].values for name, own in named}

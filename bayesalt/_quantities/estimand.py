@@ -42,6 +42,7 @@ class Kind(enum.Enum):
 
     PARAMETER = enum.auto()
     RELIABILITY = enum.auto()
+    UNRELIABILITY = enum.auto()
     HAZARD = enum.auto()
     QUANTILE = enum.auto()
     MEAN = enum.auto()

@@ -9,17 +9,29 @@ from .._parameter import Parameter, names_among
 from .._support import checks
 from .._support.errors import ModelError, unknown
 from .._support.faces import inner
-from .estimand import Estimand
-from .quantity import Hazard, MeanLife, Quantile, Quantity, Reliability
+from .estimand import Estimand, Kind
+from .quantity import Hazard, MeanLife, Quantile, Quantity, Reliability, Unreliability, members
 
 Quantities: TypeAlias = Quantity | str | Iterable[Quantity | str] | None
-_NUMBER = r"\s*(\d*\.?\d+(?:[eE][-+]?\d+)?)\s*"
+_NUMBER = r"\s*(?:\d+|\d*\.\d+)(?:[eE][-+]?\d+)?\s*"
+_NUMBERS = rf"((?:{_NUMBER},)*{_NUMBER})"
 _LABELS: dict[str, Callable[..., Quantity]] = {
-    rf"R\({_NUMBER}\)": Reliability,
-    rf"h\({_NUMBER}\)": Hazard,
-    rf"B{_NUMBER}": lambda percent: Quantile(percent / 100),
+    rf"R\({_NUMBERS}\)": Reliability,
+    rf"F\({_NUMBERS}\)": Unreliability,
+    rf"h\({_NUMBERS}\)": Hazard,
+    rf"B({_NUMBER})": lambda percents: Quantile(percents[0] / 100),
     "mean_life": MeanLife,
 }
+
+
+def as_quantity(given: Any) -> Quantity | None:
+    """The quantity that an object, a label or a printed form stands for, if any."""
+    if not isinstance(given, str):
+        return given if isinstance(given, Quantity) else None
+    for pattern, make in _LABELS.items():
+        if found := re.fullmatch(pattern, given.strip()):
+            return make(*(list(map(float, numbers.split(","))) for numbers in found.groups()))
+    return Quantity.parse(given) if "(" in given else None
 
 
 def _parameters_named(name: Any, life: StressedLife) -> list[Parameter]:
@@ -35,33 +47,30 @@ def _parameters_named(name: Any, life: StressedLife) -> list[Parameter]:
     return [each for each, own in spellings.items() if name in own]
 
 
+def estimands_in(given: Quantity | str, life: StressedLife) -> list[Estimand]:
+    """Several, for a plain name or a list of times."""
+    if named := _parameters_named(given, life):
+        return list(map(Estimand.of, named))
+    if (quantity := as_quantity(given)) is None:
+        labels = [*life.parameters, "R(t)", "F(t)", "h(t)", "B10", "mean_life"]
+        raise ModelError(unknown("quantity", given, labels))
+    return list(map(inner, members(quantity)))
+
+
 def as_estimand(quantity: Quantity | str, life: StressedLife) -> Estimand:
-    if isinstance(quantity, Quantity):
-        return inner(quantity)
-    if isinstance(quantity, str):
-        if len(named := _parameters_named(quantity, life)) == 1:
-            return Estimand.of(named[0])
-        if named:
-            raise ModelError(
-                f"`{quantity}` stands for {len(named)} parameters. Name one, such as {named[0].name}."
-            )
-        for pattern, make in _LABELS.items():
-            if found := re.fullmatch(pattern, quantity.strip()):
-                return inner(make(*map(float, found.groups())))
-        if "(" in quantity:
-            return inner(Quantity.parse(quantity))
-    raise ModelError(unknown("quantity", quantity, [*life.parameters, "R(t)", "h(t)", "B10", "mean_life"]))
+    first, *others = estimands_in(quantity, life)
+    if others:
+        what = "parameters" if first.kind is Kind.PARAMETER else "quantities"
+        raise ModelError(
+            f"`{quantity}` stands for {1 + len(others)} {what}. Name one, such as {first.label}."
+        )
+    return first
 
 
 def as_estimands(quantities: Quantities, life: StressedLife, default: Iterable[str]) -> list[Estimand]:
     """The quantities asked for, each label once; the `default` parameters if none are."""
     given = list(default) if quantities is None else quantities
-    parsed = [
-        estimand
-        for quantity in checks.listed(given)
-        for estimand in list(map(Estimand.of, _parameters_named(quantity, life)))
-        or [as_estimand(quantity, life)]
-    ]
+    parsed = [each for quantity in checks.listed(given) for each in estimands_in(quantity, life)]
     if not parsed:
         raise ModelError("`quantities` is empty. Leave it out to get the parameters.")
     return list({estimand.label: estimand for estimand in parsed}.values())

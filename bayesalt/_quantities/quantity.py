@@ -1,7 +1,7 @@
 """The public quantities: functions of the parameters that can be estimated."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -9,14 +9,17 @@ from .._life.curve import Curve
 from .._life.effects import own_factor
 from .._life.stressed import StressedLife
 from .._numerics.arrays import NUMPY, Array, Params
+from .._stress.level import Level
 from .._support import checks
 from .._support.errors import ModelError
 from .._support.faces import Face
 from .._support.labels import label_text
-from .._support.values import Value, Wording, code
+from .._support.values import Value, Wording, code, replaced
 from .estimand import Estimand, Kind, Link
 
 _AT = """
+    A list of times, or of fractions, gives a row for each.
+
     `at` is the stress: use stress if None; "accelerated" or a step's number under free factors; a level,
     or ``{column: level}``, under a life-stress law; "test" to follow the test's own profile, or
     ``{column: group}`` to follow one group's. With `Batches` it is for a unit from a new batch, unless
@@ -37,10 +40,20 @@ def _causes_label(causes: Any) -> str:
     return " and ".join(map(label_text, checks.listed(causes)))
 
 
-def _time_from_zero(time: float) -> float:
-    if checks.number("time", time) < 0:
-        raise ModelError(f"`time` cannot be negative, but it is {time:g}.")
-    return abs(float(time))
+def _from_zero(name: str, value: float) -> float:
+    if checks.number(name, value) < 0:
+        raise ModelError(f"`{name}` cannot be negative, but it is {value:g}.")
+    return abs(float(value))
+
+
+def _one_or_more(name: str, given: Any, check: Callable[[str, Any], float]) -> float | tuple[float, ...]:
+    if not (values := tuple(check(name, value) for value in checks.listed(given))):
+        raise ModelError(f"`{name}` is an empty list.")
+    return values if len(values) > 1 else values[0]
+
+
+def _numbers(values: Any) -> str:
+    return ", ".join(f"{value:.10g}" for value in np.ravel(values))
 
 
 class Quantity(Value, Face[Estimand], abstract=True):
@@ -76,29 +89,49 @@ class Quantity(Value, Face[Estimand], abstract=True):
         return self._inner.label
 
 
-class Reliability(Quantity):
+def members(quantity: Quantity) -> list[Quantity]:
+    """One for each time, or each fraction, if it was given a list of them."""
+    name = "p" if isinstance(quantity, Quantile) else "time"
+    if not isinstance(values := getattr(quantity, name, None), tuple):
+        return [quantity]
+    return [replaced(quantity, **{name: value}) for value in values]
+
+
+class _AtTimes(Quantity, abstract=True):
+    _form: ClassVar[tuple[str, Kind, Link]]
+    time: Any
+
+    def __init__(
+        self, time: float | Iterable[float], at: Any = None, *, cause: Any = None, without: Any = None
+    ) -> None:
+        letter, kind, link = self._form
+        self._set(time=_one_or_more("time", time, checks.positive if kind is Kind.HAZARD else _from_zero))
+        scope = self._set_scope(at, cause, without)
+        self._set_estimand(f"{letter}({_numbers(self.time)}){scope}", kind, link, in_logs=True)
+
+
+class Reliability(_AtTimes):
     """R(t): the chance that a unit outlives `time`."""
 
-    time: float
-
-    def __init__(self, time: float, at: Any = None, *, cause: Any = None, without: Any = None) -> None:
-        self._set(time=_time_from_zero(time))
-        scope = self._set_scope(at, cause, without)
-        self._set_estimand(f"R({self.time:.10g}){scope}", Kind.RELIABILITY, Link.LOGIT, in_logs=True)
+    _form = "R", Kind.RELIABILITY, Link.LOGIT
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
         return -self._curve(life).cumulative_hazard(self.time, params)
 
 
-class Hazard(Quantity):
+class Unreliability(_AtTimes):
+    """F(t): the chance that a unit has failed by `time`."""
+
+    _form = "F", Kind.UNRELIABILITY, Link.LOGIT
+
+    def _formula(self, life: StressedLife, params: Params) -> Array:
+        return NUMPY.log1mexp(-self._curve(life).cumulative_hazard(self.time, params))
+
+
+class Hazard(_AtTimes):
     """h(t): the failure rate at `time` of the units that have survived until then."""
 
-    time: float
-
-    def __init__(self, time: float, at: Any = None, *, cause: Any = None, without: Any = None) -> None:
-        self._set(time=checks.positive("time", time))
-        scope = self._set_scope(at, cause, without)
-        self._set_estimand(f"h({self.time:.10g}){scope}", Kind.HAZARD, Link.LOG, in_logs=True)
+    _form = "h", Kind.HAZARD, Link.LOG
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
         return self._curve(life).hazards(self.time, params)[0]
@@ -107,12 +140,14 @@ class Hazard(Quantity):
 class Quantile(Quantity):
     """The B-life: the time by which the fraction `p` has failed. ``Quantile(0.1)`` is B10."""
 
-    p: float
+    p: Any
 
-    def __init__(self, p: float, at: Any = None, *, cause: Any = None, without: Any = None) -> None:
-        self._set(p=checks.probability("p", p))
+    def __init__(
+        self, p: float | Iterable[float], at: Any = None, *, cause: Any = None, without: Any = None
+    ) -> None:
+        self._set(p=_one_or_more("p", p, checks.probability))
         scope = self._set_scope(at, cause, without)
-        self._set_estimand(f"B{100 * self.p:.10g}{scope}", Kind.QUANTILE, Link.LOG)
+        self._set_estimand(f"B{_numbers(100 * np.array(self.p))}{scope}", Kind.QUANTILE, Link.LOG)
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
         return self._curve(life).time_at(-np.log1p(-self.p), params)
@@ -132,16 +167,18 @@ class MeanLife(Quantity):
 class Incidence(Quantity):
     """The chance that a unit has failed from the `cause` by `time`, with the other causes at work too."""
 
-    time: float
+    time: Any
 
-    def __init__(self, time: float, at: Any = None, *, cause: Any, without: Any = None) -> None:
+    def __init__(
+        self, time: float | Iterable[float], at: Any = None, *, cause: Any, without: Any = None
+    ) -> None:
         if cause is None:
             raise ModelError('Incidence needs a cause, as in Incidence(5, cause="seal").')
-        self._set(time=_time_from_zero(time))
+        self._set(time=_one_or_more("time", time, _from_zero))
         scope = self._set_scope(at, None, without)
         self._set(cause=cause)
         self._set_estimand(
-            f"Incidence({self.time:.10g}, cause={_causes_label(cause)}){scope}", Kind.OTHER, Link.LOGIT
+            f"Incidence({_numbers(self.time)}, cause={_causes_label(cause)}){scope}", Kind.OTHER, Link.LOGIT
         )
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
@@ -170,38 +207,47 @@ class AccelerationFactor(Quantity):
         self._set(relative_to=relative_to, _inner=Estimand(label, Kind.OTHER, Link.LOG, self._formula))
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
-        first, *others = life.only(self.cause, self.without).parts
-        if any(other.acceleration.parameters != first.acceleration.parameters for other in others):
-            raise ModelError(
-                f"Each cause has its own acceleration. Name one with `cause`: {', '.join(life.causes)}."
-            )
-        high, low = (_log_acceleration(first, at, params) for at in (self.at, self.relative_to))
+        part = accelerated_part(self, life)
+        high, low = (_log_acceleration(part, at, params) for at in (self.at, self.relative_to))
         return np.exp(high - low)
 
 
-def _log_acceleration(life: StressedLife, at: Any, params: Params) -> Array:
-    """Relative to use stress, in the median batch."""
-    targets = {each.acts_on for each in life.acceleration.parameters}
-    target = (
-        "time"
-        if "time" in targets
-        else "hazard"
-        if "hazard" in targets
-        else life.batches and life.batches.acts_on
-    )
-    if targets and not target:
+def accelerated_part(factor: AccelerationFactor, life: StressedLife) -> StressedLife:
+    first, *others = life.only(factor.cause, factor.without).parts
+    if any(other.acceleration.parameters != first.acceleration.parameters for other in others):
+        raise ModelError(
+            f"Each cause has its own acceleration. Name one with `cause`: {', '.join(life.causes)}."
+        )
+    return first
+
+
+def _accelerated(life: StressedLife) -> str:
+    """What an acceleration factor is a factor of."""
+    targets = [each.acts_on for each in life.acceleration.parameters]
+    for target in ("time", "hazard"):
+        if target in targets:
+            return target
+    if targets and not life.batches:
         raise ModelError(
             "The stress acts on a parameter alone, so there is no one acceleration factor. Compare B-lives."
         )
-    at, batch = life.split_batch(at)
-    own: Array = 0.0
-    if life.batches and batch is not None:
-        if life.batches.acts_on != target:
-            raise ModelError(
-                f"The batches act on the {life.batches.acts_on} and the stress does not. Ask for each apart."
-            )
-        own = np.log(own_factor(params, life.batches.factor_of(batch)))
-    return own + life.held(at).on(str(target)).log_factor(NUMPY, params)
+    return life.batches.acts_on if life.batches else "time"
+
+
+def acceleration_level(life: StressedLife, at: Any) -> Level:
+    """Relative to use stress, in the median batch."""
+    return life.held(life.split_batch(at)[0]).on(_accelerated(life))
+
+
+def _log_acceleration(life: StressedLife, at: Any, params: Params) -> Array:
+    batch, log_factor = life.split_batch(at)[1], acceleration_level(life, at).log_factor(NUMPY, params)
+    if not life.batches or batch is None:
+        return log_factor
+    if life.batches.acts_on != _accelerated(life):
+        raise ModelError(
+            f"The batches act on the {life.batches.acts_on} and the stress does not. Ask for each apart."
+        )
+    return log_factor + np.log(own_factor(params, life.batches.factor_of(batch)))
 
 
 class Derived(Quantity, abstract=True):
@@ -228,5 +274,5 @@ class Derived(Quantity, abstract=True):
         return self.function(life.at_use(params))
 
 
-for _quantity in (Reliability, Hazard, Quantile, MeanLife, Incidence):
+for _quantity in (Reliability, Unreliability, Hazard, Quantile, MeanLife, Incidence):
     _quantity.__doc__ = f"{_quantity.__doc__}\n{_AT}"

@@ -50,6 +50,8 @@ def result_figures(fit: Any, prob: float) -> Iterator[str]:
         "Hazard: the failure rate of the units still alive.": plot_hazard,
         "Probability plot: the points should follow the line.": plot_probability,
     }
+    if not inner(fit).analysis.data.m:
+        plots.popitem()
     for column in dict.fromkeys(law.column for law in inner(fit).analysis.life.acceleration.laws):
         plots[f"Life against {column}."] = functools.partial(plot_life_stress, column=column)
     yield figure_html(

@@ -66,8 +66,8 @@ def _figures(figures: Iterable[str]) -> str:
 
 
 def _sampler_words(posterior: Posterior) -> str:
-    if posterior.warnings:
-        return "".join(_paragraph(doubt, "warning") for doubt in posterior.warnings)
+    if doubts := inner(posterior).sampling_doubts:
+        return "".join(_paragraph(doubt, "warning") for doubt in doubts)
     if posterior.method == "exact":
         return _paragraph("The posterior is known in closed form, so there are no chains to converge.")
     run, worst = inner(posterior).run, posterior.diagnostics()["r_hat"].max()
@@ -80,6 +80,8 @@ def _sampler_words(posterior: Posterior) -> str:
 
 def _model_check(fit: Any) -> tuple[str, list[str]]:
     """The section, and any warnings for the top of the page."""
+    if not fit.model.data.m:
+        return _paragraph("No unit failed, so the data cannot show whether the family fits."), []
     try:
         check = check_fit(fit, random_seed=getattr(fit, "random_seed", 0))
     except BayesaltError as error:
@@ -149,7 +151,10 @@ def report(
     if isinstance(fit, MLEFit):
         doubts = inner(fit).doubts + doubts
     if isinstance(fit, Posterior):
-        doubts, made_with = fit.warnings + doubts, inner(fit).versions
+        rests = [
+            "No unit failed. The test bounds life from below; how far above that it lies is the prior's."
+        ]
+        doubts, made_with = fit.warnings + rests * (not data.m) + doubts, inner(fit).versions
         try:
             sections["Does the prior drive the result?"] = _table(prior_sensitivity(fit))
         except BayesaltError as error:

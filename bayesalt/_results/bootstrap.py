@@ -10,8 +10,8 @@ from .._classical.intervals import range_note
 from .._classical.replicates import KINDS
 from .._quantities.labels import Quantities, as_estimand
 from .._quantities.quantity import Quantity
-from .._support import checks
-from .._support.display import Shown, from_rows, in_unit, join_notes, percent
+from .._summaries.bounds import Bounds
+from .._support.display import Shown, from_rows, in_unit, join_notes
 from .._support.errors import warn
 from .._support.faces import inner
 from .maximised import MaximisedFit
@@ -67,16 +67,18 @@ class Bootstrap(Shown):
         """The estimates, with bootstrap standard errors and intervals.
 
         `interval` is "percentile", "t" or "bca"; each is equal-tailed unless `shortest`. `bias` adds the
-        columns `mean` and `bias`.
+        columns `mean` and `bias`. "lower" or "upper" gives a bound on that side, as does "bca lower".
         """
-        prob, rows = checks.probability("prob", prob), {}
-        checks.choice("interval", interval, list(KINDS))
+        bounds, rows = Bounds.checked(interval, prob, KINDS), {}
+        interval, prob, shortest = bounds.kind, bounds.central, shortest and not bounds.side
         few = "too few replicates for this level" * (
             self.replicates * (1 - prob) / 2 < _FEWEST_IN_A_TAIL - 1e-9
         )
         for estimand in self._fit.analysis.estimands(quantities):
             estimate, values = self._fit.value(estimand.value), self._replicates.values(estimand)
             lower, upper = self._replicates.interval(estimand, interval, prob, shortest)
+            reached = bounds.kept((lower, upper), (1, 1))
+            lower, upper = bounds.kept((lower, upper), estimand)
             known, unknown = values[~np.isnan(values)], int(np.isnan(values).sum())
             mean = known.mean() if len(known) else math.nan
             se = math.inf if np.isinf(known).any() else known.std(ddof=1) if len(known) > 1 else math.nan
@@ -86,7 +88,7 @@ class Bootstrap(Shown):
                 * bool(unknown),
                 "some make it infinite" * math.isinf(se),
                 "the interval is open"
-                * (math.isinf(upper) or math.isinf(lower) or (estimand.positive and lower == 0)),
+                * bool(np.isinf(reached).any() or (estimand.positive and reached[0] == 0)),
                 range_note(estimand, lower, upper),
                 few,
                 self._fit.replay.caveat,
@@ -101,7 +103,9 @@ class Bootstrap(Shown):
                 "note": note,
             }
         kind = f"{'shortest' if shortest else 'equal-tailed'} {KINDS[interval]}"
-        caption = f"Parametric bootstrap, with {percent(prob)} {kind} intervals"
+        caption = (
+            f"Parametric bootstrap, with {bounds.words(f'{kind} intervals', f'{KINDS[interval]} bounds')}"
+        )
         return from_rows(rows, "quantity", caption + in_unit(self.fit.model.data.time_unit))
 
     def _facts(self) -> dict[str, str]:

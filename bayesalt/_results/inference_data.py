@@ -9,8 +9,13 @@ import numpy as np
 from .._life.stressed import StressedLife
 from .._likelihood.sums import pointwise
 from .._parameter import Parameter
+from .._samplers.prior import prior_draws
+from .._simulation.by_unit import replayed_by_unit, unit_rows
+from .._support.errors import ModelError, warn
 from .._support.labels import coordinate_values, storable
 from .sampled import SampledFit
+
+_PRIOR_DRAWS = 2000
 
 
 class Variable(NamedTuple):
@@ -64,6 +69,20 @@ def draws_by_name(
     }
 
 
+def _dataset(
+    variables: Mapping[str, Variable], params: Mapping[str, np.ndarray], shape: tuple[int, ...]
+) -> Any:
+    import xarray as xr
+
+    coords = {dim: np.arange(size) for dim, size in zip(("chain", "draw"), shape)}
+    labels = {dimension: values for each in variables.values() for dimension, values in each.coords.items()}
+    draws = {
+        name: ((*coords, *each.coords), stacked_draws(each, params, shape))
+        for name, each in variables.items()
+    }
+    return xr.Dataset(draws, coords | labels)
+
+
 def arviz_groups(fit: SampledFit, most_pointwise: int) -> dict[str, Any]:
     """The groups. Those by unit are left out if they would hold more than `most_pointwise` numbers."""
     import xarray as xr
@@ -76,21 +95,69 @@ def arviz_groups(fit: SampledFit, most_pointwise: int) -> dict[str, Any]:
         "method": run.method,
     }
     diverging = np.zeros(run.shape, dtype=bool) if run.diverging is None else run.diverging
-    variables = variables_of(analysis.life, run.draws)
-    draws = {
-        name: ((*dims, *each.coords), stacked_draws(each, fit.params, run.shape))
-        for name, each in variables.items()
-    }
-    labels = {dimension: values for each in variables.values() for dimension, values in each.coords.items()}
+    statistics = {"diverging": diverging, **run.statistics}
     groups = {
-        "posterior": xr.Dataset(draws, coords | labels, attrs),
-        "sample_stats": xr.Dataset({"diverging": (dims, diverging.copy())}, coords),
+        "posterior": _dataset(variables_of(analysis.life, run.draws), fit.params, run.shape).assign_attrs(
+            attrs
+        ),
+        "sample_stats": xr.Dataset({name: (dims, x.copy()) for name, x in statistics.items()}, coords),
     }
     if analysis.data.n * run.size <= most_pointwise:
         records = analysis.observations
-        row = np.repeat(np.arange(len(records.upper)), (records.failed + records.withdrawn)[:, 0].astype(int))
+        row = unit_rows(records)
         units = {"unit": np.arange(len(row))}
         values = pointwise(analysis.life, records, fit.params).T[:, row].reshape(*run.shape, -1)
         groups["log_likelihood"] = xr.Dataset({"life": ((*dims, "unit"), values)}, coords | units)
         groups["observed_data"] = xr.Dataset({"life": ("unit", records.upper[row, 0])}, units)
     return groups
+
+
+@np.errstate(all="ignore")
+def log_prior_group(fit: SampledFit) -> Any:
+    """As PyMC has it: the density of what each prior is on, in its own unit. A fixed parameter has 0."""
+    numeric, shape, zeros = fit.analysis.numeric, fit.run.shape, np.zeros(fit.run.size)
+    priors, subjects = numeric.priors, numeric.priors.subjects(fit.params)
+    own = {name: priors.densities[name].inside(subjects[name]) + zeros for name in priors.computable}
+    further = {
+        storable(belief.estimand.label): own.pop(name)
+        for name, belief in priors.beliefs.items()
+        if name in own
+    }
+    further |= {"history": numeric.before.likelihood.total(fit.params)} if numeric.history else {}
+    variables = {
+        name: x for name, x in variables_of(numeric.life, own).items() if set(x.names.flat) & set(own)
+    }
+    dataset = _dataset(variables, dict.fromkeys(numeric.life.parameters, zeros) | own, shape)
+    return dataset.assign({name: (("chain", "draw"), x.reshape(shape)) for name, x in further.items()})
+
+
+def predictive_groups(fit: SampledFit, most: int, rng: np.random.Generator) -> dict[str, Any]:
+    import xarray as xr
+
+    analysis, life = fit.analysis, fit.analysis.life
+    if analysis.data.n * fit.run.size > most:
+        raise ModelError(
+            f"{fit.run.size:,} replays of {analysis.data.n:,} units would take over {8 * most // 10**6} MB. Take "
+            "fewer `draws`, or use check_fit."
+        )
+
+    def replays(params: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> Any:
+        times = replayed_by_unit(analysis, params, rng).reshape(*shape, -1)
+        coords = {dim: np.arange(size) for dim, size in zip(("chain", "draw", "unit"), times.shape)}
+        return xr.Dataset({"life": (list(coords), times)}, coords)
+
+    groups, shape = (
+        {"posterior_predictive": replays(fit.params, fit.run.shape)},
+        (1, min(fit.run.size, _PRIOR_DRAWS)),
+    )
+    try:
+        draws = prior_draws(analysis.numeric, shape[1], rng, "The prior predictive group")
+    except ModelError as error:
+        warn(f"The prior's groups are left out. {error}")
+        return groups
+    if batches := life.batches:
+        draws |= batches.named(
+            np.exp(draws[batches.sd.name][:, None] * rng.standard_normal((shape[1], len(batches.labels))))
+        )
+    prior = _dataset(variables_of(life, fit.run.draws), draws, shape)
+    return groups | {"prior": prior, "prior_predictive": replays(draws, shape)}

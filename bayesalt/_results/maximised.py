@@ -30,7 +30,7 @@ class MaximisedFit:
     """
 
     def __init__(self, analysis: Analysis) -> None:
-        self.analysis, self.peak = analysis, find_peak(analysis.numeric)
+        self.analysis, self.peak = analysis, find_peak(analysis.numeric.current)
         self.life, self.params = self.peak.fit.numeric.life, self.peak.fit.params
         self.estimates = {name: values[0] for name, values in self.params.items()}
 
@@ -95,8 +95,7 @@ class MaximisedFit:
         powers = self.life.irregular_thresholds(self.params)
         return [
             f"The MLE is irregular: beyond `{name}` the cumulative hazard starts as the power "
-            f"{power:.3g} of time, "
-            "and standard errors need more than 2. Use sample(), or the bootstrap."
+            f"{power:.3g} of time, and standard errors need more than 2. Use sample(), or the bootstrap."
             for name, power in powers.items()
             if name in self.analysis.numeric.free and name not in self.peak.fit.on_edge
         ]

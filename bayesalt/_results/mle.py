@@ -7,23 +7,30 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._classical.intervals import edge_interval, normal_interval, profile_end, range_note
 from .._numerics.arrays import Array
 from .._quantities.estimand import Estimand
 from .._quantities.labels import Quantities
+from .._simulation.fleet import Fleet
+from .._summaries.bounds import Bounds
 from .._support import checks
-from .._support.display import Shown, from_rows, in_unit, join_notes, percent
+from .._support.display import Shown, from_rows, in_unit, join_notes
 from .._support.errors import warn
 from .._support.faces import Face
 from .bootstrap import Bootstrap
 from .maximised import MaximisedFit
+from .prediction import fleet_table
+from .spread import Spread
 
 INTERVALS = {
     "log": "Wald intervals on the log or logit scale",
     "wald": "Wald intervals",
     "profile": "profile-likelihood intervals",
 }
+_LEAST_PROFILE = 1e-3  # a level below this asks for a fall that rounding would hide
+_SIMULATED_FLEETS, _FEW_FAILURES = 20_000, 10
 _POORLY_KNOWN = 1.0  # a standard error of this much on the log scale is a factor of e
 
 
@@ -85,15 +92,13 @@ class MLEFit(Face[MaximisedFit], Shown):
 
         `interval` is "log" (Wald on the log or logit scale, so never out of range), "wald" (estimate plus
         or minus z standard errors, as in the papers) or "profile" (likelihood ratio; an open end is 0 or
-        infinite).
+        infinite). "lower" or "upper" gives a bound on that side, as does "profile lower" by that method.
         """
-        prob = checks.probability("prob", prob)
-        checks.choice("interval", interval, list(INTERVALS))
+        bounds = Bounds.checked(interval, prob, INTERVALS)
         rows = {
-            each.label: _row(self._inner, each, prob, interval)
-            for each in self._inner.analysis.estimands(quantities)
+            each.label: _row(self._inner, each, bounds) for each in self._inner.analysis.estimands(quantities)
         }
-        caption = f"Maximum likelihood, with {percent(prob)} {INTERVALS[interval]}"
+        caption = f"Maximum likelihood, with {bounds.words(INTERVALS[bounds.kind])}"
         return from_rows(rows, "quantity", caption + in_unit(self.model.data.time_unit))
 
     def bootstrap(
@@ -102,6 +107,40 @@ class MLEFit(Face[MaximisedFit], Shown):
         """Replay the test `replicates` times at the estimates, under its own scheme, and refit each."""
         return Bootstrap(
             self, checks.whole("replicates", replicates, least=2), checks.seed(random_seed), progressbar
+        )
+
+    def predict_fleet(
+        self,
+        size: ArrayLike,
+        by: ArrayLike,
+        age: ArrayLike = 0.0,
+        at: Any = None,
+        prob: float = 0.95,
+        random_seed: checks.Seed = 0,
+        interval: str = "eti",
+        replicates: int = 2000,
+    ) -> pd.DataFrame:
+        """Failures among units in service, as for `Posterior.predict_fleet`.
+
+        The uncertainty of the parameters comes from that many `replicates` of a bootstrap (Tian, Meng,
+        Nordman and Meeker, 2022).
+        """
+        fit, fleet, bounds = self._inner, Fleet.checked(size, age), Bounds.checked(interval, prob, ["eti"])
+        count, seed = checks.whole("replicates", replicates, least=20), checks.seed(random_seed)
+        refits = fit.replicates(count, seed, None)
+        draws = {
+            name: np.tile(x, math.ceil(_SIMULATED_FLEETS / count)) for name, x in refits.estimates.items()
+        }
+        lost = int((~refits.exists).sum())
+        note = join_notes(
+            f"{lost} of {count} replicates have no finite MLE, and enter near their limits" * bool(lost),
+            "with so few failures the interval may be too short: prefer a posterior"
+            * (self.model.data.m < _FEW_FAILURES),
+            fit.replay.caveat,
+        )
+        spread = Spread(fit.life, draws, fit.estimates, "bootstrap")
+        return fleet_table(
+            fit.analysis, spread, fleet, by, at, bounds, np.random.default_rng([seed, 1]), note
         )
 
     def _facts(self) -> dict[str, str]:
@@ -114,22 +153,25 @@ class MLEFit(Face[MaximisedFit], Shown):
         return self.summary()
 
 
-def _row(fit: MaximisedFit, estimand: Estimand, prob: float, interval: str) -> dict[str, Any]:
+def _row(fit: MaximisedFit, estimand: Estimand, bounds: Bounds) -> dict[str, Any]:
+    interval, prob = bounds.kind, bounds.central
     value, linked, loadings = fit.estimate(estimand)
     error, on_edge = float(np.linalg.norm(loadings)), fit.peak.fit.on_edge
-    ends: Sequence[Array] = normal_interval(estimand, linked, error, prob, interval)
+    ends: Sequence[Array] = bounds.kept(normal_interval(estimand, linked, error, prob, interval), estimand)
     note, se = range_note(estimand, *ends), abs(float(estimand.link.slope(value))) * error
     if estimand.label in on_edge:
-        ends, se = edge_interval(fit.peak, fit.life.parameters[estimand.label], prob), math.nan
+        own = edge_interval(fit.peak, fit.life.parameters[estimand.label], max(prob, _LEAST_PROFILE))
+        ends, se = bounds.kept(own, estimand), math.nan
         note = "the estimate is the edge of its range: no standard error, and the profile's interval"
     elif not math.isfinite(error):
         note = "it is infinite or out of range at or near the estimate, so it has no standard error"
     elif interval == "profile" and error > 0:
-        linked_ends = [profile_end(fit.peak, estimand, linked, error, prob, side) for side in (-1, 1)]
-        ends, open_ways = (
-            list(map(estimand.link.inverse, linked_ends)),
-            itertools.compress(("below", "above"), np.isinf(linked_ends)),
-        )
+        linked_ends = [
+            profile_end(fit.peak, estimand, linked, error, max(prob, _LEAST_PROFILE), side)
+            for side in (-1, 1)
+        ]
+        ends = bounds.kept(map(estimand.link.inverse, linked_ends), estimand)
+        open_ways = itertools.compress(("below", "above"), np.isinf(bounds.kept(linked_ends, (0, 0))))
         note = join_notes(*(f"the interval is open {way}" for way in open_ways))
     elif on_edge:
         note = join_notes(

@@ -9,22 +9,24 @@ import numpy as np
 import pandas as pd
 
 from .._losses import Loss, as_losses
-from .._quantities.labels import Quantities, as_estimand
+from .._quantities.labels import Quantities, estimands_in
 from .._quantities.quantity import Quantity
+from .._summaries.bounds import Bounds
+from .._summaries.probability import Target
 from .._summaries.rows import Wanted
-from .._support import checks
-from .._support.display import Shown, from_rows, in_unit, percent
-from .._support.stack import inference_data
-from .inference_data import arviz_groups
+from .._support.display import Shown, from_rows, in_unit
+from .._support.stack import add_groups, inference_data
+from .inference_data import arviz_groups, log_prior_group, predictive_groups
 from .prediction import Predictions
 from .sampled import SampledFit
 from .storage import write_fit
-from .summary import summary_row
+from .summary import probability_of, summary_row
 
 if TYPE_CHECKING:
     import xarray as xr
 
 INTERVALS = {"eti": "equal-tailed", "hdi": "highest-density"}
+_MOST_POINTWISE = 50_000_000
 
 
 class Posterior(Predictions, Shown):
@@ -52,12 +54,39 @@ class Posterior(Predictions, Shown):
         return self._inner.doubts
 
     def draws(self, quantity: Quantity | str) -> "xr.DataArray":
-        """The draws of a parameter or any other quantity, with dimensions (chain, draw)."""
+        """The draws of a parameter or any other quantity, with dimensions (chain, draw).
+
+        A list of times, or a name that stands for several parameters, adds the dimension `quantity`.
+        """
         import xarray as xr
 
-        wanted = as_estimand(quantity, self._inner.analysis.life)
-        coords = {"chain": np.arange(self._inner.run.shape[0]), "draw": np.arange(self._inner.run.shape[1])}
-        return xr.DataArray(self._inner.values(wanted.value), coords, ("chain", "draw"), wanted.label)
+        fit = self._inner
+        coords = {"chain": np.arange(fit.run.shape[0]), "draw": np.arange(fit.run.shape[1])}
+        first, *others = wanted = estimands_in(quantity, fit.analysis.life)
+        if not others:
+            return xr.DataArray(fit.values(first.value), coords, list(coords), first.label)
+        labelled = coords | {"quantity": [each.label for each in wanted]}
+        return xr.DataArray(
+            np.stack([fit.values(each.value) for each in wanted], -1), labelled, list(labelled)
+        )
+
+    def probability(
+        self, quantity: Quantity | str, at_least: float | None = None, at_most: float | None = None
+    ) -> Any:
+        """The posterior probability that a quantity meets a target: a `Probability`, with its `mcse`.
+
+        A list of times gives a table, with a row for each.
+        """
+        found = {
+            each.label: probability_of(self._inner, Target.checked(each, at_least, at_most))
+            for each in self._inner.analysis.estimands(quantity)
+        }
+        if len(found) == 1:
+            return next(iter(found.values()))
+        rows = {
+            label: {"probability": float(p), "mcse": p.mcse, "note": p.note} for label, p in found.items()
+        }
+        return from_rows(rows, "quantity", "Posterior probability of meeting the target")
 
     def summary(
         self,
@@ -77,15 +106,11 @@ class Posterior(Predictions, Shown):
             Each adds a column of estimates beside `SEL`, the posterior mean.
         prob, interval
             The level of `lower` and `upper`, and their kind: equal-tailed ("eti") or highest-density ("hdi").
+            "lower" or "upper" gives a bound on that side; the other end is then that of the quantity's range.
         mcse
             Add each estimate's Monte Carlo standard error, in columns `mcse_SEL` and so on.
         """
-        wanted = Wanted(
-            as_losses(losses),
-            checks.probability("prob", prob),
-            checks.choice("interval", interval, list(INTERVALS)),
-            mcse,
-        )
+        wanted = Wanted(as_losses(losses), Bounds.checked(interval, prob, INTERVALS), mcse)
         rows = {
             each.label: summary_row(self._inner, each, wanted)
             for each in self._inner.analysis.estimands(quantities)
@@ -93,7 +118,8 @@ class Posterior(Predictions, Shown):
         return from_rows(
             rows,
             "quantity",
-            f"Posterior by {self.method}, with {percent(prob)} {INTERVALS[interval]} credible intervals"
+            f"Posterior by {self.method}, with "
+            + wanted.bounds.words(f"{INTERVALS[wanted.bounds.kind]} credible intervals", "credible bounds")
             + in_unit(self.model.data.time_unit),
         )
 
@@ -110,9 +136,20 @@ class Posterior(Predictions, Shown):
         """The fit as the installed ArviZ takes it: an `InferenceData` before ArviZ 1, then a `DataTree`.
 
         Its `log_likelihood` has an entry for each unit. It is left out if that would take over 400 MB;
-        `compare` does not need it.
+        `compare` does not need it. `log_prior` has each prior's log density, and after NUTS `sample_stats`
+        has the sampler's own statistics.
         """
-        return inference_data(arviz_groups(self._inner, most_pointwise=50_000_000))
+        groups = arviz_groups(self._inner, _MOST_POINTWISE)
+        return inference_data(groups | {"log_prior": log_prior_group(self._inner)})
+
+    def add_predictive(self, random_seed: int | None = None) -> Any:
+        """Add the groups `posterior_predictive`, `prior` and `prior_predictive` to `idata`, and return it.
+
+        Each draw replays the test under its own scheme, and gives the time at which each unit failed or left.
+        With an improper prior, the last two are left out with a warning.
+        """
+        add_groups(self.idata, predictive_groups(self._inner, _MOST_POINTWISE, self._inner.rng(random_seed)))
+        return self.idata
 
     def save(self, path: str | os.PathLike) -> None:
         """Write the data, model, priors and draws to one netCDF file, which `load` and ArviZ can open."""

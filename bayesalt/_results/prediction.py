@@ -1,5 +1,6 @@
 """Predictions, which carry both the randomness of life and the uncertainty of the parameters."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -7,28 +8,68 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._life.batch_curves import NewBatchCurve
+from .._analysis.analysis import Analysis
 from .._life.curve import Curve
 from .._life.stressed import StressedLife
 from .._likelihood.records import Records
 from .._numerics.arrays import NUMPY, Array, Params
 from .._numerics.roots import solve_increasing
 from .._quantities.quantity import stress_label
+from .._simulation.fleet import Fleet
 from .._simulation.running import still_running
 from .._stress.level import ageing
+from .._summaries.bounds import Bounds
 from .._support import checks
-from .._support.display import from_rows, in_unit, join_notes, percent
+from .._support.display import from_rows, in_unit, join_notes
 from .._support.errors import ModelError
 from .._support.faces import Face
 from .sampled import SampledFit
+from .spread import Spread
 
 _SIMULATIONS = 20_000
 _WORK = 2_000_000  # rows times draws, beyond which the draws are thinned
 
 
-def _levels(prob: float) -> dict[str, float]:
-    prob = checks.probability("prob", prob)
-    return {"median": 0.5, "lower": (1 - prob) / 2, "upper": (1 + prob) / 2}
+def _bounds(prob: float, interval: str) -> Bounds:
+    return Bounds.checked(interval, prob, ["eti"])
+
+
+def _levels(bounds: Bounds) -> dict[str, float]:
+    return {"median": 0.5, "lower": (1 - bounds.central) / 2, "upper": (1 + bounds.central) / 2}
+
+
+def _table(
+    rows: dict[Any, dict[str, Any]],
+    index: str,
+    what: str,
+    bounds: Bounds,
+    unit: str | None,
+    note: str,
+    most: float = np.inf,
+) -> pd.DataFrame:
+    for row, prefix in itertools.product(rows.values(), ("", "wait_")):
+        if (lower := f"{prefix}lower") in row:
+            row[lower], row[f"{prefix}upper"] = bounds.kept((row[lower], row[f"{prefix}upper"]), (0, most))
+    caption = (
+        f"{what}, with {bounds.words('equal-tailed prediction intervals', 'prediction bounds')}"
+        + in_unit(unit)
+    )
+    return from_rows({key: {**row, "note": note} for key, row in rows.items()}, index, caption)
+
+
+def fleet_table(
+    analysis: Analysis,
+    spread: Spread,
+    fleet: Fleet,
+    by: ArrayLike,
+    at: Any,
+    bounds: Bounds,
+    rng: np.random.Generator,
+    note: str,
+) -> pd.DataFrame:
+    rows = fleet.failures(spread.life, at, spread.draws, by, _levels(bounds), rng)
+    what = f"Failures among {fleet.words(spread.life, at)} {_where(at)}"
+    return _table(rows, "by", what, bounds, analysis.data.time_unit, note, fleet.units)
 
 
 def _where(at: Any) -> str:
@@ -98,31 +139,41 @@ def _worn(life: StressedLife, unit: _Alike, at: Any, params: Params) -> tuple[Cu
 
 
 class Predictions(Face[SampledFit]):
-    """The predictions of a `Posterior`. `at` is a stress, as for `Reliability`."""
+    """The predictions of a `Posterior`. `at` is a stress, as for `Reliability`.
+
+    `interval` is "eti" for an equal-tailed one, or "lower" or "upper" for a bound on that side.
+    """
+
+    @property
+    def _doubt(self) -> str:
+        return "the draws cannot be trusted: see the fit's warnings" * bool(self._inner.doubts)
 
     def _prediction_table(
-        self, rows: dict[Any, dict[str, Any]], index: str, what: str, prob: float, assumed: str = ""
+        self, rows: dict[Any, dict[str, Any]], index: str, what: str, bounds: Bounds, assumed: str = ""
     ) -> pd.DataFrame:
-        note = join_notes(
-            assumed, "the draws cannot be trusted: see the fit's warnings" * bool(self._inner.doubts)
+        return _table(
+            rows, index, what, bounds, self._inner.analysis.data.time_unit, join_notes(assumed, self._doubt)
         )
-        caption = f"{what}, with {percent(prob)} equal-tailed prediction intervals" + in_unit(
-            self._inner.analysis.data.time_unit
-        )
-        return from_rows({key: {**row, "note": note} for key, row in rows.items()}, index, caption)
 
-    def predict_life(self, at: Any = None, prob: float = 0.95) -> pd.DataFrame:
+    def predict_life(self, at: Any = None, prob: float = 0.95, interval: str = "eti") -> pd.DataFrame:
         """The life of one new unit: its `median`, and the interval `lower` to `upper`."""
-        row = _further_life([(self._inner.analysis.life.at(at), 0.0)], self._inner.params, _levels(prob))
-        return self._prediction_table({"life": row}, "quantity", f"Life of a new unit {_where(at)}", prob)
+        bounds = _bounds(prob, interval)
+        row = _further_life([(self._inner.analysis.life.at(at), 0.0)], self._inner.params, _levels(bounds))
+        return self._prediction_table({"life": row}, "quantity", f"Life of a new unit {_where(at)}", bounds)
 
-    def predict_remaining_life(self, at: Any = None, prob: float = 0.95) -> pd.DataFrame:
+    def predict_remaining_life(
+        self, at: Any = None, prob: float = 0.95, interval: str = "eti"
+    ) -> pd.DataFrame:
         """The further life of one survivor or withdrawn unit, for each `age` and stress at which some left.
 
         Each keeps the wear that the test gave it, and goes on at use stress, at the stress `at`, or with
         ``at="test"`` as if it had stayed on the test. The other k - 1 units of a failed group count too.
         """
-        life, records, levels = self._inner.analysis.life, self._inner.analysis.observations, _levels(prob)
+        life, records, bounds = (
+            self._inner.analysis.life,
+            self._inner.analysis.observations,
+            _bounds(prob, interval),
+        )
         exact_failures = records.failed * (records.lower == records.upper)
         kinds = _pooled(
             records, records.group_size * records.withdrawn + (records.group_size - 1) * exact_failures
@@ -133,17 +184,24 @@ class Predictions(Face[SampledFit]):
             )
         params, rows = self._inner.spaced(min(self._inner.run.size, max(_WORK // len(kinds), 400))), {}
         for i, unit in enumerate(kinds):
-            further = _further_life([_worn(part, unit, at, params) for part in life.parts], params, levels)
+            further = _further_life(
+                [_worn(part, unit, at, params) for part in life.parts], params, _levels(bounds)
+            )
             rows[i] = {
                 "age": unit.age,
                 **self._inner.analysis.stress_of(unit.row),
                 "units": int(unit.groups),
                 **further,
             }
-        return self._prediction_table(rows, "row", f"Remaining life of one unit {_where(at)}", prob)
+        return self._prediction_table(rows, "row", f"Remaining life of one unit {_where(at)}", bounds)
 
     def predict_next_failures(
-        self, count: int = 1, prob: float = 0.95, random_seed: int | None = None, running: str | None = None
+        self,
+        count: int = 1,
+        prob: float = 0.95,
+        random_seed: int | None = None,
+        running: str | None = None,
+        interval: str = "eti",
     ) -> pd.DataFrame:
         """The next `count` failures, had the test gone on with the units that were still running.
 
@@ -152,7 +210,11 @@ class Predictions(Face[SampledFit]):
         decides, or else the table, and the note says what was assumed. `median`, `lower` and `upper` are
         times on test; the `wait_` columns count from where the data end.
         """
-        count, levels, rng = checks.whole("count", count), _levels(prob), self._inner.rng(random_seed)
+        count, bounds, rng = (
+            checks.whole("count", count),
+            _bounds(prob, interval),
+            self._inner.rng(random_seed),
+        )
         counts, assumed = still_running(self._inner.analysis, running)
         if (units := counts.sum()) < count:
             raise ModelError(
@@ -176,12 +238,12 @@ class Predictions(Face[SampledFit]):
             self._inner.analysis.data.m + i + 1: {
                 prefix + name: np.quantile(values[i], p, method="nearest")
                 for prefix, values in (("", ages), ("wait_", waits))
-                for name, p in levels.items()
+                for name, p in _levels(bounds).items()
             }
             for i in range(count)
         }
         return self._prediction_table(
-            rows, "failure", f"Next failures among the {units:.0f} still running", prob, assumed
+            rows, "failure", f"Next failures among the {units:.0f} still running", bounds, assumed
         )
 
     def predict_fleet(
@@ -192,48 +254,13 @@ class Predictions(Face[SampledFit]):
         at: Any = None,
         prob: float = 0.95,
         random_seed: int | None = None,
+        interval: str = "eti",
     ) -> pd.DataFrame:
         """How many of `size` units in service will fail within each further time `by`, without replacement.
 
         For a fleet of mixed ages give `size` and `age` as lists. `p_any` is the chance of at least one
         failure. With `Batches` the fleet is from one new batch, or from the one that `at` names.
         """
-        sizes = [checks.whole("size", value) for value in np.ravel(size).tolist()]
-        ages = [checks.number("age", value) for value in np.ravel(age).tolist()]
-        if (
-            not sizes
-            or not ages
-            or min(ages) < 0
-            or (len(sizes) != len(ages) and 1 not in (len(sizes), len(ages)))
-        ):
-            raise ModelError(
-                "`size` and `age` must have one entry for each cohort, and no age can be negative."
-            )
-        cohorts = list(np.broadcast(sizes, ages))
-        levels, rng, curve = _levels(prob), self._inner.rng(random_seed), self._inner.analysis.life.at(at)
-        params, rows = self._inner.spaced(max(_SIMULATIONS, self._inner.run.size)), {}
-        whence, batches = "", self._inner.analysis.life.batches
-        if batches and isinstance(curve, NewBatchCurve):
-            sd, whence = params[batches.sd.name], " from one new batch"
-            curve, params = curve.within, params | {batches.current.name: sd * rng.standard_normal(len(sd))}
-        for horizon in (checks.positive("by", value) for value in np.ravel(by).tolist()):
-            failures, mean, exposure = np.zeros(1), 0.0, np.zeros(1)
-            for units, now in cohorts:
-                with np.errstate(invalid="ignore"):
-                    gain = curve.cumulative_hazard(now + horizon, params) - curve.cumulative_hazard(
-                        now, params
-                    )
-                gain = np.nan_to_num(gain, nan=1e3).clip(0, 1e3)
-                chance = -np.expm1(-gain)
-                failures, mean = failures + rng.binomial(units, chance), mean + units * chance.mean()
-                exposure = exposure + units * gain
-            counts = {
-                name: int(np.quantile(failures, p, method="inverted_cdf")) for name, p in levels.items()
-            }
-            rows[horizon] = {"mean": mean, **counts, "p_any": -np.expm1(-exposure).mean()}
-        return self._prediction_table(
-            rows,
-            "by",
-            f"Failures among {sum(units for units, _ in cohorts)} units{whence} {_where(at)}",
-            prob,
-        )
+        fit, fleet, bounds = self._inner, Fleet.checked(size, age), _bounds(prob, interval)
+        spread = Spread(fit.analysis.life, fit.spaced(max(_SIMULATIONS, fit.run.size)), {}, "credible")
+        return fleet_table(fit.analysis, spread, fleet, by, at, bounds, fit.rng(random_seed), self._doubt)

@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 
 from .._analysis.analysis import Analysis
+from .._classical.agreement import disagreements
 from .._life.effects import BatchEffects
 from .._posterior.density import PosteriorDensity
 from .._posterior.float_range import range_doubts
@@ -67,10 +68,18 @@ class SampledFit:
     def range_doubts(self) -> list[str]:
         return range_doubts(self.analysis.numeric, self.run.draws)
 
+    @functools.cached_property
+    def history_doubts(self) -> list[str]:
+        return disagreements(self.analysis.numeric)
+
+    @property
+    def sampling_doubts(self) -> list[str]:
+        return [*self.run.mixing_doubts, *filter(None, [self.run.reach_doubt]), *self.range_doubts]
+
     @property
     def doubts(self) -> list[str]:
         """Every reason to distrust the draws."""
-        return [*self.run.mixing_doubts, *filter(None, [self.run.reach_doubt]), *self.range_doubts]
+        return self.sampling_doubts + self.history_doubts
 
     def spaced(self, size: int) -> dict[str, np.ndarray]:
         """`size` evenly spaced draws; they repeat if there are fewer."""

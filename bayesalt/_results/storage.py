@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._analysis.analysis import Analysis
+from .._analysis.history import Earlier
+from .._analysis.stated import stated_form
 from .._data.contents import Contents
 from .._data.life_data import LifeData
 from .._data.provenance import Provenance
@@ -21,7 +23,7 @@ from .._numerics.wide import WideArray, wide_exp
 from .._samplers.choice import Sampled
 from .._samplers.run import Mixing, Run
 from .._support.errors import BayesaltError, DataError, ModelError
-from .._support.faces import face_on
+from .._support.faces import face_on, inner
 from .._support.files import write_bytes
 from .._support.labels import storable
 from .._support.stack import quiet
@@ -57,13 +59,13 @@ def write_fit(fit: SampledFit, path: str | os.PathLike) -> None:
         "built_in": is_built_in(analysis.family),
         "parameters": list(analysis.life.parameters),
         "stress": code(analysis.life.given_stress),
-        "priors": {name: repr(prior) for name, prior in analysis.priors.items()},
+        "priors": {key: repr(prior) for key, prior in stated_form(analysis.priors).items()},
         "given_priors": analysis.stated,
-        "scheme": code(data.scheme),
-        "columns": {name: _plain_values(values) for name, values in data.further.items()},
-        "status_assumed": data.status_assumed,
-        "provenance": data.provenance,
-        "source": data.source,
+        **_described(data),
+        "history": [
+            {"weight": each.weight, "stress": code(each.stress), **_described(inner(each.data), whole=True)}
+            for each in analysis.earlier
+        ],
         "method": run.method,
         "details": run.details,
         "mixing": run.mixing,
@@ -79,10 +81,10 @@ def write_fit(fit: SampledFit, path: str | os.PathLike) -> None:
     }
     if logs:
         groups["log_posterior_draws"] = xr.Dataset({name: (("chain", "draw"), x) for name, x in logs.items()})
-    diverging = {"diverging": groups["sample_stats"]["diverging"].values}
-    checksum = _checksum(
-        text, {name: x.values for name, x in groups["posterior"].items()}, data.standard, diverging, logs
+    draws, stats = (
+        {name: x.values for name, x in groups[group].items()} for group in ("posterior", "sample_stats")
     )
+    checksum = _checksum(text, draws, data.standard, stats, logs)
     root = xr.Dataset(attrs={_VERSION_KEY: FORMAT_VERSION, _DESCRIPTION_KEY: text, _CHECKSUM_KEY: checksum})
     write_bytes(path, _as_netcdf({"/": root, **groups}))
 
@@ -98,6 +100,30 @@ def _as_netcdf(groups: Mapping[str, Any]) -> bytes:
             store = H5NetCDFStore(file if name == "/" else file.create_group(name), mode="w")
             dataset.dump_to_store(store, encoding=packed if name == "log_likelihood" else None)
     return contents.getvalue()
+
+
+def _described(data: Contents, whole: bool = False) -> dict[str, Any]:
+    """All but the standard columns, unless it is to be `whole`."""
+    return {
+        "scheme": code(data.scheme),
+        "columns": {name: _plain_values(values) for name, values in data.further.items()},
+        "status_assumed": data.status_assumed,
+        "provenance": data.provenance,
+        "source": data.source,
+        **({"standard": {name: values.tolist() for name, values in data.standard.items()}} if whole else {}),
+    }
+
+
+def _life_data(saved: Mapping[str, Any], standard: Mapping[str, Any]) -> LifeData:
+    others = {
+        name: np.array(v, dtype=object if any(x is None or isinstance(x, str) for x in v) else None)
+        for name, v in saved["columns"].items()
+    }
+    data = Contents({name: np.asarray(values) for name, values in standard.items()}, others)
+    data.state_scheme(parse(saved["scheme"]))
+    data.status_assumed, data.source = saved["status_assumed"], saved["source"]
+    data.provenance = Provenance(*saved.get("provenance", ()))
+    return face_on(data, LifeData)
 
 
 def _plain_values(values: np.ndarray) -> list[Any]:
@@ -151,14 +177,6 @@ def read_fit(path: str | os.PathLike, family: Family | Combination | None) -> Sa
             f"{path} was fitted with your own family {saved['family']!r}, and a saved fit holds no code. "
             "Define it again, and pass it: load(path, family=...)."
         )
-    others = {
-        name: np.array(v, dtype=object if any(x is None or isinstance(x, str) for x in v) else None)
-        for name, v in saved["columns"].items()
-    }
-    data = Contents(columns, others)
-    data.state_scheme(parse(saved["scheme"]))
-    data.status_assumed, data.source = saved["status_assumed"], saved["source"]
-    data.provenance = Provenance(*saved.get("provenance", ()))
     different = ModelError(f"{family!r} is not the family {saved['family']!r} that {path} was fitted with.")
     family = None if family is None else as_family(family)
     if (
@@ -166,8 +184,16 @@ def read_fit(path: str | os.PathLike, family: Family | Combination | None) -> Sa
         and list(family.parameters) != saved["parameters"][: len(family.parameters)]
     ):
         raise different
+    earlier = [
+        Earlier(_life_data(x, x["standard"]), x["weight"], parse(x["stress"]))
+        for x in saved.get("history", ())
+    ]
     analysis = Analysis(
-        face_on(data, LifeData), family or saved["family"], parse(saved["stress"]), saved["priors"]
+        _life_data(saved, columns),
+        family or saved["family"],
+        parse(saved["stress"]),
+        saved["priors"],
+        earlier,
     )
     analysis.stated, free, batches = saved["given_priors"], analysis.numeric.free, analysis.life.batches
     if sorted(stored) != sorted(variables := variables_of(analysis.life, free)):
@@ -183,6 +209,7 @@ def read_fit(path: str | os.PathLike, family: Family | Combination | None) -> Sa
         diverging,
         saved.get("reach_doubt", ""),
         np.stack([draws[name] for name in batches.factors], axis=-1) if batches else None,
+        {name: values for name, values in stats.items() if name != "diverging"},
     )
     fit = SampledFit(analysis, Sampled(run), saved["random_seed"], saved["versions"])
     if family is not None and not np.isclose(_fingerprint(fit), saved["first_loglik"], rtol=1e-8):

@@ -1,15 +1,15 @@
-"""One row of a posterior's summary, with every note that it calls for."""
+"""One row of a posterior's summary, with every note that it calls for; and the probability of a target."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from .._life.effects import UnknownBatchEffectError
 from .._quantities.estimand import Estimand, Kind
 from .._samplers.run import convergence
 from .._summaries.closed_forms import closed_form
 from .._summaries.existence import Tails, TailsOfDraws
+from .._summaries.probability import Probability, Target, exact_chance, share_of_draws
 from .._summaries.rows import Wanted, convergence_note, exact_row, sampled_row
 from .._support.display import join_notes
 from .sampled import SampledFit
@@ -26,7 +26,9 @@ def summary_row(fit: SampledFit, estimand: Estimand, wanted: Wanted) -> dict[str
         logs = fit.values(estimand.log)
         tails, misses = _tails(fit, estimand, values, min(diagnostics["ess_bulk"], diagnostics["ess_tail"]))
         row, note = sampled_row(values, logs, tails or TailsOfDraws(values, logs), exact, wanted)
-        overflowed = math.isinf(row["upper"]) and estimand.kind is not Kind.MEAN
+        overflowed = (
+            math.isinf(row["upper"]) and estimand.kind is not Kind.MEAN and wanted.bounds.side != "lower"
+        )
         note = join_notes(
             note,
             "inf stands for a number too large for floating point" * overflowed,
@@ -36,20 +38,23 @@ def summary_row(fit: SampledFit, estimand: Estimand, wanted: Wanted) -> dict[str
             "part of the posterior is out of the draws' reach" * bool(fit.run.reach_doubt),
             "draws beyond floating-point range" * bool(fit.range_doubts),
         )
+    row["lower"], row["upper"] = wanted.bounds.kept((row["lower"], row["upper"]), estimand)
+    note = join_notes(note, "the earlier test disagrees with this one" * bool(fit.history_doubts))
     return {**row, "ess_bulk": diagnostics["ess_bulk"], "r_hat": diagnostics["r_hat"], "note": note}
 
 
 def _tails(fit: SampledFit, estimand: Estimand, draws: np.ndarray, ess: float) -> tuple[Tails | None, bool]:
     """The quantity's tails, where the density shows them, and whether its draws disagree with them."""
-    if (survey := fit.survey) is None:
+    if (survey := fit.survey) is None or (tails := Tails.of(estimand, fit.analysis.life, survey)) is None:
         return None, False
-    try:
-        values, logs = (form(fit.analysis.life, survey.params) for form in (estimand.value, estimand.log))
-    except (UnknownBatchEffectError, KeyError):  # the survey has the batches integrated out
-        return None, False
-    if np.isnan(values).all():
-        return None, False
-    tails = Tails(
-        values, logs, survey.weights, bounded=estimand.saturates, infinite=estimand.kind is Kind.MEAN
-    )
-    return tails, not fit.run.reach_doubt and survey.disagrees(values, draws, ess)
+    return tails, not fit.run.reach_doubt and survey.disagrees(tails.values, draws, ess)
+
+
+def probability_of(fit: SampledFit, target: Target) -> Probability:
+    estimand, statement = target.estimand, f"P({target})"
+    doubt = "the draws cannot be trusted: see the fit's warnings" * bool(fit.doubts)
+    if fit.exact and fit.run.method == "exact" and (exact := closed_form(fit.exact, estimand)):
+        return Probability(exact_chance(exact, target), 0.0, statement, doubt)
+    share, error, note = share_of_draws(fit.values(target.is_met))
+    undefined = "it is undefined for some draws" * bool(np.isnan(fit.values(estimand.value)).any())
+    return Probability(share, error, statement, join_notes(note, undefined, doubt))

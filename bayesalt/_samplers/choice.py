@@ -164,6 +164,19 @@ def sample_to_precision(density: PosteriorDensity, ess: int, rng: np.random.Gene
     return run
 
 
+def draws_to_precision(
+    densities: Sequence[PosteriorDensity], ess: int, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Of independent parts. Those with fewer chains repeat theirs, which beside the others' is no loss."""
+    runs = [sample_to_precision(density, ess, rng) for density in densities]
+    chains = np.arange(max(run.shape[0] for run in runs))
+    return {
+        name: x if len(x) == len(chains) else x[chains % len(x)]
+        for run in runs
+        for name, x in run.draws.items()
+    }
+
+
 def _least_ess(run: Run, wanted: int) -> float:
     draws = np.array([orderable(values) for values in run.draws.values()])
     # The bulk's is the dearer to compute, and the count of repeats nearly always settles it.

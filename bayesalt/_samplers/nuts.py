@@ -14,7 +14,7 @@ from .._pymc.graph import inputs_of
 from .._pymc.nuts import NutsJob, NutsOptions, run_nuts
 from .._support.progress import Progress
 from .proposal import around_modes
-from .run import Run
+from .run import UNKNOWN, Run
 from .tuning import Tuning, tune
 
 
@@ -38,7 +38,7 @@ def sample_nuts(
     # A proposal that gave up says less of the posterior's shape than the curvature at its mode.
     around = around_modes(density.peaks) if tuning.by_blocks else tuning.body
     inputs, size = inputs_of(density, around.mean, around.root), len(density.names)
-    standardised, diverging = run_nuts(
+    standardised, statistics = run_nuts(
         density, inputs, NutsJob(*shape, int(rng.integers(1, 2**31)), options, show)
     )
     points = standardised.reshape(math.prod(shape), -1).T
@@ -49,4 +49,5 @@ def sample_nuts(
         measure = EffectScores(*(part[..., None] for part in inputs["constants"]["effects"]))
         effects = np.exp(measure.effects(NUMPY, life, params, points[size:])[0]).T.reshape(*shape, -1)
     details = "through nutpie" if options.sampler == "nutpie" else "PyMC's own"
-    return Run("nuts", details, values, diverging=diverging, reach_doubt=tuning.doubt, effects=effects)
+    diverging = statistics.pop("diverging").astype(bool)
+    return Run("nuts", details, values, UNKNOWN, diverging, tuning.doubt, effects, statistics)

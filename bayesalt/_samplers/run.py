@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,6 +59,8 @@ class Run:
     """Why the draws may miss part of the posterior, which their own diagnostics cannot show."""
     effects: np.ndarray | None = None
     """(chains, draws, batches): each batch's acceleration factor."""
+    statistics: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """NUTS's own, under PyMC's names."""
 
     @classmethod
     def from_flat(
@@ -94,7 +96,9 @@ class Run:
         """With the other's chains too."""
         draws = {name: np.concatenate([values, other.draws[name]]) for name, values in self.draws.items()}
         diverging = None if self.diverging is None else np.r_[self.diverging, other.diverging]
-        return replace(self, draws=draws, mixing=min(self.mixing, other.mixing), diverging=diverging)
+        return replace(
+            self, draws=draws, mixing=min(self.mixing, other.mixing), diverging=diverging, statistics={}
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from .._analysis.joint_prior import JointPrior
+from .._analysis.numeric import NumericModel
 from .._data.contents import Contents
 from .._data.life_data import LifeData
 from .._life.curve import Curve, SeriesCurve
@@ -113,14 +115,22 @@ def _given_up(outcome: Outcome, curve: Curve, params: Params) -> Outcome:
 
 
 def simulate_apart(
-    life: StressedLife, params: Params, groups: Sequence[Group], tests: int, rng: np.random.Generator
+    life: StressedLife,
+    params: Params,
+    groups: Sequence[Group],
+    tests: int,
+    rng: np.random.Generator,
+    effects: np.ndarray | None = None,
 ) -> list[Records]:
-    """An ensemble of tests, group by group. Each parameter is one value, or has a value for each test."""
+    """An ensemble of tests, group by group. Each parameter is one value, or has a value for each test.
+
+    Unless their log `effects` are given, each test has new batches, which its groups share.
+    """
     own: Params = {name: params[name] for name in life.parameters}
     if not (batches := life.batches):
         return [_run(life, own, group, tests, rng) for group in groups]
-    # Each test has batches of its own, which its groups share.
-    effects = own[batches.sd.name] * rng.standard_normal((len(batches.labels), tests))
+    if effects is None:
+        effects = own[batches.sd.name] * rng.standard_normal((len(batches.labels), tests))
     places = (np.ravel(cast(Array, group.batch)).astype(int) for group in groups)
     return [
         _run(
@@ -164,3 +174,9 @@ def simulate_data(
     stress = {name: np.repeat([columns[name] for _, columns in tables], sizes) for name in groups[0].columns}
     further = stress | ({"cause": np.array(causes, dtype=object)} if life.causes else {})
     return face_on(Contents(standard, further), LifeData)
+
+
+def not_yet_run(test: PlannedTest, priors: JointPrior) -> NumericModel:
+    """A planned test's model, with none of its units seen."""
+    records = simulate(test.life, test.params, test.groups, 1, np.random.default_rng(0))
+    return NumericModel.under(test.life, records, priors).before

@@ -39,6 +39,11 @@ class Law(Steady):
         self.parameters = (Parameter(self.stem, Role.COEFFICIENT, acts_on=self.target),)
         self.checked(self.use)
 
+    @property
+    def use_value(self) -> float:
+        """Use stress, in a form that does not depend on how its unit is written."""
+        return float(self.use)
+
     def checked(self, value: Any) -> float:
         values = np.array([checks.number(self.column, value)])
         return self.encode([values], lambda name: refusal(name, values, None))[0][0]
@@ -68,6 +73,10 @@ class _Arrhenius(Law):
     def __init__(self, stress: "Arrhenius", unit_stated: bool) -> None:
         self.unit, self.unit_stated, self.floor = stress.unit, unit_stated, _ABSOLUTE_ZERO[stress.unit]
         super().__init__(stress)
+
+    @property
+    def use_value(self) -> float:
+        return float(self.kelvin(self.use))
 
     def kelvin(self, stress: Array) -> Array:
         return (stress - self.floor) / (1.8 if self.unit == "F" else 1.0)

@@ -16,16 +16,19 @@ from .._classical.replicates import Replicates
 from .._classical.verified import polish
 from .._life.stressed import StressedLife
 from .._losses import Loss
-from .._numerics.arrays import Array
+from .._numerics.arrays import Params
 from .._posterior.density import PosteriorDensity
 from .._posterior.propriety import require_proper
 from .._priors import Fixed, Prior
 from .._quantities.estimand import Estimand, Kind
-from .._samplers.choice import sample_to_precision
+from .._samplers.choice import draws_to_precision
 from .._samplers.exact import ExactPosterior, is_exact
+from .._samplers.prior import prior_draws
 from .._samplers.survey import survey_of
-from .._simulation.simulator import Group, simulate
+from .._simulation.simulator import Group, PlannedTest, not_yet_run, simulate
+from .._summaries.bounds import Bounds, with_sides
 from .._summaries.closed_forms import closed_form
+from .._summaries.e_bayes import EBayes
 from .._summaries.estimates import interval, quick_estimate
 from .._summaries.existence import FARTHEST_REACH, rises_without_limit
 
@@ -64,9 +67,22 @@ class Cell:
     quantities: Sequence[Estimand]
     options: Settings
 
-    def wanted(self, names: Mapping[str, str]) -> dict[str, str]:
+    def wanted(self, names: Mapping[str, str]) -> dict[Bounds, str]:
         """Of some kinds of interval, those that the study judges."""
-        return {kind: name for kind, name in names.items() if kind in self.options.intervals}
+        kinds = list(names)
+        bounds = {
+            x: Bounds.checked(x, self.options.prob, sorted(kinds, key="wald".__eq__))
+            for x in self.options.intervals
+            if x in with_sides(kinds)
+        }
+        return {each: names[each.kind] + f", {each.side} bound" * bool(each.side) for each in bounds.values()}
+
+    def truths(self, size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """From its first prior."""
+        numeric = not_yet_run(
+            PlannedTest(self.life, self.params, (), self.groups), next(iter(self.priors.values()))
+        )
+        return prior_draws(numeric, size, rng, "A study with `from_prior`")
 
     def column_keys(self) -> Iterator[Key]:
         methods, classical = (
@@ -83,6 +99,8 @@ class Cell:
             if "bayes" in methods:
                 yield from (("estimate", prior, repr(loss)) for loss in self.options.losses)
                 yield from (("interval", prior, name) for name in self.wanted(CREDIBLE).values())
+            if "e_bayes" in methods and self.priors[prior].hyperpriors:
+                yield from (("estimate", prior, f"E-Bayes {loss!r}") for loss in self.options.losses)
             if "lindley" in methods:
                 yield from (("estimate", prior, f"Lindley {loss!r}") for loss in self.options.losses)
 
@@ -124,18 +142,22 @@ class _Chunk:
         cell, methods, rng = self.cell, self.options.methods, self._rng(0)
         truth = {name: np.full(self.size, value) for name, value in cell.params.items()}
         if self.options.from_prior:
-            truth = cell.priors[self.classical].draws(self.size, rng, "A study with `from_prior`")
+            truth = cell.truths(self.size, rng)
         for j, estimand in enumerate(cell.quantities):
             self.columns["truth", self.classical, ""][:, j, 0] = estimand.value(cell.life, truth)
         records = simulate(cell.life, truth, cell.groups, self.size, rng)
-        if methods != ("bayes",):
+        if set(methods) - {"bayes", "e_bayes"}:
             self._from_the_mle(EnsembleFit(centred(NumericModel(cell.life, records, cell.known))))
         for name, priors in cell.priors.items() if "bayes" in methods else ():
-            numeric = NumericModel(cell.life, records, priors)
+            numeric = NumericModel.under(cell.life, records, priors)
             for i, densities in enumerate(
                 zip(*(PosteriorDensity(part).members() for part in numeric.independent))
             ):
                 self._attempt("Bayes", self._bayes, i, name, densities, functools.partial(numeric.member, i))
+        for name, priors in cell.priors.items() if "e_bayes" in methods else ():
+            numeric = NumericModel.under(cell.life, records, priors)
+            for i in range(self.size) if priors.hyperpriors else ():
+                self._attempt("E-Bayes", self._e_bayes, i, name, numeric.member(i))
         return self.columns, self.reasons
 
     def _from_the_mle(self, fit: EnsembleFit) -> None:
@@ -154,18 +176,22 @@ class _Chunk:
             linked = np.where(fit.exists, estimand.linked(fit.numeric.life, fit.params), np.nan)
             self._record(self.classical, "MLE", fit.exists, j, estimand.link.inverse(linked[fit.exists]), 0)
             error = fit.linked_error(estimand) if self.cell.wanted(WALD) else 0.0
-            for kind, name in self.cell.wanted(WALD).items():
+            for bounds, name in self.cell.wanted(WALD).items():
+                ends = bounds.kept(
+                    normal_interval(estimand, linked, error, bounds.central, bounds.kind), estimand
+                )
                 self.columns["interval", self.classical, name][:, j] = np.transpose(
-                    normal_interval(estimand, linked, error, self.options.prob, kind)
+                    np.broadcast_arrays(*ends)
                 )
 
     def _bootstrap(self, i: int, fit: EnsembleFit) -> None:
         replicates = Replicates(
             fit, fit.shape.root, self.cell.groups, [self.options.bootstrap], self._rng(1, i)
         )
-        for kind, name in self.cell.wanted(BOOTSTRAP).items():
+        for bounds, name in self.cell.wanted(BOOTSTRAP).items():
             self.columns["interval", self.classical, name][i] = [
-                replicates.interval(q, kind, self.options.prob) for q in self.cell.quantities
+                bounds.kept(replicates.interval(q, bounds.kind, bounds.central), q)
+                for q in self.cell.quantities
             ]
 
     def _bayes(
@@ -174,13 +200,19 @@ class _Chunk:
         """`densities` are of the test's independent parts."""
         options, life = self.options, self.cell.life
         numeric = densities[0].numeric if densities[0].numeric.life is life else whole()
-        if not numeric.records.failed.any() and numeric.priors.improper:
+        if not numeric.likelihood.failures.any() and any(
+            not numeric.priors.densities[x].bounded for x in numeric.priors.improper
+        ):
             raise ValueError("no failures, and an improper prior")
         for density in densities:
             require_proper(density)
         conjugate = ExactPosterior(densities[0]) if not life.causes and is_exact(densities[0]) else None
         exact = [closed_form(conjugate, estimand) if conjugate else None for estimand in self.cell.quantities]
-        params = None if all(exact) else self._draws(i, densities) | numeric.fixed
+        params: Params | None = (
+            None
+            if all(exact)
+            else {**draws_to_precision(densities, options.ess, self._rng(2, i)), **numeric.fixed}
+        )
         for j, (estimand, known) in enumerate(zip(self.cell.quantities, exact)):
             values = np.empty(0) if known or params is None else estimand.value(numeric.life, params)
             infinite = not known and _may_be_infinite(numeric, estimand, values)
@@ -188,25 +220,21 @@ class _Chunk:
                 estimate = (known.estimate(loss), False) if known else quick_estimate(loss, values)
                 rises = infinite and rises_without_limit(loss)
                 self._record(prior, repr(loss), i, j, *((np.inf, False) if rises else estimate))
-            for kind, name in self.cell.wanted(CREDIBLE).items():
-                self.columns["interval", prior, name][i, j] = (
-                    known.interval(options.prob, kind) if known else interval(values, options.prob, kind)
+            for bounds, name in self.cell.wanted(CREDIBLE).items():
+                ends = (known.interval if known else functools.partial(interval, values))(
+                    bounds.central, bounds.kind
                 )
+                self.columns["interval", prior, name][i, j] = bounds.kept(ends, estimand)
 
-    def _draws(self, i: int, densities: Sequence[PosteriorDensity]) -> dict[str, Array]:
-        """The parts with fewer chains repeat theirs, which beside the others' further draws is no loss."""
-        rng = self._rng(2, i)
-        runs = [sample_to_precision(density, self.options.ess, rng) for density in densities]
-        chains = np.arange(max(run.shape[0] for run in runs))
-        return {
-            name: x if len(x) == len(chains) else x[chains % len(x)]
-            for run in runs
-            for name, x in run.draws.items()
-        }
+    def _e_bayes(self, i: int, prior: str, numeric: NumericModel) -> None:
+        average, losses = EBayes(numeric, self.options.ess, self._rng(3, i)), list(self.options.losses)
+        for j, estimand in enumerate(self.cell.quantities):
+            for loss, estimate in zip(losses, average.quick_estimates(estimand, losses)):
+                self._record(prior, f"E-Bayes {loss!r}", i, j, *estimate)
 
     def _lindley(self, i: int, prior: str, fit: EnsembleFit) -> None:
-        numeric = NumericModel(self.cell.life, fit.numeric.records, self.cell.priors[prior])
-        if any(isinstance(numeric.priors[name], Fixed) for name in fit.numeric.free):
+        numeric = NumericModel.under(self.cell.life, fit.numeric.records, self.cell.priors[prior])
+        if numeric.history or any(isinstance(numeric.priors[name], Fixed) for name in fit.numeric.free):
             fit = EnsembleFit(centred(numeric))
         expansion = Lindley(polish(fit), numeric.priors)
         for j, estimand in enumerate(self.cell.quantities):

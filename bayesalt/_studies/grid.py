@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.joint_prior import JointPrior
+from .._analysis.analysis import Analysis, Knowledge
 from .._losses import Loss, as_losses
 from .._priors import Fixed
 from .._quantities.labels import Quantities, as_estimands
 from .._simulation.simulator import PlannedTest
+from .._summaries.bounds import with_sides
 from .._support import checks
 from .._support.errors import ModelError
 from .._support.faces import inner, inner_if
@@ -21,14 +22,14 @@ from .identity import identity_of
 from .result import Study
 from .workers import as_executor, run_jobs
 
-METHODS = ("mle", "bayes", "lindley", "bootstrap")
+METHODS = ("mle", "bayes", "lindley", "bootstrap", "e_bayes")
 
 
 def study(
     plans: Any,
     replicates: int = 1000,
     methods: Iterable[str] | str = ("mle", "bayes"),
-    priors: Mapping[str, Any] | None = None,
+    priors: Any = None,
     losses: Loss | str | Iterable[Loss | str] | None = None,
     random_seed: checks.Seed = None,
     executor: Any = None,
@@ -53,9 +54,10 @@ def study(
     plans
         A `Plan`, or several by name.
     methods
-        Any of "mle", "bayes", "lindley" and "bootstrap".
+        Any of "mle", "bayes", "lindley", "bootstrap" and "e_bayes".
     priors
-        Priors by parameter name, or several such sets by name. Every set meets the same simulated tests.
+        Priors by parameter name, or a `Model` for its priors and earlier tests; or several such sets by
+        name. Every set meets the same simulated tests.
     losses, quantities
         As for `Posterior.summary`.
     executor, workers
@@ -63,7 +65,7 @@ def study(
         one for each core.
     intervals, prob
         The intervals to judge, where their method runs: "wald" and "log"; "percentile", "t" and "bca"; "eti"
-        and "hdi".
+        and "hdi". "lower" and "upper" are each method's one-sided bounds.
     from_prior
         Draw each replicate's true parameters from the prior, in place of the planning values.
     ess, bootstrap
@@ -77,7 +79,7 @@ def study(
     options = Settings(
         _choices("method", methods, METHODS),
         tuple(as_losses(losses)),
-        _choices("interval", intervals, (*WALD, *BOOTSTRAP, *CREDIBLE)),
+        _choices("interval", intervals, tuple(with_sides([*WALD, *BOOTSTRAP, *CREDIBLE]))),
         checks.probability("prob", prob),
         checks.whole("bootstrap", bootstrap, least=20),
         checks.whole("ess", ess, least=100),
@@ -90,7 +92,7 @@ def study(
     named_priors = (
         isinstance(priors, Mapping)
         and bool(priors)
-        and all(isinstance(each, Mapping) for each in priors.values())
+        and all(isinstance(each, Mapping | Knowledge) or inner_if(each, Analysis) for each in priors.values())
     )
     prior_sets = (
         {str(name): each for name, each in priors.items()} if priors and named_priors else {"given": priors}
@@ -158,13 +160,12 @@ def _cells(
     name: str, plan: PlannedTest, prior_sets: Mapping[str, Any], quantities: Quantities, options: Settings
 ) -> list[Cell]:
     """One cell; or one for each prior if the truth is drawn from it, since the tests then differ."""
-    life, known = plan.life, {parameter: Fixed(plan.params[parameter]) for parameter in plan.known}
-    given = {
-        title: life.by_full_name(each or {}, "priors", complete=False) for title, each in prior_sets.items()
-    }
-    priors = {title: JointPrior.completed(life, {**each, **known}) for title, each in given.items()}
-    for each in priors.values() if options.from_prior else ():
-        each.draws(1, np.random.default_rng(0), "A study with `from_prior`")
+    life, known = plan.life, {parameter: plan.params[parameter] for parameter in plan.known}
+    priors = {title: Knowledge.of(each).for_plan(life, known) for title, each in prior_sets.items()}
+    if "e_bayes" in options.methods and not any(each.hyperpriors for each in priors.values()):
+        raise ModelError(
+            'The method "e_bayes" needs a prior whose constant is a prior, as in Gamma(0.8, Uniform(0, 100)).'
+        )
     cells = []
     for some in [{title: each} for title, each in priors.items()] if options.from_prior else [priors]:
         # What every prior holds fixed is fixed for the MLE too, as in `Model.mle`.
@@ -180,4 +181,6 @@ def _cells(
                 life, plan.params
             )  # a stress that the model lacks is refused here, not in a worker
         cells.append(Cell(name, life, plan.params, fixed, plan.groups, some, wanted, options))
+        if options.from_prior:
+            cells[-1].truths(1, np.random.default_rng(0))
     return cells

@@ -4,8 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis.numeric import NumericModel
 from .._support.values import code
 from .cell import CHUNK, Cell
+
+
+def _history(cell: Cell) -> list[str]:
+    """Each earlier test's weight, and its log-likelihood at the planning values."""
+    return [
+        f"{title}: {weight:g} {life.stress!r} {NumericModel(life, records, {}).likelihood.total(cell.params):.10g}"
+        for title, priors in cell.priors.items()
+        for life, records, weight in priors.history
+    ]
 
 
 def identity_of(cells: list[Cell], replicates: int) -> dict[str, Any]:
@@ -44,6 +54,7 @@ def identity_of(cells: list[Cell], replicates: int) -> dict[str, Any]:
                 for c in cells
             ],
             "priors": [code(cell.priors) for cell in cells],
+            **({"earlier tests": earlier} if any(earlier := list(map(_history, cells))) else {}),
             "quantities": [[estimand.label for estimand in cell.quantities] for cell in cells],
             "true values": list(map(fingerprint, cells)),
             "known values": [code(cell.known) for cell in cells],

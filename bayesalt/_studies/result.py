@@ -172,14 +172,19 @@ class Study(Shown):
         cell, failures = self._cells[0], sum(self._reasons, collections.Counter[str]())
         priors = (
             f"{name}: " * ("prior" in self._levels)
-            + ", ".join(f"{key} ~ {prior!r}" for key, prior in each.items())
+            + ", ".join(
+                [
+                    *map(each.text, each),
+                    *(f"an earlier test at the weight {x.weight:g}" for x in each.history),
+                ]
+            )
             for name, each in cell.priors.items()
         )
         facts = {
             "family": cell.life.lifetime.title,
             "method": f"{', '.join(cell.options.methods)}; seed {self.random_seed}",
         }
-        if {"bayes", "lindley"} & set(cell.options.methods) or cell.options.from_prior:
+        if {"bayes", "lindley", "e_bayes"} & set(cell.options.methods) or cell.options.from_prior:
             facts["priors"] = "\n".join(priors)
         return facts | (
             {"failed": "\n".join(f"{count} times, {reason}" for reason, count in failures.items())}

@@ -6,13 +6,16 @@ from collections.abc import Callable
 import numpy as np
 
 from .._losses import GE, Loss, tilt_of
-from .._numerics.arrays import Array
+from .._numerics.arrays import NUMPY, Array
 from .._quantities.estimand import Estimand, Kind
 from .._samplers.exact import ExactPosterior
 
 
 def closed_form(posterior: ExactPosterior, estimand: Estimand) -> "ExactQuantity | None":
     """The quantity's exact posterior, if it is a reliability or a power of the gamma variable c."""
+    if estimand.kind is Kind.UNRELIABILITY:
+        log_survival = NUMPY.log1mexp(estimand.log(posterior.numeric.life, posterior.reference))
+        return ExactFailure(posterior, float(log_survival)) if -np.inf < log_survival < 0 else None
     if (exponent := _exponent(posterior, estimand)) is None:
         return None
     at_one = float(estimand.log(posterior.numeric.life, posterior.reference))
@@ -144,6 +147,26 @@ class ExactQuantity:
         else:
             excess = max(second - 2 * first, 0.0)
         return math.exp(second / 2) * math.sqrt(-math.expm1(-excess))
+
+
+class ExactFailure(ExactQuantity):
+    """u = 1 - exp(at_one c)."""
+
+    def __init__(self, posterior: ExactPosterior, at_one: float) -> None:
+        super().__init__(posterior, at_one, 0.5, is_reliability=False)  # as a root of c, it rises, and slowly
+        self._reliability = ExactQuantity(posterior, at_one, 1.0, is_reliability=True)
+
+    def _log_value(self, c: Array) -> Array:
+        return NUMPY.log1mexp(self._at_one * c)
+
+    def _log_moment(self, order: float) -> float:
+        if self._gamma.shape + order <= 0 and self._gamma.low == 0:
+            return math.inf
+        return self._log_expectation(lambda c: order * self._log_value(c))
+
+    @property
+    def sd(self) -> float:
+        return self._reliability.sd
 
 
 def _log_gamma_ratio(shape: float, step: float) -> float:

@@ -8,7 +8,11 @@ import math
 
 import numpy as np
 
+from .._life.effects import UnknownBatchEffectError
+from .._life.stressed import StressedLife
 from .._losses import GE, SEL, Estimate, Loss, tilt_of
+from .._quantities.estimand import Estimand, Kind
+from .._samplers.survey import Survey
 from .estimates import FEWEST_TERMS, pareto_k, rests_on_few, scaled_terms
 
 FARTHEST_REACH = 1e-7
@@ -36,7 +40,7 @@ class Tails:
     def __init__(
         self, values: np.ndarray, logs: np.ndarray, weights: np.ndarray, bounded: bool, infinite: bool
     ) -> None:
-        defined = ~np.isnan(values)
+        self.values, defined = values, ~np.isnan(values)
         # Where values have overflowed or saturated, their logs may still tell them apart.
         order = np.flatnonzero(defined)[np.lexsort((logs[defined], values[defined]))]
         self._weights, self._bounded = weights[order] / weights[order].sum(), bounded
@@ -48,6 +52,17 @@ class Tails:
         """A row for each reach."""
         low, high = values[order[np.searchsorted(rising, [0.16, 0.84])]]
         self._spread = (high - low) / 2
+
+    @classmethod
+    def of(cls, estimand: Estimand, life: StressedLife, survey: Survey) -> "Tails | None":
+        """None if the survey cannot give the quantity."""
+        try:
+            values, logs = (form(life, survey.params) for form in (estimand.value, estimand.log))
+        except (UnknownBatchEffectError, KeyError):  # the survey has the batches integrated out
+            return None
+        if np.isnan(values).all():
+            return None
+        return cls(values, logs, survey.weights, estimand.saturates, estimand.kind is Kind.MEAN)
 
     @np.errstate(all="ignore")
     def judged(self, loss: Loss, estimate: Estimate, draws: int) -> Estimate:

@@ -8,6 +8,7 @@ import numpy as np
 from .._losses import Estimate, Loss
 from .._samplers.run import LEAST_ESS, MOST_R_HAT
 from .._support.display import join_notes
+from .bounds import Bounds
 from .closed_forms import ExactQuantity
 from .estimates import estimate_of, interval, quantiles
 from .existence import Tails, TailsOfDraws
@@ -17,8 +18,7 @@ class Wanted(NamedTuple):
     """The estimates and the interval that a summary is asked for."""
 
     losses: list[Loss]
-    prob: float
-    interval: str
+    bounds: Bounds
     mcse: bool
 
 
@@ -38,9 +38,9 @@ def _columns(estimates: dict[Loss, Estimate], mcse: bool) -> dict[str, Any]:
 
 def exact_row(exact: ExactQuantity, wanted: Wanted) -> tuple[dict[str, Any], str]:
     """The columns from closed forms, and the note."""
-    losses, prob, kind, mcse = wanted
+    losses, bounds, mcse = wanted
     estimates = {loss: _exact_estimate(exact, loss) for loss in losses}
-    lower, upper = exact.interval(prob, kind)
+    lower, upper = exact.interval(bounds.central, bounds.kind)
     row = {
         **_columns(estimates, mcse),
         "median": exact.quantile(0.5),
@@ -61,7 +61,7 @@ def sampled_row(
     wanted: Wanted,
 ) -> tuple[dict[str, Any], str]:
     """The columns from draws, and the note. `tails` and `exact` only say which estimates do not exist."""
-    losses, prob, kind, mcse = wanted
+    losses, bounds, mcse = wanted
     estimates = {
         loss: tails.judged(loss, estimate_of(loss, values, logs, mcse), values.size) for loss in losses
     }
@@ -73,7 +73,7 @@ def sampled_row(
         estimates |= {loss: estimate for loss, estimate in known.items() if estimate.note}
         if math.isinf(exact.sd):
             sd, remark = math.inf, "the sd does not exist"
-    lower, upper = interval(values, prob, kind)
+    lower, upper = interval(values, bounds.central, bounds.kind)
     row = {
         **_columns(estimates, mcse),
         "median": quantiles(values, [0.5])[0],

@@ -63,6 +63,15 @@ def inference_data(groups: Mapping[str, Any]) -> Any:
     return _imported("xarray").DataTree.from_dict(dict(groups))
 
 
+def add_groups(container: Any, groups: Mapping[str, Any]) -> None:
+    """In place of any that it has under those names."""
+    if hasattr(container, "extend"):
+        container.extend(inference_data(groups), join="right")
+        return
+    for name, dataset in groups.items():
+        container[name] = dataset
+
+
 @functools.cache
 def versions() -> dict[str, str]:
     """The versions that a result depends on."""

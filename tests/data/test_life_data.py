@@ -62,7 +62,6 @@ def test_groups_combine_with_their_schemes():
         (lambda: ba.LifeData.progressive([1, 2], [1, -1]), "`removed` is -1"),
         (lambda: ba.LifeData.type2([1, 2, 3], 2), "`n` is 2"),
         (lambda: ba.LifeData.type1([1, 7], 5, 6), "later than the `end`"),
-        (lambda: ba.Model(ba.LifeData.type1([], 5, 6), "weibull"), "no failures"),
         (lambda: ba.datasets.load("solar"), "Unknown data set"),
     ],
 )

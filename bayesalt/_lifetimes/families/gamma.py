@@ -36,4 +36,4 @@ FAMILY = Family(
     log_density=log_density,
     mean=lambda shape, rate: shape / rate,
 )
-set_log_age(FAMILY, rough_log_age)
+set_log_age(FAMILY, rough_log_age, exact=False)

@@ -36,5 +36,5 @@ FAMILY = Family(
     inverse=lambda h, mu, sigma: np.exp(mu - sigma * special.ndtri_exp(-h)),
     mean=lambda mu, sigma: np.exp(mu + sigma**2 / 2),
 )
-set_log_age(FAMILY, lambda xp, h, sigma: sigma * xp.rough_normal_score(h))
+set_log_age(FAMILY, lambda xp, h, sigma: sigma * xp.rough_normal_score(h), exact=False)
 set_at_log_age(FAMILY, at_log_age)
