@@ -128,7 +128,8 @@ def public_members():
         for member, inner in (
             inspect.getmembers(value) if inspect.isclass(value) and not issubclass(value, Exception) else ()
         ):
-            if not member.startswith("_") and (inspect.isroutine(inner) or hasattr(inner, "__get__")):
+            own = not member.startswith("_") and not hasattr(float, member)
+            if own and (inspect.isroutine(inner) or hasattr(inner, "__get__")):
                 yield f"{name}.{member}", inner
 
 
@@ -142,7 +143,9 @@ def surface():
     """Each public name, with the arguments that it takes. Users never construct a result."""
     for name, value in public_members():
         is_result = (
-            inspect.isclass(value) and issubclass(value, Exception | Shown) and name not in ("Model", "Plan")
+            inspect.isclass(value)
+            and issubclass(value, Exception | Shown | float)
+            and name not in ("Model", "Plan")
         )
         takes = callable(value) and not is_result
         parameters = (

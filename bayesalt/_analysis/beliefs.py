@@ -153,7 +153,7 @@ def _scale_for(quantity: Quantity, part: StressedLife) -> Parameter:
     timed = (each.name for each in lifetime.timed if len(lifetime.timed) == 1)
     if (name := lifetime.scale or lifetime.multiplier_name or next(timed, "")) == "":
         raise ModelError(
-            f"A prior on {quantity.label} takes the place of the scale's, and {lifetime.name} has no one scale."
+            f"A prior on {quantity.label} replaces the scale's, and {lifetime.name} has no one scale."
         )
     return lifetime.parameters[name]
 

@@ -77,7 +77,10 @@ class Lindley:
                 centre + _BOUND_REACH * math.sqrt(variance) * np.array([-1, 1])
             )
             if low < support[0] or high > support[1]:
-                return f"the expansion ignores the bound of {parameter.label}'s prior, which lies near or past the MLE"
+                return (
+                    f"the expansion ignores the bound of {parameter.label}'s prior, which lies near or past "
+                    "the MLE"
+                )
         return ""
 
     @np.errstate(all="ignore")

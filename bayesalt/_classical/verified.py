@@ -28,9 +28,9 @@ class Peak(NamedTuple):
 def find_peak(numeric: NumericModel) -> Peak:
     if not numeric.likelihood.failures.any():
         raise EstimationError(
-            "There is no finite MLE: the data hold no failures, so the likelihood rises as life grows without "
-            "end. Hold the shape with Fixed and use weibayes() for a classical bound, or give proper priors "
-            "and use sample(). If units did fail, check that `status` is 1 for a failure."
+            "There is no finite MLE: the data hold no failures, so the likelihood rises as life grows "
+            "without end. Hold the shape with Fixed and use weibayes() for a classical bound, or give proper "
+            "priors and use sample(). If units did fail, check that `status` is 1 for a failure."
         )
     fit = EnsembleFit(centred(numeric), _STARTS)
     if not fit.exists[0]:
@@ -126,7 +126,8 @@ def _explain_design(numeric: NumericModel, names: list[str]) -> None:
             cause = "".join({f" from the cause {each.cause}" for each in factors if each.cause})
             raise EstimationError(
                 f"There is no finite MLE: no unit failed{cause} at use stress, so the likelihood rises "
-                "as life at use stress and the acceleration grow together. Give proper priors and use sample()."
+                "as life at use stress and the acceleration grow together. Give proper priors and use "
+                "sample()."
             )
     for name in (name for name in life.coefficients if name in names):
         if len(np.unique((window.entry(name) + 0 * records.failed)[records.failed > 0])) < 2:

@@ -15,7 +15,7 @@ from .._support.errors import EstimationError, ModelError
 
 @np.errstate(all="ignore")
 def solved_for(parameter: Parameter, near: Params, gap: Callable[[Params], Array]) -> tuple[Params, Params]:
-    """The parameters, with that one moved until the monotone `gap` is 0; and moved on to where it is above."""
+    """The parameters, with that one moved until the monotone `gap` is 0; and moved on until it is above."""
 
     def at(x: Array) -> Params:
         return {**near, parameter.name: wide_exp(x) if parameter.positive else x}

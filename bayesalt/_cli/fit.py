@@ -80,7 +80,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--interval",
         choices=with_sides([*CREDIBLE, *CONFIDENCE]),
         metavar="KIND",
-        help="eti (the default) or hdi; for the MLE log (the default), wald or profile; or lower or upper for a bound",
+        help="eti (the default) or hdi; for the MLE log (the default), wald or profile; or lower or "
+        "upper for a bound",
     )
     add("--format", choices=FORMATS, default="table")
     add("--report", metavar="FILE.html", help="also write a self-contained report")

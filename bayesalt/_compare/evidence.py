@@ -29,8 +29,9 @@ class Evidence(NamedTuple):
 def marginal_likelihood(model: Any, random_seed: checks.Seed = None) -> Evidence:
     """The log marginal likelihood of a `Model` (or of a fit's model), as ``(log_evidence, mcse)``.
 
-    Every prior must be proper, or be made so by an earlier test. The value leaves out the same constants as `Model.loglik`, which cancel in
-    a Bayes factor. It is exact for a conjugate model, and otherwise comes from importance sampling.
+    Every prior must be proper, or be made so by an earlier test. The value leaves out the same constants as
+    `Model.loglik`, which cancel in a Bayes factor. It is exact for a conjugate model, and otherwise comes
+    from importance sampling.
     """
     return evidence_of(as_analysis(model, "marginal_likelihood").numeric, random_seed)
 

@@ -26,7 +26,8 @@ _WIDE_STRESS_PRIOR = 4.0  # in the log of the acceleration across the test
 class Straightening(NamedTuple):
     """The `pivot` is the parameter that gives way to the cumulative hazard in the data.
 
-    A "belief" is a quantity that has a prior in place of the scale's. With `stress`, the stress parameters are measured in spreads of log life.
+    A "belief" is a quantity that has a prior in place of the scale's. With `stress`, the stress parameters
+    are measured in spreads of log life.
     """
 
     pivot: Literal["multiplier", "scale", "ladder", "belief", None]

@@ -175,9 +175,13 @@ class Namespace:
 
     def held(self, x: Array) -> Array:
         """The value, with no gradient."""
+        from pytensor.compile.builders import OpFromGraph
         from pytensor.gradient import disconnected_grad
 
-        return disconnected_grad(self._base.as_tensor(x).astype("float64"))
+        # PyMC rewrites a bare `disconnected_grad` away before it differentiates.
+        value = self._base.as_tensor(x).astype("float64")
+        blank = value.type()
+        return OpFromGraph([blank], [disconnected_grad(blank)])(value)
 
     def log_sum_of_last(self, logs: Array) -> Array:
         """The same over the last axis."""
@@ -194,7 +198,7 @@ class Namespace:
         """The `state` after ``step(*state, *inputs)`` that many times. No gradient flows through it."""
         import pytensor
 
-        start, others = ([self.held(x) for x in values] for values in (state, inputs))
+        start, others = ([self._base.as_tensor(x).astype("float64") for x in xs] for xs in (state, inputs))
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             found = pytensor.scan(step, outputs_info=start, non_sequences=others, n_steps=times)
         # Older versions return their updates too.

@@ -43,7 +43,7 @@ def _distinct(records: Records) -> tuple[Records, np.ndarray]:
 
 
 class _Posteriors:
-    """Of an ensemble, all at once: by importance sampling from a t about each mode, at quasi-random points."""
+    """Of a whole ensemble: by importance sampling from a t about each mode, at quasi-random points."""
 
     def __init__(self, numeric: NumericModel, target: Target, rng: np.random.Generator) -> None:
         self._numeric, self._target, self._rng = numeric, target, rng
@@ -160,7 +160,7 @@ class Assurance:
         )
 
     def fewest_units(self, schemes: Any, goal: float) -> int:
-        """Assurance is ragged in n, as whole failures are allowed, so this is the first crossing that is found."""
+        """Assurance is ragged in n, as failures are whole, so this is the first crossing that is found."""
         limit, fewest = (
             float(self._target.is_met(self._life, self._truths).mean()),
             len(groups_of(self._life, schemes)),
@@ -169,7 +169,7 @@ class Assurance:
         n = least_whole(lambda n: self(resized_all(schemes, n)) >= goal, fewest, most, growth=1.4)
         if n is None:
             raise EstimationError(
-                f"No plan of up to {most:,} units in these proportions reaches an assurance of {goal:g}. As the test "
-                f"grows it tends to {limit:.2f}, the chance beforehand that {self._target}."
+                f"No plan of up to {most:,} units in these proportions reaches an assurance of {goal:g}. As "
+                f"the test grows it tends to {limit:.2f}, the chance beforehand that {self._target}."
             )
         return n

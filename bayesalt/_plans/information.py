@@ -193,7 +193,7 @@ class Design(NamedTuple):
 
     @np.errstate(all="ignore")
     def covariance(self) -> np.ndarray:
-        """The inverse information of each draw, any prior's included; infinite where the test cannot settle the parameters."""
+        """Each draw's inverse information, any prior's included. It is infinite if that is singular."""
         information = self.information()
         if self.prior:
             subjects, precision = self.prior

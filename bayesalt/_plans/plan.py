@@ -324,11 +324,11 @@ class Plan(Face[PlannedTest], Shown):
         prob: float = 0.9,
         replicates: int = 4000,
     ) -> "Plan":
-        """The smallest plan in this one's proportions that reaches a precision, or an assurance. Read its `n`.
+        """The smallest plan in this one's proportions that reaches a precision or assurance. Read its `n`.
 
         Give the standard error to reach as `se`, or as `relative_se`, a fraction of the planning value; the
-        next four arguments are then those of `optimal_change_time`. Or give the `assurance` to reach, with the
-        arguments of that method.
+        next four arguments are then those of `optimal_change_time`. Or give the `assurance` to reach, with
+        the arguments of that method.
         """
         if [se, relative_se, assurance].count(None) != 2:
             raise ModelError("State what to reach as either `se` or `relative_se`, or else as `assurance`.")

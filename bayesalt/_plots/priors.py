@@ -93,9 +93,9 @@ def _draw_implied(panel: Any, draws: np.ndarray | None, grid: np.ndarray, log: b
 def plot_priors(
     model: Any, quantities: Quantities = None, ax: Any = None, *, random_seed: checks.Seed = 0
 ) -> Any:
-    """The prior that a `Model`'s priors imply for each parameter, or for other `quantities`. Returns the axes.
+    """The prior that a `Model`'s priors imply for each parameter, or for other `quantities`.
 
-    Each panel gives the median and the central 90%.
+    Each panel gives the median and the central 90%. Returns the array of axes.
     """
     analysis, seed = as_analysis(model, "plot_priors"), checks.seed(random_seed)
     estimands = analysis.estimands(quantities)
@@ -113,7 +113,8 @@ def plot_priors(
         shown = np.log(shown) if log else shown
         heights, edges = np.histogram(shown, 40, span(shown))
         panel.stairs(heights, np.exp(edges) if log else edges, color=BLUE, fill=True, alpha=0.6)
-        panel.set_title(f"median {middle:.3g}; 90% from {low:.3g} to {high:.3g}", fontsize="small")
+        ends_in_words = (f"{float(f'{x:.3g}'):g}" for x in (middle, low, high))
+        panel.set_title("median {}; 90% from {} to {}".format(*ends_in_words), fontsize="small")
         if log:
             log_axis(panel, "x")
     return axes

@@ -61,8 +61,8 @@ def _threshold_doubts(numeric: NumericModel, draws: Mapping[str, np.ndarray]) ->
 def _certainty_doubts(numeric: NumericModel, draws: Mapping[str, np.ndarray]) -> list[str]:
     chances = (each for each in numeric.priors.beliefs.values() if each.estimand.saturates)
     return [
-        f"The posterior of {each.key} piles up closer to 1 than floating point can tell. Give it a prior that "
-        "is less sure of that."
+        f"The posterior of {each.key} piles up closer to 1 than floating point can tell. Give it a prior "
+        "that is less sure of that."
         for each in chances
         if np.mean(each.value({**numeric.fixed, **draws}) > 1 - _AT_THE_CEILING) > _NOTICEABLE
     ]

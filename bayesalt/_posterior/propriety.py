@@ -72,8 +72,8 @@ def _check_survivors(numeric: NumericModel) -> None:
         else f'"{needed[0]}": {_example(numeric, needed[0])}'
     )
     raise ModelError(
-        f"The posterior is improper with {', '.join(map(priors.text, needed))}: the data hold no failures, so "
-        f"nothing keeps life from being endless. Give a proper prior for {' and '.join(needed)}"
+        f"The posterior is improper with {', '.join(map(priors.text, needed))}: the data hold no failures, "
+        f"so nothing keeps life from being endless. Give a proper prior for {' and '.join(needed)}"
         f"{', or for a B-life or reliability in place of ' + scales[0] if scales else ''}, such as "
         f"priors={{{example}}}. If units did fail, check that `status` is 1 for a failure."
     )
@@ -110,7 +110,8 @@ def _refuse(numeric: NumericModel, names: list[str], reason: str) -> NoReturn:
         )
     key, example = as_stated(names[-1], numeric.priors[names[-1]])[0], _example(numeric, names[-1])
     raise ModelError(
-        f'The posterior is improper with {priors}: {reason}. Give a proper prior, such as priors={{"{key}": {example}}}.'
+        f"The posterior is improper with {priors}: {reason}. Give a proper prior, such as "
+        f'priors={{"{key}": {example}}}.'
     )
 
 

@@ -38,8 +38,8 @@ def _constant(name: str, value: Any, check: Callable = checks.positive) -> Any:
     density = inner(value)
     if not value.proper or density.needs_pymc or density.hyperpriors:
         raise ModelError(
-            f"The prior of the constant `{name}` must be a proper one of bayesalt's own, with numbers for its "
-            f"constants, not {value!r}."
+            f"The prior of the constant `{name}` must be a proper one of bayesalt's own, with numbers for "
+            f"its constants, not {value!r}."
         )
     if check is checks.positive and value.support[0] < 0:
         raise ModelError(
@@ -134,7 +134,7 @@ class LogNormal(Normal):
 
 
 class Beta(Prior):
-    """The beta prior, with mean a / (a + b), for a reliability or a fraction. `lower` and `upper` truncate it.
+    """The beta prior, with mean a / (a + b), for a reliability or a fraction. `lower` and `upper` cut it.
 
     With a `scale` it runs from 0 to that, so ``Beta(2, 1, scale=s)`` is the rising triangle on (0, s).
 

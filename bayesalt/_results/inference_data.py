@@ -137,8 +137,8 @@ def predictive_groups(fit: SampledFit, most: int, rng: np.random.Generator) -> d
     analysis, life = fit.analysis, fit.analysis.life
     if analysis.data.n * fit.run.size > most:
         raise ModelError(
-            f"{fit.run.size:,} replays of {analysis.data.n:,} units would take over {8 * most // 10**6} MB. Take "
-            "fewer `draws`, or use check_fit."
+            f"{fit.run.size:,} replays of {analysis.data.n:,} units would take over {8 * most // 10**6} MB. "
+            "Take fewer `draws`, or use check_fit."
         )
 
     def replays(params: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> Any:

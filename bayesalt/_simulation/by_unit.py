@@ -22,9 +22,9 @@ def unit_rows(records: Records) -> np.ndarray:
 
 
 def replayed_by_unit(analysis: Analysis, params: Params, rng: np.random.Generator) -> np.ndarray:
-    """(draws, units): when each unit failed or left, in a replay at each draw. Like units share out the times.
+    """(draws, units): when each unit failed or left, in a replay at each draw.
 
-    If the draws hold the batches' factors, the same batches are tested again.
+    Like units share out the times. If the draws hold the batches' factors, those batches are tested again.
     """
     life, replay, seen = analysis.life, replay_of(analysis), analysis.observations
     size, own = max(map(np.size, params.values())), _kinds(seen)[unit_rows(seen)]

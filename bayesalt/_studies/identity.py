@@ -12,7 +12,8 @@ from .cell import CHUNK, Cell
 def _history(cell: Cell) -> list[str]:
     """Each earlier test's weight, and its log-likelihood at the planning values."""
     return [
-        f"{title}: {weight:g} {life.stress!r} {NumericModel(life, records, {}).likelihood.total(cell.params):.10g}"
+        f"{title}: {weight:g} {life.stress!r} "
+        f"{NumericModel(life, records, {}).likelihood.total(cell.params):.10g}"
         for title, priors in cell.priors.items()
         for life, records, weight in priors.history
     ]

@@ -68,7 +68,6 @@ def test_field_data_are_replayed_unit_by_unit():
 @pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
 def test_arviz_functions_run(sampler, tmp_path):
     import arviz as az
-    import arviz_stats
 
     post = MODEL.sample("nuts", draws=600, random_seed=1, nuts_sampler=sampler)
     idata, old = post.add_predictive(), az.__version__.startswith("0.")
@@ -80,7 +79,7 @@ def test_arviz_functions_run(sampler, tmp_path):
     (az.plot_ppc if old else az.plot_ppc_dist)(idata)
     pit = az.loo_pit(idata, y="life") if old else az.loo_pit(idata)["life"].values
     assert 0.4 < np.mean(pit) < 0.65
-    assert float((arviz_stats.psense(idata.to_datatree()) if old else az.psense(idata))["shape"]) > 0.05
+    assert float((az.psens if old else az.psense)(idata)["shape"]) > 0.05
     post.save(tmp_path / "fit.nc")
     assert (
         ba.load(tmp_path / "fit.nc").idata["sample_stats"]["energy"].equals(idata["sample_stats"]["energy"])

@@ -70,11 +70,19 @@ def test_a_version_2_file_opens_with_its_units_and_its_scales_beyond_floating_po
     assert "not used: 'Serial'" in repr(post)
 
 
-@pytest.mark.parametrize("kind", ["causes", "batches"])
-def test_a_version_3_file_opens_with_its_causes_levels_and_batches(kind):
+@pytest.mark.parametrize("kind", ["causes", "batches", "priors"])
+def test_a_version_3_file_opens_with_its_causes_levels_batches_and_priors(kind):
     post = ba.load(ROOT / f"tests/fixtures/fit_v3_{kind}.nc")
     for label, row in json.loads((ROOT / f"tests/fixtures/fit_v3_{kind}.json").read_text()).items():
         assert post.summary(label).iloc[0][list(row)].to_list() == pytest.approx(list(row.values()), rel=1e-6)
+
+
+def test_a_version_3_file_keeps_its_beliefs_and_its_earlier_test():
+    model = ba.load(ROOT / "tests/fixtures/fit_v3_priors.nc").model
+    priors = {"shape": ba.Gamma(4, ba.Uniform(1, 4)), "R(1000)": ba.Beta(18, 2)}
+    again = ba.Model(ba.LifeData.type1([], 20, 1500), "weibull", priors=priors)
+    again = again.with_history(ba.LifeData.type1([900, 1400, 2100, 2600], 20, 3000), 0.5)
+    assert model.sample(random_seed=1).summary().equals(again.sample(random_seed=1).summary())
 
 
 @pytest.mark.pymc

@@ -130,7 +130,7 @@ def test_demonstrations_that_are_refused(scheme, target, message):
 
 
 def test_the_expected_posterior_variance_is_the_exponentials():
-    """That of log rate is the trigamma function of A + m, whatever the data. 20,000 draws give the prior's to 2%."""
+    """That of log rate is trigamma(A + m), whatever the data. 20,000 draws give the prior's to 2%."""
     plan = exponential(ba.Complete(12))
     assert plan.precision(priors=PRIORS)["relative_se"].item() ** 2 == pytest.approx(
         special.polygamma(1, A + 12), rel=0.01

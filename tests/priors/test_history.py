@@ -148,8 +148,10 @@ def test_it_is_saved_and_goes_in_recipes_and_studies(tmp_path, capsys):
     for name, data in (("now", NOW), ("old", EARLIER)):
         data.to_frame().to_csv(tmp_path / f"{name}.csv", index=False)
     (recipe := tmp_path / "recipe.toml").write_text(
-        'format = 1\n[data]\nfile = "now.csv"\n[history]\nfile = "old.csv"\nweight = 0.5\n[model]\nfamily = "exponential"\n'
-        '[study]\nparams = [{rate = 0.1}]\nschemes = ["TypeII(8, 4)"]\nmethods = ["bayes"]\nseed = 1\nreplicates = 20\n'
+        'format = 1\n[data]\nfile = "now.csv"\n[history]\nfile = "old.csv"\nweight = 0.5\n'
+        '[model]\nfamily = "exponential"\n'
+        '[study]\nparams = [{rate = 0.1}]\nschemes = ["TypeII(8, 4)"]\nmethods = ["bayes"]\n'
+        "seed = 1\nreplicates = 20\n"
     )
     assert main(["fit", str(recipe), "--format", "csv"]) == 0
     assert float(capsys.readouterr().out.splitlines()[1].split(",")[1]) == pytest.approx(4 / (NEW + OLD / 2))

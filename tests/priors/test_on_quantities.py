@@ -172,7 +172,7 @@ def test_one_cause_takes_one(shared):
     assert_is_prior(post, "scale[a]", ba.Gamma(4, 1))
 
 
-# For an exponential, R(2) ~ Beta(a, 1) says that rate ~ Gamma(1, 2 a), and B10 ~ InverseGamma(a, s) that rate is gamma.
+# For an exponential, R(2) ~ Beta(a, 1) says that rate ~ Gamma(1, 2 a). An inverse gamma on B10 can too.
 SAME = [{"rate": ba.Gamma(1, 14)}, {"R(2)": ba.Beta(7, 1)}, {"B10": ba.InverseGamma(1, -14 * np.log(0.9))}]
 
 
