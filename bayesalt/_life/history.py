@@ -96,8 +96,9 @@ def _plus(total: Array, part: Array) -> Array:
     return total if is_zero(part) else total + part
 
 
-def _less(total: Array, part: Array) -> Array:
-    return total if is_zero(part) else total - part
+def _gained(xp: Namespace, before: Array, after: Array) -> Array:
+    """Rounding must not make it negative, as a huge acceleration would then raise a false peak."""
+    return after if is_zero(before) else xp.maximum(after - before, 0.0)
 
 
 def _stretches(xp: Namespace, window: Window, params: Params) -> tuple[list[Piece], list[Array]]:
@@ -130,7 +131,9 @@ def hazards(
         return log_hazard, [(USE, gain)]
     pieces, cuts = _stretches(xp, window, params)
     log_hazards, totals = _at_cuts(xp, baseline, cuts)
-    return log_hazards[-1], [(piece.level, _less(b, a)) for piece, a, b in zip(pieces, totals, totals[1:])]
+    return log_hazards[-1], [
+        (piece.level, _gained(xp, a, b)) for piece, a, b in zip(pieces, totals, totals[1:])
+    ]
 
 
 def total_gain(xp: Namespace, parts: list[tuple[Level, Array]], params: Params) -> Array:
@@ -151,7 +154,7 @@ def log_failure_chance(
     baseline = Baseline.of(xp, lifetime, window.sides, params)
     pieces, cuts = _stretches(xp, window, params)
     log_hazards, totals = _at_cuts(xp, baseline, cuts)
-    parts = [(piece.level, _less(b, a)) for piece, a, b in zip(pieces, totals, totals[1:])]
+    parts = [(piece.level, _gained(xp, a, b)) for piece, a, b in zip(pieces, totals, totals[1:])]
     narrow = [piece.duration < _NARROW * piece.end for piece in pieces]
     if xp is NUMPY:
         exposure = group_size * total_gain(xp, parts, params)

@@ -33,7 +33,8 @@ def require_proper(density: PosteriorDensity) -> None:
             )
     if not numeric.priors.improper:
         return
-    if not numeric.likelihood.failures.any():
+    is_one_cause = not numeric.causes and any(each.cause for each in numeric.life.parameters.values())
+    if not numeric.likelihood.failures.any() and not is_one_cause:
         _check_survivors(numeric)
     for part in numeric.of_causes(sure=True) or [numeric]:
         own = [

@@ -63,7 +63,8 @@ def test_quantities_of_the_system_of_one_cause_and_without_one():
         [ba.Incidence(5.5, "test", cause=1), ba.Incidence(5.5, "test", cause=2), ba.Reliability(5.5, "test")]
     )
     assert parts["MLE"].sum() == pytest.approx(1)
-    assert fit.summary([ba.Incidence(0, cause=1), ba.Incidence(1e9, cause=[1, 2])])["MLE"].to_list() == [0, 1]
+    ends = fit.summary([ba.Incidence(0, cause=1), ba.Incidence(1e9, cause=[1, 2])])["MLE"]
+    assert ends.to_list() == pytest.approx([0, 1], rel=2 * np.finfo(float).eps, abs=0)
 
 
 @pytest.mark.parametrize("method", ["gibbs", pytest.param("nuts", marks=pytest.mark.pymc)])
