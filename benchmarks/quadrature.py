@@ -34,6 +34,12 @@ def _gamma(z, shape):
     )
 
 
+def _inverse_gaussian(z, shape):
+    below, above = (2 * np.sqrt(shape) * f(np.clip(z, -200, 200) / 2) for f in (np.sinh, np.cosh))
+    failed = special.ndtr(below) + np.exp(-(below**2) / 2) * special.erfcx(above / np.sqrt(2)) / 2
+    return -np.log1p(-np.minimum(failed, 1))
+
+
 def _lindley(x, theta):
     u = np.exp(x) * theta
     return u - np.log1p(u / (1 + theta))
@@ -61,6 +67,9 @@ LAWS = {
     "generalized_exponential": ("lam", lambda x, y, alpha: _exponentiated(x + y, alpha)),
     "inverse_weibull": ("scale", lambda x, y, shape: -_log_exponential_cdf(shape * (y - x))),
     "exponentiated_weibull": ("scale", lambda x, y, alpha, shape: _exponentiated(shape * (x - y), alpha)),
+    "birnbaum_saunders": ("scale", lambda x, y, shape: -special.log_ndtr(2 * np.sinh((y - x) / 2) / shape)),
+    "inverse_gaussian": ("scale", lambda x, y, shape: _inverse_gaussian(x - y, shape)),
+    "generalized_gamma": ("scale", lambda x, y, k, shape: _gamma(shape * (x - y), k)),
 }
 _STEP = 1e-5  # in log time, for the hazard as a difference
 

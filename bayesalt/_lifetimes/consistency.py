@@ -4,10 +4,15 @@ import functools
 
 import numpy as np
 
-from .._numerics.arrays import NUMPY, Array
+from .._numerics.arrays import NUMPY, Array, MissingFunctionError, Params
 from .._numerics.roots import solve_increasing
 from .._support.errors import ModelError
 from .lifetime import Lifetime
+
+
+def trial_point(typical: Params) -> dict[str, Array]:
+    """Values near the typical ones, at which no two parameters agree and none is special."""
+    return {name: np.float64(1.1 * typical[name] + 0.13 * (i + 1)) for i, name in enumerate(typical)}
 
 
 @functools.lru_cache(maxsize=64)
@@ -18,11 +23,13 @@ def check_lifetime(lifetime: Lifetime) -> None:
         if not np.allclose(got, expected, rtol=1e-4, atol=0):
             raise ModelError(f"The family {lifetime.name!r} is inconsistent: {problem}")
 
-    typical = lifetime.typical(1.0)
-    params = {name: np.float64(1.1 * typical[name] + 0.13 * (i + 1)) for i, name in enumerate(typical)}
+    params = trial_point(lifetime.typical(1.0))
     levels = np.array([0.05, 0.5, 2.0])
     with np.errstate(all="ignore"):
-        pair = lifetime.hazards(NUMPY, levels, params)
+        try:
+            pair = lifetime.hazards(NUMPY, levels, params)
+        except MissingFunctionError as error:
+            raise ModelError(f"In the family {lifetime.name!r}: {error}") from None
         if not isinstance(pair, tuple) or len(pair) != 2:
             raise ModelError(f"`hazards` of {lifetime.name!r} must return two things: log h(t) and H(t).")
         t = solve_increasing(lambda age: lifetime.hazards(NUMPY, age, params), levels, np.array(1.0))

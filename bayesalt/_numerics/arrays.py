@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,16 @@ _SMALL = 1e-3
 _WORTH_TRICKS = 1000  # elements
 _NEGLIGIBLE = -40.0  # exp of this vanishes beside 1 in double precision
 
+FUNCTIONS = (  # noqa: SIM905
+    "exp expm1 log log1p sqrt abs where minimum maximum sin cos tan arcsin arccos arctan arctan2 sinh cosh tanh "
+    "arcsinh erf erfc erfcx gammaln softplus log1mexp logexpm1 log_ndtr log_gammaincc"
+).split()
+"""Those that a user's family may call."""
+
+
+class MissingFunctionError(AttributeError):
+    pass
+
 
 class Namespace:
     """Functions that are exact in the far tails, over the elementary ones of NumPy or PyTensor.
@@ -39,6 +49,26 @@ class Namespace:
         self.exp, self.expm1 = base.exp, base.expm1
         self.sqrt, self.abs, self.where = base.sqrt, base.abs, base.where
         self.minimum, self.maximum = base.minimum, base.maximum
+        self.sin, self.cos, self.tan = base.sin, base.cos, base.tan
+        self.arcsin, self.arccos, self.arctan, self.arctan2 = base.arcsin, base.arccos, base.arctan, base.arctan2
+        self.sinh, self.cosh, self.tanh, self.arcsinh = base.sinh, base.cosh, base.tanh, base.arcsinh
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            raise MissingFunctionError(f"`xp` has no function `{name}`. It has: {', '.join(FUNCTIONS)}.")
+
+    def erf(self, x: Array) -> Array:
+        """The error function."""
+        return self._functions.erf(x)
+
+    def erfc(self, x: Array) -> Array:
+        """1 - erf(x)."""
+        return self._functions.erfc(x)
+
+    def erfcx(self, x: Array) -> Array:
+        """exp(x ** 2) erfc(x)."""
+        return self._functions.erfcx(x)
 
     def log(self, x: Array) -> Array:
         """log x. That of a `wide_exp` is exact, even where the exponential itself overflows."""

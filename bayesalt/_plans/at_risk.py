@@ -1,11 +1,14 @@
 """The expected number of units (or groups) still on test, for each scheme, as a function of exposure."""
 
+import math
+
 import numpy as np
 
 from .._numerics import special
-from .._schemes import AdaptiveProgressive, BinomialRemovals, Hybrid, Scheme
+from .._schemes import Scheme
 from .._schemes.by_failures import PlannedRemovals
 from .._schemes.by_time import TimedRemovals
+from .._schemes.random_removals import RandomRemovals
 from .._schemes.scheme import Clock
 from . import death_process
 
@@ -14,9 +17,9 @@ _MOST_TRACKED = 1500
 
 def set_times(scheme: Scheme) -> tuple[float, ...]:
     """The times at which the scheme acts."""
-    return getattr(scheme, "times", None) or tuple(
-        getattr(scheme, name) for name in ("end", "threshold") if hasattr(scheme, name)
-    )
+    if isinstance(scheme, PlannedRemovals):
+        return tuple(x for x in (scheme.earliest, scheme.latest, scheme.remove_until) if 0 < x < math.inf)
+    return getattr(scheme, "times", ())
 
 
 def _until_failure(n: np.ndarray | int, m: np.ndarray | int, exposure: np.ndarray) -> np.ndarray:
@@ -32,24 +35,16 @@ def _until_failure(n: np.ndarray | int, m: np.ndarray | int, exposure: np.ndarra
 def at_risk(scheme: Scheme, exposure: np.ndarray, clock: Clock) -> np.ndarray:
     """`exposure` is (nodes, draws), and the clock holds the parameters of each draw."""
     match scheme:
-        case AdaptiveProgressive():
-            return _adaptive(scheme, exposure, clock)
-        case PlannedRemovals() if not any(scheme.removed[:-1]):
-            return _until_failure(scheme.n, scheme.m, exposure)
         case PlannedRemovals():
-            return death_process.planned(scheme.n, scheme.removed)(exposure)
-        case BinomialRemovals():
-            return death_process.binomial(scheme.n, scheme.m, scheme.p)(exposure)
-        case Hybrid():
-            before_end, waiting = (
-                exposure < clock.exposure(scheme.end),
-                _until_failure(scheme.n, scheme.m, exposure),
-            )
-            return (
-                before_end * waiting
-                if scheme.stop == "first"
-                else np.where(before_end, scheme.n * np.exp(-exposure), waiting)
-            )
+            found = _waiting(scheme, scheme.m, exposure, clock)
+            if scheme.latest < math.inf:
+                overdue = _waiting(scheme, scheme.least, exposure, clock) if scheme.least else 0.0
+                found = np.where(exposure < clock.exposure(scheme.latest), found, overdue)
+            if scheme.earliest:
+                found = np.where(exposure < clock.exposure(scheme.earliest), _left(scheme, exposure, clock), found)
+            return found
+        case RandomRemovals():
+            return death_process.random(scheme)(exposure)
         case TimedRemovals():
             edges, starting = stages(scheme, clock)
             return sum(
@@ -64,15 +59,29 @@ def at_risk(scheme: Scheme, exposure: np.ndarray, clock: Clock) -> np.ndarray:
     raise NotImplementedError(scheme)
 
 
-def _adaptive(scheme: AdaptiveProgressive, exposure: np.ndarray, clock: Clock) -> np.ndarray:
-    """As planned until the threshold; from whichever state it is then in, a Type-II test."""
-    threshold = clock.exposure(scheme.threshold)
-    chances = death_process.planned(scheme.n, scheme.removed, states=True)(threshold)
+def _waiting(scheme: PlannedRemovals, m: int, exposure: np.ndarray, clock: Clock) -> np.ndarray:
+    """In a test that stops at the m-th failure. From the state in which removals end, it is of Type II."""
+    removed = scheme.removed[:m]
+    if not any(removed[:-1]):
+        return _until_failure(scheme.n, m, exposure)
+    planned = death_process.planned(scheme.n, removed)(exposure)
+    if scheme.remove_until == math.inf:
+        return planned
+    threshold = clock.exposure(scheme.remove_until)
+    chances = death_process.planned(scheme.n, removed, states=True)(threshold)
     since, later = np.maximum(exposure - threshold, 0), np.zeros(exposure.shape)
-    for failures, count in enumerate(death_process.on_test(scheme.n, scheme.removed)):
+    for failures, count in enumerate(death_process.on_test(scheme.n, removed)):
         if chances[:, failures].max() > 1e-13:
-            later += chances[:, failures] * _until_failure(count, scheme.m - failures, since)
-    return np.where(exposure < threshold, death_process.planned(scheme.n, scheme.removed)(exposure), later)
+            later += chances[:, failures] * _until_failure(count, m - failures, since)
+    return np.where(exposure < threshold, planned, later)
+
+
+def _left(scheme: PlannedRemovals, exposure: np.ndarray, clock: Clock) -> np.ndarray:
+    """In a test that goes on past its last planned failure."""
+    if not any(scheme.removed[:-1]):
+        return scheme.n * np.exp(-exposure)
+    until = exposure if scheme.remove_until == math.inf else np.minimum(exposure, clock.exposure(scheme.remove_until))
+    return death_process.unstopped(scheme.n, scheme.removed)(until) * np.exp(until - exposure)
 
 
 def stages(scheme: TimedRemovals, clock: Clock) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._numerics import special
+from .._schemes.random_removals import BinomialRemovals, RandomRemovals
 from .._support.errors import ModelError
 
 LAST_EXPOSURE = 45.0  # even one unit outlives this with a chance of only 3e-20
@@ -84,21 +85,36 @@ def planned(n: int, removed: tuple[int, ...], states: bool = False) -> Any:
 
 
 @functools.lru_cache(maxsize=128)
-def binomial(n: int, m: int, p: float) -> Any:
+def unstopped(n: int, removed: tuple[int, ...]) -> Any:
+    """The expected number at risk if the last removal is not made. Those units then each fail at rate 1."""
+    counts = on_test(n, removed)
+    rates, units = np.r_[counts, 1][:, None], np.r_[counts, removed[-1]]
+    return _march(rates, np.eye(len(rates), 1), lambda moved: moved, lambda state: np.vdot(state, units))
+
+
+@functools.lru_cache(maxsize=128)
+def random(scheme: RandomRemovals) -> Any:
     """The expected number at risk under random removals. The state also counts the spare units."""
+    n, m = scheme.n, scheme.m
     if m * (n - m + 1) > _MOST_STATES or n - m > 2000:
         raise ModelError(
-            f"The information under binomial removals is limited to m (n - m) of {_MOST_STATES:,}. Use a "
+            f"The information under random removals is limited to m (n - m) of {_MOST_STATES:,}. Use a "
             "study."
         )
     spare = np.arange(n - m + 1)
-    thinning, rates = (
-        binomial_chances(spare[:, None], spare, 1 - p),
-        (m - np.arange(m))[:, None] + spare * 1.0,
-    )
+    thinning, rates = _thinning(scheme, spare), (m - np.arange(m))[:, None] + spare * 1.0
     start = np.zeros(rates.shape)
     start[0, -1] = 1
     return _march(rates, start, lambda moved: moved @ thinning, lambda state: np.vdot(state, rates))
+
+
+def _thinning(scheme: Any, spare: np.ndarray) -> np.ndarray:
+    """The chance of each number of spare units after a removal, with a row for each number before it."""
+    if isinstance(scheme, BinomialRemovals):
+        return binomial_chances(spare[:, None], spare, 1 - scheme.p)
+    from scipy.stats import betabinom
+
+    return betabinom.pmf(spare, spare[:, None], scheme.b, scheme.a)
 
 
 def binomial_chances(trials: np.ndarray, successes: np.ndarray, p: float) -> np.ndarray:

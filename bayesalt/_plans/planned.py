@@ -1,12 +1,14 @@
 """A plan has no data, so its causes, levels and batches are read from its arguments."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
 
 from .._life.stressed import StressedLife
 from .._lifetimes import Combination, CompetingRisks, Family
-from .._schemes import Hybrid, Scheme, checked_schemes
+from .._schemes import Scheme, checked_schemes
+from .._schemes.by_failures import PlannedRemovals
 from .._simulation.simulator import PlannedTest
 from .._stress import as_stress, stress_columns
 from .._stress.combined import batches_in
@@ -44,7 +46,8 @@ def planned_life(family: Family | Combination, stress: Any, schemes: Any, params
 
 def require_an_end(test: PlannedTest) -> None:
     for scheme in (group.scheme for group in test.groups if test.life.lifetime.may_never_fail):
-        if inner(scheme).fixed_failures or (isinstance(scheme, Hybrid) and scheme.stop == "last"):
+        waits = isinstance(scheme, PlannedRemovals) and (scheme.least or scheme.latest == math.inf)
+        if waits or inner(scheme).fixed_failures:
             raise ModelError(
                 f"{test.life.lifetime.name} cannot go with {scheme!r}: the failures that it waits for "
                 "may never come. End the test at a set time, as TypeI and Hybrid do."

@@ -37,6 +37,8 @@ def resized(scheme: Scheme, n: int) -> Scheme:
     arguments, changes = arguments_of(scheme), dict[str, object]()
     m = min(max(round(getattr(scheme, "m", 1) * n / scheme.n), 1), n)
     changes |= {name: value for name, value in (("n", n), ("m", m)) if name in arguments}
+    if arguments.get("least"):
+        changes["least"] = max(round(arguments["least"] * m / len(getattr(scheme, "removed", ()))), 1)
     if "removed" in arguments and isinstance(scheme, PlannedRemovals):
         changes["removed"] = _stretched(scheme.removed, m, n - m)
     elif arguments.get("removed"):

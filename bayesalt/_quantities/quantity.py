@@ -40,12 +40,6 @@ def _causes_label(causes: Any) -> str:
     return " and ".join(map(label_text, checks.listed(causes)))
 
 
-def _from_zero(name: str, value: float) -> float:
-    if checks.number(name, value) < 0:
-        raise ModelError(f"`{name}` cannot be negative, but it is {value:g}.")
-    return abs(float(value))
-
-
 def _one_or_more(name: str, given: Any, check: Callable[[str, Any], float]) -> float | tuple[float, ...]:
     if not (values := tuple(check(name, value) for value in checks.listed(given))):
         raise ModelError(f"`{name}` is an empty list.")
@@ -105,7 +99,7 @@ class _AtTimes(Quantity, abstract=True):
         self, time: float | Iterable[float], at: Any = None, *, cause: Any = None, without: Any = None
     ) -> None:
         letter, kind, link = self._form
-        self._set(time=_one_or_more("time", time, checks.positive if kind is Kind.HAZARD else _from_zero))
+        self._set(time=_one_or_more("time", time, checks.positive if kind is Kind.HAZARD else checks.from_zero))
         scope = self._set_scope(at, cause, without)
         self._set_estimand(f"{letter}({_numbers(self.time)}){scope}", kind, link, in_logs=True)
 
@@ -174,7 +168,7 @@ class Incidence(Quantity):
     ) -> None:
         if cause is None:
             raise ModelError('Incidence needs a cause, as in Incidence(5, cause="seal").')
-        self._set(time=_one_or_more("time", time, _from_zero))
+        self._set(time=_one_or_more("time", time, checks.from_zero))
         scope = self._set_scope(at, None, without)
         self._set(cause=cause)
         self._set_estimand(

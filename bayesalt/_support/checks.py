@@ -29,6 +29,13 @@ def positive(name: str, value: Any, error: type[BayesaltError] = ModelError) -> 
     return checked
 
 
+def from_zero(name: str, value: Any) -> float:
+    """`value` as a finite float of 0 or more."""
+    if (checked := number(name, value)) < 0:
+        raise ModelError(f"`{name}` cannot be negative, but it is {checked:g}.")
+    return abs(checked)
+
+
 def whole(name: str, value: Any, least: int = 1, error: type[BayesaltError] = ModelError) -> int:
     """`value` as an integer of at least `least`."""
     checked = number(name, value, error)

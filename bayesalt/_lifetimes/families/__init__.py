@@ -26,6 +26,9 @@ _MODULES = [
     "generalized_exponential",
     "inverse_weibull",
     "exponentiated_weibull",
+    "birnbaum_saunders",
+    "inverse_gaussian",
+    "generalized_gamma",
 ]
 BUILT_IN: dict[str, Family] = {
     name: importlib.import_module(f".{name}", __name__).FAMILY for name in _MODULES
