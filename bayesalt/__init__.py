@@ -16,13 +16,13 @@ from ._data.read import read
 from ._lifetimes import CompetingRisks, LimitedFailure, Threshold
 from ._lifetimes.families import families
 from ._lifetimes.family import Family
-from ._losses import GE, LINEX, SEL, Loss
+from ._losses import GE, LINEX, SEL, Balanced, Loss
 from ._model import Model, load
 from ._model_checks.common_shape import check_common_shape
 from ._model_checks.predictive_check import PredictiveCheck, check_fit
 from ._plans.demonstration import Demonstration
-from ._plans.optimum import OptimalChangeTime, OptimalSplit
 from ._plans.plan import Plan
+from ._plans.searches.optimum import OptimalChangeTime, OptimalLevels, OptimalSplit
 from ._plots.batches import plot_batches
 from ._plots.curves import plot_hazard, plot_prior_predictive, plot_reliability
 from ._plots.draws import plot_pairs, plot_trace
@@ -36,26 +36,30 @@ from ._pymc.observed import likelihood
 from ._quantities.quantity import (
     AccelerationFactor,
     Derived,
+    Entropy,
     Hazard,
     Incidence,
     MeanLife,
     Quantile,
     Quantity,
     Reliability,
+    ResidualLife,
     Unreliability,
 )
 from ._report.page import report
 from ._results.approximation import Approximation
 from ._results.bootstrap import Bootstrap
-from ._results.mle import MLEFit
+from ._results.mle import MLEFit, MPSFit
 from ._results.posterior import Posterior
 from ._schemes import (
     AdaptiveProgressive,
+    BetaBinomialRemovals,
     BinomialRemovals,
     Complete,
     Hybrid,
     Inspections,
     Progressive,
+    ProgressiveHybrid,
     ProgressiveTypeI,
     Scheme,
     TypeI,
@@ -69,6 +73,7 @@ from ._stress import (
     Factor,
     InversePower,
     LogLinear,
+    ProfileStress,
     RampStress,
     StepStress,
     Stress,
@@ -88,10 +93,12 @@ __all__ = [
     "AdaptiveProgressive",
     "Approximation",
     "Arrhenius",
+    "Balanced",
     "Batches",
     "BayesaltError",
     "BayesaltWarning",
     "Beta",
+    "BetaBinomialRemovals",
     "BinomialRemovals",
     "Bootstrap",
     "CompetingRisks",
@@ -100,6 +107,7 @@ __all__ = [
     "DataError",
     "Demonstration",
     "Derived",
+    "Entropy",
     "EstimationError",
     "Eyring",
     "Factor",
@@ -119,11 +127,13 @@ __all__ = [
     "LogNormal",
     "Loss",
     "MLEFit",
+    "MPSFit",
     "MeanLife",
     "Model",
     "ModelError",
     "Normal",
     "OptimalChangeTime",
+    "OptimalLevels",
     "OptimalSplit",
     "Plan",
     "Posterior",
@@ -131,13 +141,16 @@ __all__ = [
     "Prior",
     "PriorComparison",
     "Probability",
+    "ProfileStress",
     "Progressive",
+    "ProgressiveHybrid",
     "ProgressiveTypeI",
     "Quantile",
     "Quantity",
     "RampStress",
     "Reciprocal",
     "Reliability",
+    "ResidualLife",
     "Scheme",
     "StepStress",
     "Stress",

@@ -1,7 +1,7 @@
 """Loss functions. Each makes the Bayes estimate a function of one posterior expectation."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,6 +78,64 @@ class GE(Loss):
     def __init__(self, q: float) -> None:
         self._set(q=_nonzero("q", q, "a small q gives nearly the geometric mean"))
         self._set(_inner=Tilt(-self.q, of_log=True))
+
+
+class Balanced(Loss):
+    """A `loss` that also charges, with the `weight`, for straying from the MLE.
+
+    Its estimate is that loss's under the posterior mixed with a point mass of that weight at the MLE.
+
+    Examples
+    --------
+    >>> Balanced("LINEX(2)", 0.3)
+    Balanced(LINEX(2), 0.3)
+    """
+
+    loss: Loss
+    weight: float
+
+    def __init__(self, loss: Loss | str, weight: float) -> None:
+        self._set(
+            loss=as_losses([SEL() if loss is SEL else loss])[-1], weight=checks.number("weight", weight)
+        )
+        if isinstance(self.loss, Balanced):
+            raise ModelError(f"{self.loss!r} is balanced already. Give SEL, LINEX or GE.")
+        if not 0 <= self.weight <= 1:
+            raise ModelError(f"`weight` runs from 0 (the plain loss) to 1 (the MLE), not {self.weight:g}.")
+        self._set(_inner=inner(self.loss))
+
+
+def unbalanced(losses: Iterable[Loss]) -> list[Loss]:
+    """The plain losses that a method has to estimate under."""
+    return list(dict.fromkeys(loss.loss if isinstance(loss, Balanced) else loss for loss in losses))
+
+
+def with_balanced(
+    losses: Iterable[Loss], plain: Mapping[Loss, Estimate], mle: Callable[[], Estimate]
+) -> dict[Loss, Estimate]:
+    """The estimate under each of the `losses`, from those under the `unbalanced` ones."""
+    return {
+        loss: _mixed(loss, plain[loss.loss], mle) if isinstance(loss, Balanced) else plain[loss]
+        for loss in losses
+    }
+
+
+@np.errstate(all="ignore")
+def _mixed(loss: Balanced, bayes: Estimate, find_mle: Callable[[], Estimate]) -> Estimate:
+    if loss.weight == 0:
+        return bayes
+    if math.isnan((mle := find_mle()).value) or loss.weight == 1:
+        return Estimate(mle.value, 0.0, mle.note)
+    weights, values = np.array([loss.weight, 1 - loss.weight]), np.array([mle.value, bayes.value])
+    if isinstance(loss.loss, SEL):
+        return Estimate(float(weights @ values), weights[1] * bayes.mcse, bayes.note)
+    tilt = inner(loss)
+    log_terms = tilt.log_terms(values)
+    peak = log_terms.max()
+    log_mean = peak + np.log1p(weights @ np.expm1(log_terms - peak)) if np.isfinite(peak) else peak
+    value = float(tilt.estimate(log_mean))
+    slope = weights[1] * np.exp(log_terms[1] - log_mean) * (value / values[1] if tilt.of_log else 1)
+    return Estimate(value, float(slope * bayes.mcse), bayes.note)
 
 
 def _nonzero(name: str, value: float, advice: str) -> float:

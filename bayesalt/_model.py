@@ -12,6 +12,7 @@ from ._analysis.history import Earlier
 from ._analysis.stated import stated_form
 from ._approximations.lindley import Lindley
 from ._approximations.tierney_kadane import TierneyKadane
+from ._classical.criteria import SPACINGS
 from ._classical.verified import find_peak
 from ._classical.weibayes import weibayes
 from ._data.life_data import LifeData
@@ -25,7 +26,7 @@ from ._quantities.labels import Quantities
 from ._results.approximation import Approximation
 from ._results.fits import as_analysis
 from ._results.maximised import MaximisedFit
-from ._results.mle import MLEFit
+from ._results.mle import MLEFit, MPSFit
 from ._results.posterior import Posterior
 from ._results.sampled import SampledFit
 from ._results.storage import read_fit
@@ -51,8 +52,8 @@ class Model(Face[Analysis], Shown):
         The distribution of life at use stress: a name from `families()`, your own `Family`, or a
         combination: `CompetingRisks`, `LimitedFailure` or `Threshold`.
     stress
-        `StepStress`, `ConstantStress`, `RampStress`, a life-stress law, `Factor`, `Batches`, a list of
-        them, or None.
+        `StepStress`, `ConstantStress`, `RampStress`, `ProfileStress`, a life-stress law, `Factor`,
+        `Batches`, a list of them, or None.
     priors
         By parameter name. One that is left out gets a weak prior that does not depend on the unit of
         time, and the printed model names it. A plain name such as "shape" stands for every cause. A
@@ -171,6 +172,13 @@ class Model(Face[Analysis], Shown):
         Raises `EstimationError`, naming the limit that the data prefer, where no finite maximum exists.
         """
         return MLEFit(self, MaximisedFit(self._inner))
+
+    def mps(self) -> MPSFit:
+        """The fit by maximum product of spacings, which can exist where the likelihood has no bound.
+
+        Each stress has spacings of its own, and a tie takes the density in place of its spacing.
+        """
+        return MPSFit(self, MaximisedFit(self._inner, SPACINGS))
 
     def lindley(self) -> Approximation:
         """Lindley's approximation to the Bayes estimates, about the MLE. It warns where it breaks down."""

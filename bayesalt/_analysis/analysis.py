@@ -15,6 +15,7 @@ from .._data.tables.frames import is_table
 from .._life.stressed import StressedLife
 from .._lifetimes import LifetimeChoice, as_family
 from .._likelihood.observations import labels_in, merged, observations
+from .._numerics.arrays import Params
 from .._parameter import Role
 from .._priors import Fixed, Prior
 from .._quantities.estimand import Estimand
@@ -87,6 +88,16 @@ class Analysis:
     def estimands(self, quantities: Quantities) -> list[Estimand]:
         """By default, the free parameters."""
         return as_estimands(quantities, self.life, self.numeric.free)
+
+    def validity_doubts(self, params: Params, what: str) -> list[str]:
+        """A user's formula may make no distribution for some values of its parameters."""
+        time, lifetimes = float(self.observations.upper.max()), (part.lifetime for part in self.life.parts)
+        return [
+            f"The formula of {each.name} is no distribution at {what}: its hazard is negative somewhere. "
+            "Keep its parameters in their range with bounded priors, and use sample()."
+            for each in lifetimes
+            if each.invalid_where and np.any(each.invalid_where(params, time))
+        ]
 
     @functools.cached_property
     def _failures_by_stress(self) -> str:

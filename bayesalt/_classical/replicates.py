@@ -9,6 +9,7 @@ from .._analysis.numeric import NumericModel
 from .._numerics.arrays import Params
 from .._quantities.estimand import Estimand
 from .._simulation.simulator import Group, simulate
+from .criteria import LIKELIHOOD, Criterion
 from .ensemble import EnsembleFit, full_loglik
 from .resampled import bca_interval, percentile_interval, studentised_interval
 
@@ -27,15 +28,16 @@ class Replicates:
         sizes: Sequence[int],
         rng: np.random.Generator,
         advance: Callable[[int], None] = lambda _: None,
+        criterion: Criterion = LIKELIHOOD,
     ) -> None:
         self._origin, self._root, self._fits = origin, root, []
         numeric = origin.numeric
         truth: Params = {name: values[0] for name, values in origin.params.items()}
         # The truth is a good start. Only a family with a limit is apt to have a higher peak elsewhere.
-        starts = 3 if any(part.lifetime.limits for part in numeric.life.parts) else 0
+        starts = 3 if any(part.lifetime.may_have_limits for part in numeric.life.parts) else 0
         for size in sizes:
             ensemble = NumericModel(
-                numeric.life, simulate(numeric.life, truth, groups, size, rng), numeric.priors
+                numeric.life, criterion.seen(simulate(numeric.life, truth, groups, size, rng)), numeric.priors
             )
             self._fits.append(EnsembleFit(ensemble, starts, None if starts else truth))
             advance(size)

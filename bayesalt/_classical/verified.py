@@ -68,6 +68,10 @@ def _explain(fit: EnsembleFit) -> NoReturn:
     numeric, life = fit.numeric, fit.numeric.life
     moved = dict(zip(numeric.free, (fit.position - fit.coordinates.position(numeric.typical))[:, 0]))
     remedy = "Give proper priors and use sample(), hold a parameter with Fixed, or choose a simpler family."
+    if fit.loglik[0] == -np.inf:
+        raise EstimationError(
+            f"The likelihood is 0 wherever it was tried. Does {life.lifetime.name} allow all of these times?"
+        )
     for cause, part in zip(life.causes, numeric.of_causes()):
         own = [name for name in part.free if life.parameters[name].cause]
         if own and not part.records.failed.any():

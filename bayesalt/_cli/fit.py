@@ -25,8 +25,8 @@ from .._support.files import require_writable
 from .recipes import READ_OPTIONS, Recipe
 
 FORMATS = ("table", "csv", "json", "markdown", "latex")
-_WITHOUT_INTERVALS = ("lindley", "e_bayes")
-_EVERY_METHOD = (*METHODS, "mle", *_WITHOUT_INTERVALS)
+_CLASSICAL, _WITHOUT_INTERVALS = ("mle", "mps"), ("lindley", "tierney_kadane", "e_bayes")
+_EVERY_METHOD = (*METHODS, *_CLASSICAL, *_WITHOUT_INTERVALS)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument_group("model (each overrides the recipe)").add_argument
     add("--family", help="such as weibull, lognormal or \"CompetingRisks('weibull')\"")
+    add("--formula", help='the S(t) of a family of your own, which --family can then call "formula"')
+    add(
+        "--parameter",
+        action="append",
+        default=[],
+        metavar="NAME=ROLE",
+        help="of --formula, such as alpha=shape; repeatable",
+    )
     add(
         "--step-at",
         type=float,
@@ -154,8 +162,14 @@ def _recipe(options: argparse.Namespace) -> Recipe:
     fitting = {
         name: getattr(options, name) for name in ("method", "draws", "chains", "seed", "prob", "interval")
     }
+    if options.formula or options.parameter:
+        roles = {
+            name.strip(): role.strip()
+            for name, _, role in (text.partition("=") for text in options.parameter)
+        }
+        recipe = recipe.overridden("families", formula={"formula": options.formula, "parameters": roles})
     recipe = recipe.overridden("data", **reading).overridden(
-        "model", family=options.family, stress=_stress_texts(options)
+        "model", family=options.family or (options.formula and "formula"), stress=_stress_texts(options)
     )
     return recipe.overridden("fit", **fitting, quantities=options.quantity, losses=options.loss)
 
@@ -164,7 +178,7 @@ def _check_outputs(options: argparse.Namespace, method: str, inputs: list[Any]) 
     if options.save and method not in METHODS:
         raise ModelError(f"--save keeps a posterior's draws, and --method {method} has none.")
     if options.report and method in _WITHOUT_INTERVALS:
-        raise ModelError(f"--report needs a sampler or --method mle, not --method {method}.")
+        raise ModelError(f"--report needs a sampler, mle or mps, not --method {method}.")
     taken = {os.path.realpath(path) for path in inputs}
     for path in filter(None, (options.save, options.report)):
         if os.path.realpath(require_writable(path)) in taken:
@@ -201,12 +215,12 @@ def run(options: argparse.Namespace) -> str:
         "quantities": [*analysis.numeric.free, *checks.listed(settings.get("quantities", []))]
     }
     analysis.estimands(shown["quantities"])  # a wrong one is refused before the fit
-    if method != "mle":
+    if method not in _CLASSICAL:
         shown["losses"] = as_losses(settings.get("losses"))
     elif options.loss:
-        raise ModelError("--loss needs a Bayesian method, not --method mle.")
+        raise ModelError(f"--loss needs a Bayesian method, not --method {method}.")
     if method not in _WITHOUT_INTERVALS:
-        kinds = with_sides(CONFIDENCE if method == "mle" else CREDIBLE)
+        kinds = with_sides(CONFIDENCE if method in _CLASSICAL else CREDIBLE)
         # A recipe's own interval belongs to its own method.
         kind = options.interval or (
             settings.get("interval") if settings.get("interval") in kinds or not options.method else None

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from .._data.life_data import LifeData
 from .._data.meaning.options import Options
 from .._data.read import read_with
 from .._data.tables.text import decode
+from .._lifetimes import Family
 from .._model import Model
 from .._plans.plan import Plan, with_group_size
 from .._schemes import Scheme
@@ -35,12 +37,14 @@ STUDY_OPTIONS = (
     "from_prior",
     "ess",
     "bootstrap",
+    "predict",
     "seed",
 )
 _MOST_BYTES = 1_000_000
 _SECTIONS: dict[str, tuple[str, ...] | None] = {
     "data": ("dataset", "file", "scheme", *READ_OPTIONS),
     "model": ("family", "stress"),
+    "families": None,
     "priors": None,
     "history": ("dataset", "file", "weight", "stress", *READ_OPTIONS),
     "fit": ("method", "quantities", "losses", "prob", "interval", "draws", "chains", "seed"),
@@ -111,7 +115,12 @@ class Recipe:
             raise ModelError(
                 "No family is given. Pass --family, or set `family` under [model] in the recipe."
             )
-        return self.sections["model"]["family"]
+        text = self.sections["model"]["family"]
+        own = {name: repr(_formula(name, table)) for name, table in self.sections["families"].items()}
+        if not isinstance(text, str) or text in own:
+            return own.get(text, text) if isinstance(text, str) else text
+        # Within a combination a family's name is quoted, and a cause's is followed by a colon.
+        return re.sub(r"""(['"])(.*?)\1(\s*:)?""", lambda x: x[0] if x[3] else own.get(x[2], x[0]), text)
 
     @property
     def stress(self) -> Any:
@@ -201,6 +210,11 @@ class Recipe:
                 else Knowledge(priors, earlier)
             )
         return {"plans": plans, "priors": priors, **options}
+
+
+def _formula(name: str, table: Any) -> Family:
+    settings = _checked(table, f"[families.{name}]", ("formula", "parameters"))
+    return Family.from_formula(name, settings.get("formula"), settings.get("parameters"))  # type: ignore[arg-type]
 
 
 def _checked(table: Any, where: str, keys: tuple[str, ...] | None) -> dict[str, Any]:

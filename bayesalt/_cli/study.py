@@ -2,16 +2,18 @@
 
 import argparse
 import contextlib
+import io
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from .._studies.grid import study
+from .._studies.result import Study
 from .._support.display import heading_of, table_text
 from .._support.errors import DataError, ModelError
 from .._support.export import export
-from .._support.files import require_writable
+from .._support.files import require_writable, write_bytes
 from .fit import FORMATS
 from .recipes import Recipe
 
@@ -27,11 +29,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     add(
         "--table",
-        choices=("estimates", "intervals"),
-        help="print only this table (default: both as a table, else estimates)",
+        choices=("estimates", "intervals", "predictions", "journal_estimates", "journal_intervals"),
+        help="print only this table; the journal ones have plans in rows and methods in columns",
     )
     add("--format", choices=FORMATS, default="table")
-    add("--output", metavar="FOLDER", help="also write both tables there, as CSV and LaTeX")
+    add("--output", metavar="FOLDER", help="also write every table there, as CSV and LaTeX, and the plot")
 
 
 @contextlib.contextmanager
@@ -54,6 +56,18 @@ def _client(address: str | None) -> Iterator[Any]:
             client.close(timeout=10)
 
 
+def _write(result: Study, tables: dict[str, Any], folder: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    for name, table in tables.items():
+        for suffix in ("csv", "tex"):
+            export(table, folder / f"{name}.{suffix}")
+    figure, picture = result.plot().flat[0].figure, io.BytesIO()
+    figure.savefig(picture, format="pdf")
+    plt.close(figure)
+    write_bytes(folder / "study.pdf", picture.getvalue())
+
+
 def run(options: argparse.Namespace) -> str:
     """The text for standard output."""
     arguments = Recipe.load(options.recipe).study_arguments(options.quick)
@@ -71,11 +85,19 @@ def run(options: argparse.Namespace) -> str:
     with _client(options.scheduler) as client:
         result = study(**arguments, executor=client, workers=options.workers, checkpoint=options.checkpoint)
     tables = {"estimates": result.summary(), "intervals": result.intervals()}
-    for name, table in tables.items() if options.output else ():
-        for suffix in ("csv", "tex"):
-            export(table, Path(options.output) / f"{name}.{suffix}")
+    tables |= (
+        {"predictions": result.predictions()}
+        if arguments.get("predict") or options.table == "predictions"
+        else {}
+    )
+    printed = [options.table] if options.table else list(tables)
+    tables["journal_estimates"] = result.table()
+    if len(tables["intervals"]) or options.table == "journal_intervals":
+        tables["journal_intervals"] = result.table(["coverage", "width"])
+    if options.output:
+        _write(result, tables, Path(options.output))
     if options.format == "table":
-        shown = (table_text(table) for name, table in tables.items() if options.table in (None, name))
+        shown = (table_text(tables[name]) for name in printed)
         return "\n\n".join([heading_of(result), *shown]) + "\n"
     print(heading_of(result), file=sys.stderr)
     return export(tables[options.table or "estimates"], format=options.format)

@@ -11,12 +11,18 @@ from .._analysis.analysis import as_life_data
 from .._lifetimes import LifetimeChoice, as_family
 from .._lifetimes.families import BUILT_IN
 from .._model import Model
+from .._model_checks.distances import distances
+from .._model_checks.replayed import Replayed
+from .._results.maximised import MaximisedFit
 from .._support import checks
 from .._support.display import from_rows, join_notes
-from .._support.errors import EstimationError, collected_warnings
+from .._support.errors import BayesaltError, EstimationError, collected_warnings
 from .._support.faces import inner
 from .._support.values import code
 from .models import compare
+
+_REPLAYS, _MOST_ROWS_REPLAYED = 200, 1000
+_TIE = 1e-7
 
 
 def rank_families(
@@ -26,14 +32,23 @@ def rank_families(
     method: str = "mle",
     priors: Mapping[str, Mapping[str, Any]] | None = None,
     random_seed: checks.Seed = None,
+    replicates: int | None = None,
 ) -> pd.DataFrame:
     """Fit several families (by default every built-in one) and rank them, best first.
 
-    With `method="mle"` the ranking is by AIC, and the table gives the estimates too; with "bayes" it is
-    that of `compare`. `priors` are by family name. A family that fails comes last, with the reason in its
-    note.
+    With `method="mle"` the ranking is by AIC; with "bayes" it is that of `compare`. `priors` are by family
+    name. A family that fails comes last, with the reason in its note.
+
+    The table by "mle" also has AICc, BIC, HQIC, the estimates, and the Kolmogorov-Smirnov and
+    Anderson-Darling distances `ks` and `ad`. Their p-values come from that many `replicates` of the test,
+    each refitted: by default 200, or none for a table of over 1,000 rows.
     """
-    data, seed = as_life_data(data, stress), checks.seed(random_seed)
+    data, seed = (
+        as_life_data(data, stress),
+        checks.seed(0 if random_seed is None and method == "mle" else random_seed),
+    )
+    default = _REPLAYS * (len(inner(data)) <= _MOST_ROWS_REPLAYED)
+    replicates = default if replicates is None else checks.whole("replicates", replicates, least=0)
     checks.choice("method", method, ("mle", "bayes"))
     listed = BUILT_IN if families is None else checks.listed(families)
     chosen = {family.name: family for family in map(as_family, listed)}
@@ -54,7 +69,7 @@ def rank_families(
         raise EstimationError(
             "No family could be fitted. " + " ".join(f"{name} {note}" for name, note in notes.items())
         )
-    table = _by_aic(fits) if method == "mle" else compare(fits)
+    table = _by_aic(fits, replicates, seed) if method == "mle" else compare(fits)
     rows = {
         name: {**row, "note": join_notes(row.get("note", ""), notes[name])}
         for name, row in table.to_dict("index").items()
@@ -67,20 +82,48 @@ def rank_families(
     return from_rows(rows, "family", table.attrs["caption"])
 
 
-def _by_aic(fits: Mapping[str, Any]) -> pd.DataFrame:
+def _criteria(fit: Any) -> dict[str, float]:
+    """Each counts the n units or groups on test."""
+    free, n = len(inner(fit).analysis.numeric.free), fit.model.data.n
+    return {
+        "loglik": fit.loglik,
+        "aic": fit.aic,
+        "aicc": fit.aic + 2 * free * (free + 1) / (n - free - 1) if n > free + 1 else math.inf,
+        "bic": fit.bic,
+        "hqic": 2 * free * math.log(math.log(n)) - 2 * fit.loglik if n > 2 else math.nan,
+    }
+
+
+def _distances(fit: MaximisedFit, replicates: int, seed: int) -> dict[str, Any]:
+    found = distances(fit.life, fit.analysis.observations.pooled(), fit.params)
+    p_values, note = dict[str, float](), ""
+    if replicates:
+        try:
+            replayed = Replayed(fit)
+            p_values = replayed.p_values(distances, replicates, seed, _TIE)[0]
+            note = join_notes(
+                "the p-values allow for rounded times" * bool(replayed.rounding), replayed.replay.caveat
+            )
+        except BayesaltError as error:
+            note = f"no p-values: {error}"
+    pairs = ({name: x.item(), f"{name}_p": p_values.get(name, math.nan)} for name, x in found.items())
+    return {**{key: x for pair in pairs for key, x in pair.items()}, "note": note}
+
+
+def _by_aic(fits: Mapping[str, Any], replicates: int, seed: int) -> pd.DataFrame:
     order = sorted(fits, key=lambda name: fits[name].aic)
     gaps = np.array([fits[name].aic - fits[order[0]].aic for name in order])
     rows = {
         name: {
-            "loglik": fits[name].loglik,
-            "aic": fits[name].aic,
-            "bic": fits[name].bic,
+            **_criteria(fits[name]),
             "aic_diff": gap,
             "weight": np.exp(-gap / 2) / np.exp(-gaps / 2).sum(),
             "estimates": ", ".join(
                 f"{key}={code(float(f'{x:.4g}'))}" for key, x in fits[name].params.items()
             ),
+            **_distances(inner(fits[name]), replicates, seed),
         }
         for name, gap in zip(order, gaps)
     }
-    return from_rows(rows, "family", "Maximum likelihood fits, best AIC first")
+    how = f"p-values from {replicates:,} replays" if replicates else "give `replicates` for p-values"
+    return from_rows(rows, "family", f"Maximum likelihood fits, best AIC first; {how}")

@@ -26,7 +26,7 @@ def compare_methods(
     random_seed: checks.Seed = None,
     interval: str | None = None,
 ) -> pd.DataFrame:
-    """The MLE with its intervals, the bootstrap, Bayes, Lindley and Tierney-Kadane in one table.
+    """The MLE with its intervals, the bootstrap, MPS, Bayes, Lindley and Tierney-Kadane in one table.
 
     It is indexed by quantity and method, with the columns `estimate`, `lower`, `upper` and `note`. The
     bootstrap's estimate is its mean over `replicates` replays. A method that fails says why in its note.
@@ -58,6 +58,7 @@ def compare_methods(
             )
             for kind in ("percentile", "t", "bca")
         ),
+        ({"MPS, log": "MPS"}, lambda: model.mps().summary(wanted, prob, "log" + side)),
         (
             by_loss("Bayes"),
             lambda: model.sample(random_seed=seed).summary(wanted, losses, prob, "eti" + side),

@@ -23,7 +23,7 @@ def _tried(numeric: NumericModel, parameter: Parameter) -> np.ndarray:
         offsets = [-1, 0.5, 2, 4] if parameter.positive and parameter.acts_on in ("time", "hazard") else [0]
     elif parameter.time_power:
         # A lifetime with a limit can have maxima at several scales.
-        wide = life.lifetime.limits or life.lifetime.may_never_fail
+        wide = life.lifetime.may_have_limits or life.lifetime.may_never_fail
         offsets = [
             parameter.time_power * time
             for time in ([-4.5, -3, -2, -1, 0, 1, 2.5] if wide else [-1.5, 0, 1.5])

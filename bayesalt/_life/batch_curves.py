@@ -24,6 +24,10 @@ class OwnBatchCurve(Curve):
         self.within, self._batches, self._factor = within, batches, factor
         self.steady, self.may_never_fail = within.steady, within.may_never_fail
 
+    @property
+    def kinks(self) -> list[Array]:
+        return self.within.kinks
+
     def _given(self, params: Params) -> Params:
         return self._batches.given(params, np.log(own_factor(params, self._factor)))
 
@@ -46,6 +50,10 @@ class NewBatchCurve(Curve):
     def __init__(self, within: Curve, batches: BatchEffects) -> None:
         self.within, self._batches = within, batches
         self.steady, self.may_never_fail = within.steady, within.may_never_fail
+
+    @property
+    def kinks(self) -> list[Array]:
+        return self.within.kinks
 
     @np.errstate(all="ignore")
     def _steepness(self, params: Params) -> float:

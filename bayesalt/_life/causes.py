@@ -37,6 +37,9 @@ class OfCause(Acceleration):
     def sides(self, covariates: Covariates) -> Sides:
         return self._sides(self.base.sides(covariates))
 
+    def kinks(self, covariates: Covariates) -> list[Array]:
+        return self.base.kinks(covariates)
+
     def kinds(self, covariates: Covariates) -> list[Array]:
         return self.base.kinds(covariates)
 

@@ -23,6 +23,11 @@ class Curve(abc.ABC):
     """Whether the stress never changes, so that the curve has no kinks."""
     may_never_fail = False
 
+    @property
+    @abc.abstractmethod
+    def kinks(self) -> list[Array]:
+        """The times at which the stress jumps or turns."""
+
     @abc.abstractmethod
     def hazards(self, time: Array, params: Params) -> tuple[np.ndarray, np.ndarray]:
         """log h and H."""
@@ -85,6 +90,10 @@ class LifeCurve(Curve):
         self.lifetime, self.acceleration, self.covariates = lifetime, acceleration, covariates
         self.sides, self._back = sides, origin.each(np.negative)
         self.steady, self.may_never_fail = isinstance(acceleration, Held), lifetime.may_never_fail
+
+    @property
+    def kinks(self) -> list[Array]:
+        return self.acceleration.kinks(self.covariates)
 
     def window(self, start: Array, end: Array) -> Window:
         """The history up to `end`, split at `start`."""
@@ -155,6 +164,10 @@ class SeriesCurve(Curve):
             all(part.may_never_fail for part in self.parts),
         )
 
+    @property
+    def kinks(self) -> list[Array]:
+        return self.parts[0].kinks
+
     @np.errstate(all="ignore")
     def hazards(self, time: Array, params: Params) -> tuple[np.ndarray, np.ndarray]:
         log_hazards, totals = zip(*(part.hazards(time, params) for part in self.parts))
@@ -181,8 +194,7 @@ class SeriesCurve(Curve):
             start, stop = (
                 np.reshape(end, (1,) * (len(shape) - np.ndim(end)) + np.shape(end)) for end in (lower, upper)
             )
-            changes = self.parts[0].acceleration.schedule(self.parts[0].covariates).changes
-            times, log_weights = interval_nodes(start, stop, changes)
+            times, log_weights = interval_nodes(start, stop, self.kinks)
             log_hazards, totals = zip(*(part.hazards(times, params) for part in self.parts))
             gain = sum(totals) - self.cumulative_hazard(lower, params)
             terms = np.array(np.broadcast_arrays(*log_hazards)) + log_weights - group_size * gain

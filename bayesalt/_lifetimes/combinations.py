@@ -7,9 +7,10 @@ from .._support import checks
 from .._support.errors import ModelError
 from .._support.faces import Face, inner
 from .._support.labels import label_text
-from .._support.values import Value, Wording
+from .._support.values import Value, Wording, parse
 from .families import BUILT_IN, plain_family
 from .family import Family
+from .formula.family import FormulaFamily
 from .lifetime import Lifetime
 from .wrapped import Delayed, Limited
 
@@ -22,7 +23,10 @@ class Combination(Value, abstract=True):
     @property
     def name(self) -> str:
         """What results call it."""
-        return repr(self)
+        text = repr(self)
+        for each in formulas_in(self):
+            text = text.replace(repr(each), repr(each.name))
+        return text
 
 
 LifetimeChoice: TypeAlias = str | Family | Combination
@@ -32,14 +36,30 @@ def as_family(family: LifetimeChoice) -> Family | Combination:
     """The family or combination that a name, an object or its printed form stands for."""
     if isinstance(family, Combination):
         return family
-    return Combination.parse(family) if isinstance(family, str) and "(" in family else plain_family(family)
+    if not isinstance(family, str) or "(" not in family:
+        return plain_family(family)
+    return plain_family(parse(family)) if family.lstrip().startswith("Family.") else Combination.parse(family)
 
 
 def is_built_in(family: Family | Combination) -> bool:
-    """Whether its name is enough to make it again."""
-    if isinstance(family, Family):
-        return BUILT_IN.get(family.name) is family
-    return all(map(is_built_in, _parts(family)))
+    return isinstance(family, Family) and BUILT_IN.get(family.name) is family
+
+
+def text_of(family: Family | Combination) -> str | None:
+    """What `as_family` makes it again from; None if it holds a user's code."""
+    if all(is_built_in(each) or isinstance(each, FormulaFamily) for each in _families_in(family)):
+        return family.name if is_built_in(family) else repr(family)
+    return None
+
+
+def formulas_in(family: Family | Combination) -> list[FormulaFamily]:
+    return [each for each in _families_in(family) if isinstance(each, FormulaFamily)]
+
+
+def _families_in(family: Family | Combination) -> list[Family]:
+    return (
+        [family] if isinstance(family, Family) else [x for part in _parts(family) for x in _families_in(part)]
+    )
 
 
 def _parts(combination: Combination) -> list[Family | Combination]:
@@ -59,7 +79,7 @@ def _one_cause(family: LifetimeChoice, outer: str) -> "Family | _OnOne":
 
 
 def _spelling(family: Family | Combination) -> Any:
-    return family.name if isinstance(family, Family) and is_built_in(family) else family
+    return family.name if is_built_in(family) else family
 
 
 class _OnOne(Combination, Face[Lifetime], abstract=True):

@@ -9,8 +9,9 @@ from typing import Any
 
 from .._numerics.arrays import Array, Namespace, Params
 from .._parameter import Parameter, Role
-from .._support.errors import ModelError, unknown
+from .._support.errors import ModelError, unknown, warn
 from .._support.faces import Face, inner
+from .._support.values import allow_maker
 from .lifetime import Lifetime, Multiplier
 
 _ROLES = {
@@ -18,6 +19,19 @@ _ROLES = {
     for role in (Role.SHAPE, Role.SCALE, Role.RATE, Role.SQUARED_SCALE, Role.LOG_SCALE, Role.REAL)
 }
 RESERVED = ("accel", "chain", "draw", "life", "mean_life", "t", "xp")
+
+
+def checked_parameters(name: Any, roles: Any) -> dict[str, Parameter]:
+    if not isinstance(name, str) or not name:
+        raise ModelError(f"A family's name must be text, not {name!r}.")
+    if not isinstance(roles, Mapping) or not roles:
+        raise ModelError('`parameters` must give each parameter a role, as in {"alpha": "shape"}.')
+    for key, role in roles.items():
+        if not str(key).isidentifier() or key in RESERVED:
+            raise ModelError(f"{key!r} cannot name a parameter: use a word not in {RESERVED}.")
+        if not isinstance(role, str) or role not in _ROLES:
+            raise ModelError(unknown(f"role of `{key}`:", role, _ROLES))
+    return {key: Parameter(key, _ROLES[role]) for key, role in roles.items()}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -78,15 +92,7 @@ class Family(Face["FamilyLifetime"]):
     unit_free: bool = True
 
     def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not self.name:
-            raise ModelError(f"A family's name must be text, not {self.name!r}.")
-        if not isinstance(self.parameters, Mapping) or not self.parameters:
-            raise ModelError('`parameters` must give each parameter a role, as in {"alpha": "shape"}.')
-        for name, role in self.parameters.items():
-            if not str(name).isidentifier() or name in RESERVED:
-                raise ModelError(f"{name!r} cannot name a parameter: use a word not in {RESERVED}.")
-            if role not in _ROLES:
-                raise ModelError(unknown(f"role of `{name}`:", role, _ROLES))
+        checked_parameters(self.name, self.parameters)
         object.__setattr__(self, "_inner", FamilyLifetime(self))
         if (multiplier := self._inner.multiplier_name) is not None and multiplier not in self.parameters:
             raise ModelError(unknown("multiplier", multiplier, self.parameters))
@@ -95,6 +101,32 @@ class Family(Face["FamilyLifetime"]):
         except TypeError as error:
             wanted = ", ".join(["xp", "t", *self.parameters])
             raise ModelError(f"`hazards` must be a function of ({wanted}): {error}.") from None
+
+    @staticmethod
+    def from_formula(
+        name: str, formula: str, parameters: Mapping[str, str] | None = None, **roles: str
+    ) -> "Family":
+        """A family from its S(t) or F(t), typed as a paper prints it. The text is parsed, never evaluated.
+
+        Give each parameter its role, as a keyword or in `parameters`. The hazard is derived exactly, and
+        the formula is rewritten to keep its digits in both tails; a warning says where that fails. Recipes,
+        checkpoints and saved fits hold the text, so they need nothing else.
+
+        Examples
+        --------
+        >>> Family.from_formula("inverted", "(1 - exp(-lam / t))^alpha", alpha="shape", lam="scale").formula
+        'S(t) = (1 - exp(-lam / t))^alpha'
+        """
+        from .formula.family import formula_family
+
+        given = {**(parameters or {}), **roles} if isinstance(parameters, Mapping | None) else parameters
+        family = formula_family(name, formula, given)
+        if family.lost_digits:
+            warn(
+                f"The formula of {name!r} loses digits where {family.lost_digits}: it subtracts near "
+                "equals that could not be rewritten. Results that rest on that tail cannot be trusted."
+            )
+        return family
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         from .families import BUILT_IN, plain_family
@@ -107,6 +139,9 @@ class Family(Face["FamilyLifetime"]):
 
     def __repr__(self) -> str:
         return f"<Family {self._inner.title}>"
+
+
+allow_maker("Family.from_formula", Family.from_formula)
 
 
 class FamilyLifetime(Lifetime):

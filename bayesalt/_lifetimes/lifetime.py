@@ -35,6 +35,8 @@ class Lifetime(abc.ABC):
     multiplier: Multiplier | None = None
     limits: Mapping[str, Mapping[str, int]] = {}
     """The simpler distributions that it tends to, each with the ways (+1 or -1) that the parameters go."""
+    has_unknown_limits = False
+    """Whether it may have limits that nobody has listed, so that searches should look as widely."""
     may_never_fail = False
     """Whether H may stay finite for ever."""
     has_quick_density = False
@@ -49,6 +51,8 @@ class Lifetime(abc.ABC):
     log_age_is_exact = False
     at_log_age: Callable[[Namespace, Array, Params], tuple[Array, Array]] | None = None
     """`hazards` from the log of the age, for formulas that begin by taking it. Laws give that log at once."""
+    invalid_where: Callable[[Params, float], Array] | None = None
+    """Flags the parameters that make no distribution, given a time within the data."""
 
     def __init__(self, name: str, parameters: Iterable[Parameter]) -> None:
         self.name, self.parameters = name, {parameter.name: parameter for parameter in parameters}
@@ -98,6 +102,10 @@ class Lifetime(abc.ABC):
     def timed(self) -> list[Parameter]:
         """The parameters that change with the unit of time."""
         return [each for each in self.parameters.values() if each.time_power]
+
+    @property
+    def may_have_limits(self) -> bool:
+        return bool(self.limits) or self.has_unknown_limits
 
     @property
     def stretches(self) -> bool:

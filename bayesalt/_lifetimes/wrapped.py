@@ -24,7 +24,8 @@ class _Extended(Lifetime):
             raise ModelError(f"{base.name} already has a parameter `{added.name}`, so {name} cannot add one.")
         super().__init__(name, [*base.parameters.values(), added])
         self.base, self.limits, self.unit_free = base, base.limits, base.unit_free
-        self.may_never_fail = base.may_never_fail
+        self.invalid_where = base.invalid_where
+        self.may_never_fail, self.has_unknown_limits = base.may_never_fail, base.has_unknown_limits
 
     @property
     def key(self) -> object:
@@ -103,8 +104,9 @@ class Renamed(Lifetime):
         )
         self.multiplier = base.multiplier and Multiplier(self._names[base.multiplier.name], self._power)
         self.limits = {limit: self._named(ways) for limit, ways in base.limits.items()}
-        self.log_age_is_exact = base.log_age_is_exact
+        self.log_age_is_exact, self.has_unknown_limits = base.log_age_is_exact, base.has_unknown_limits
         self.log_age, self.at_log_age = base.log_age and self._log_age, base.at_log_age and self._at_log_age
+        self.invalid_where = base.invalid_where and self._invalid_where
 
     @property
     def key(self) -> object:
@@ -126,6 +128,10 @@ class Renamed(Lifetime):
     def _at_log_age(self, xp: Namespace, log_age: Array, params: Params) -> tuple[Array, Array]:
         assert self.base.at_log_age is not None
         return self.base.at_log_age(xp, log_age, self._plain(params))
+
+    def _invalid_where(self, params: Params, time: float) -> Array:
+        assert self.base.invalid_where is not None
+        return self.base.invalid_where(self._plain(params), time)
 
     @property
     def core(self) -> Lifetime:

@@ -119,8 +119,9 @@ class CauseShares(NamedTuple):
     @classmethod
     def of(cls, life: StressedLife, records: Records) -> "CauseShares":
         start, end, failures = Intervals.spans(records)
-        times, log_weights = interval_nodes(
-            start, end, life.acceleration.schedule(records.covariates).changes
+        kinks = life.acceleration.kinks(records.covariates)
+        times, log_weights = (
+            (end[None], 0 * end[None]) if records.cause_at_end else interval_nodes(start, end, kinks)
         )
         windows = [
             part.window(start + np.zeros(times.shape), times, records.covariates) for part in life.parts

@@ -26,6 +26,8 @@ class Records(NamedTuple):
     causes: Sequence[np.ndarray] = ()
     """For each competing cause, 1 where the row's failures may be from it."""
     batch: np.ndarray | None = None
+    cause_at_end: bool = False
+    """Whether a failure is known to have come at its interval's end, which then tells its cause's share."""
 
     @property
     def tests(self) -> int:

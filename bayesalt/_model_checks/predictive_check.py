@@ -11,20 +11,17 @@ from .._plots.replays import plot_replays
 from .._results.fits import Fit, as_fit
 from .._results.maximised import MaximisedFit
 from .._results.sampled import SampledFit
-from .._simulation.replay import replay_of
 from .._simulation.simulator import simulate
 from .._support import checks
 from .._support.display import Shown, from_rows, join_notes
 from .._support.errors import EstimationError
-from .._support.progress import Progress
 from .discrepancy import bin_shares, discrepancies
-from .refit import refitter_of
-from .rounding import Rounding, roundings
+from .replayed import Replayed
 
 _MISFIT = 0.05
 _CURVE_POINTS = 150
 _FEW_FAILURES = 10
-_TIE = 1e-3  # deviances this close differ only by where the refits stopped
+_TIE = 1e-3  # of a deviance
 
 
 class PredictiveCheck(Shown):
@@ -39,51 +36,12 @@ class PredictiveCheck(Shown):
 
     def __init__(self, fit: Fit, replicates: int, seed: int) -> None:
         self._fit, self._analysis, self._replicates, self._seed = fit, fit.analysis, replicates, seed
-        self._by_mle, self._replay = isinstance(fit, MaximisedFit), replay_of(fit.analysis)
-        self._refitter, near = refitter_of(fit)
-        self._observed = fit.analysis.observations.pooled()
-        self._rounding = self._likeliest_rounding(near)
-        self._centre = self._refitter.fitted(self._as_seen(self._observed), near)[0]
-        self._p_values, self._judged = self._compared()
+        self._by_mle, replayed = isinstance(fit, MaximisedFit), Replayed(fit)
+        self._replay, self._observed, self._rounding = replayed.replay, replayed.observed, replayed.rounding
+        self._life, self._centre = replayed.life, replayed.centre
+        statistics = functools.partial(discrepancies, shares=bin_shares(self._observed.failed.sum()))
+        self._p_values, self._judged = replayed.p_values(statistics, replicates, seed, _TIE)
         self.p_value = self._p_values["lifetime law"]
-
-    def _likeliest_rounding(self, near: Any) -> Rounding | None:
-        def height(rounding: Rounding) -> float:
-            return float(self._refitter.fitted(rounding.applied(self._observed), near)[1][0])
-
-        return max(roundings(self._observed), key=height, default=None)
-
-    def _as_seen(self, records: Records) -> Records:
-        return records if self._rounding is None else self._rounding.applied(records)
-
-    def _compared(self) -> tuple[dict[str, float], int]:
-        """The p-values, and the replays that they rest on.
-
-        The fit has adapted to the real test, so each replay is judged at its own fit too.
-        """
-        life, shares = self._refitter.life, bin_shares(self._observed.failed.sum())
-        real = discrepancies(life, self._as_seen(self._observed), self._centre, shares)
-        rng, farther, judged = np.random.default_rng([self._seed, 2]), dict[str, int](), 0
-        with Progress(self._replicates, "Replaying", None) as progress:
-            for size in self._replay.ensemble_sizes(self._analysis, self._replicates):
-                replays = simulate(life, self._centre, self._replay.groups, size, rng)
-                progress.advance(size)
-                # Had the real test had no failure, it could not have been checked either.
-                if not len(usable := np.flatnonzero(replays.failed.any(axis=0))):
-                    continue
-                replays = self._as_seen(replays.take(usable))
-                replayed = discrepancies(
-                    life, replays, self._refitter.fitted(replays, self._centre)[0], shares
-                )
-                for name in real.keys() & replayed.keys():
-                    farther[name] = farther.get(name, 0) + int(np.sum(~(replayed[name] < real[name] - _TIE)))
-                judged += len(usable)
-        if not judged:
-            raise EstimationError(
-                "No replay of the fitted model had a failure, though the real test did, so the model does "
-                "not fit. Check that the priors suit the data's unit of time."
-            )
-        return {name: (farther[name] + 1) / (judged + 1) for name in sorted(farther)}, judged
 
     def summary(self) -> pd.DataFrame:
         """A p-value and a verdict for the family, and for the stress levels where there are several."""
@@ -117,7 +75,7 @@ class PredictiveCheck(Shown):
         )
         for size in self._replay.ensemble_sizes(self._analysis, self._replicates):
             params = {name: x[done : done + size] for name, x in draws.items()} if draws else self._centre
-            replays = simulate(self._refitter.life, params, self._replay.groups, size, rng)
+            replays = simulate(self._life, params, self._replay.groups, size, rng)
             curves.append(_failures_by(times, replays))
             done += size
         return times, _failures_by(times, observed)[:, 0], np.hstack(curves)

@@ -25,8 +25,8 @@ _WORTH_TRICKS = 1000  # elements
 _NEGLIGIBLE = -40.0  # exp of this vanishes beside 1 in double precision
 
 FUNCTIONS = (  # noqa: SIM905
-    "exp expm1 log log1p sqrt abs where minimum maximum sin cos tan arcsin arccos arctan arctan2 sinh cosh tanh "
-    "arcsinh erf erfc erfcx gammaln softplus log1mexp logexpm1 log_ndtr log_gammaincc"
+    "exp expm1 log log1p sqrt abs where minimum maximum sin cos tan arcsin arccos arctan arctan2 sinh cosh "
+    "tanh arcsinh erf erfc erfcx gammaln softplus log1mexp logexpm1 log_ndtr log_gammaincc"
 ).split()
 """Those that a user's family may call."""
 
@@ -50,7 +50,12 @@ class Namespace:
         self.sqrt, self.abs, self.where = base.sqrt, base.abs, base.where
         self.minimum, self.maximum = base.minimum, base.maximum
         self.sin, self.cos, self.tan = base.sin, base.cos, base.tan
-        self.arcsin, self.arccos, self.arctan, self.arctan2 = base.arcsin, base.arccos, base.arctan, base.arctan2
+        self.arcsin, self.arccos, self.arctan, self.arctan2 = (
+            base.arcsin,
+            base.arccos,
+            base.arctan,
+            base.arctan2,
+        )
         self.sinh, self.cosh, self.tanh, self.arcsinh = base.sinh, base.cosh, base.tanh, base.arcsinh
 
     if not TYPE_CHECKING:

@@ -41,7 +41,9 @@ def at_risk(scheme: Scheme, exposure: np.ndarray, clock: Clock) -> np.ndarray:
                 overdue = _waiting(scheme, scheme.least, exposure, clock) if scheme.least else 0.0
                 found = np.where(exposure < clock.exposure(scheme.latest), found, overdue)
             if scheme.earliest:
-                found = np.where(exposure < clock.exposure(scheme.earliest), _left(scheme, exposure, clock), found)
+                found = np.where(
+                    exposure < clock.exposure(scheme.earliest), _left(scheme, exposure, clock), found
+                )
             return found
         case RandomRemovals():
             return death_process.random(scheme)(exposure)
@@ -80,7 +82,11 @@ def _left(scheme: PlannedRemovals, exposure: np.ndarray, clock: Clock) -> np.nda
     """In a test that goes on past its last planned failure."""
     if not any(scheme.removed[:-1]):
         return scheme.n * np.exp(-exposure)
-    until = exposure if scheme.remove_until == math.inf else np.minimum(exposure, clock.exposure(scheme.remove_until))
+    until = (
+        exposure
+        if scheme.remove_until == math.inf
+        else np.minimum(exposure, clock.exposure(scheme.remove_until))
+    )
     return death_process.unstopped(scheme.n, scheme.removed)(until) * np.exp(until - exposure)
 
 

@@ -98,8 +98,7 @@ def random(scheme: RandomRemovals) -> Any:
     n, m = scheme.n, scheme.m
     if m * (n - m + 1) > _MOST_STATES or n - m > 2000:
         raise ModelError(
-            f"The information under random removals is limited to m (n - m) of {_MOST_STATES:,}. Use a "
-            "study."
+            f"The information under random removals is limited to m (n - m) of {_MOST_STATES:,}. Use a study."
         )
     spare = np.arange(n - m + 1)
     thinning, rates = _thinning(scheme, spare), (m - np.arange(m))[:, None] + spare * 1.0

@@ -55,7 +55,9 @@ def expected_failures(life: StressedLife, params: Params, group: Group) -> Failu
     base = np.r_[first - np.array([20, 16, 12.5, 9.5, 7, 5, 3.5, 2, 1]), np.arange(first, last, step), last]
     ends = [1e300] * life.lifetime.may_never_fail
     jumps = np.log(
-        clock.exposure(np.array([*change_times(life, group), *set_times(scheme), *ends, 0.0])[:, None])
+        clock.exposure(
+            np.array([*life.acceleration.kinks(group.covariates), *set_times(scheme), *ends, 0.0])[:, None]
+        )
     )
     edges = np.sort(np.vstack([base[:, None] + np.zeros(jumps.shape[1]), jumps.clip(base[0], last)]), axis=0)
     half = np.diff(edges, axis=0)[:, None, :] / 2
@@ -75,6 +77,8 @@ class Design(NamedTuple):
     groups: Sequence[Group]
     prior: tuple[Sequence[Estimand], np.ndarray] | None = None
     """What the priors are on, and the inverse of their covariance on the log or logit scale."""
+    weights: Sequence[float] | None = None
+    """How many copies of each group there are, which a search can vary smoothly."""
 
     @classmethod
     def of(cls, test: PlannedTest) -> "Design":
@@ -128,7 +132,10 @@ class Design(NamedTuple):
                 )
         if self.life.batches:
             return self._simulated_information()
-        return sum(map(self._group_information, self.groups), np.zeros(1))
+        weights = itertools.repeat(1.0) if self.weights is None else self.weights
+        return sum(
+            (x * self._group_information(group) for x, group in zip(weights, self.groups)), np.zeros(1)
+        )
 
     def _simulated_information(self) -> np.ndarray:
         """A batch's units are not independent, so the observed information is averaged over seeded tests."""

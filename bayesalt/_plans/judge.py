@@ -121,9 +121,12 @@ class Judge:
             self.label += f", averaged over the {'posterior' if isinstance(over, Posterior) else 'prior'}"
         self.design = self.design._replace(params=params)
 
-    def __call__(self, life: StressedLife | None = None, schemes: Any = None) -> float:
-        """The score with another life (the same but for the stress's settings) or other schemes."""
-        design, criterion = self.design._replace(life=life or self.design.life), self.criterion
+    def __call__(self, life: StressedLife | None = None, schemes: Any = None, weights: Any = None) -> float:
+        """The score with another life (the same but for the stress's settings) or other groups."""
+        design, criterion = (
+            self.design._replace(life=life or self.design.life, weights=weights),
+            self.criterion,
+        )
         if schemes is not None:
             design = design._replace(groups=groups_of(design.life, schemes))
         if not (design.prior and isinstance(criterion, Estimand)):

@@ -27,10 +27,13 @@ from .assurance import Assurance
 from .demonstration import Demonstration, demonstration
 from .information import Design, expected_failures
 from .judge import Judge, plan_priors, with_prior_information
-from .optimum import OptimalChangeTime, OptimalSplit, best_change_time, best_split, fewest_units
 from .outlook import duration_table, failures_table
 from .planned import planned_life, require_an_end
 from .resize import resized_all
+from .searches.levels import best_levels
+from .searches.optimum import OptimalChangeTime, OptimalLevels, OptimalSplit
+from .searches.sizes import best_split, fewest_units
+from .searches.times import best_change_times
 
 _ROUGH = 0.5  # a relative standard error beyond which large-sample theory is only a guide
 
@@ -183,7 +186,7 @@ class Plan(Face[PlannedTest], Shown):
         random_seed: checks.Seed = 0,
         priors: Any = None,
     ) -> OptimalChangeTime:
-        """When to raise the stress, searched over all times.
+        """When to raise the stress, or to make each of several steps, searched over all times.
 
         Parameters
         ----------
@@ -197,7 +200,7 @@ class Plan(Face[PlannedTest], Shown):
             Those that the analysis will use, or a `Model` for its priors and earlier tests. The criterion is
             then of the posterior, and without `over` it is averaged over them.
         """
-        return best_change_time(self, Judge(self._inner, criterion, over, draws, random_seed, priors))
+        return best_change_times(self, Judge(self._inner, criterion, over, draws, random_seed, priors))
 
     def optimal_split(
         self,
@@ -212,6 +215,33 @@ class Plan(Face[PlannedTest], Shown):
         The arguments are those of `optimal_change_time`.
         """
         return best_split(self, Judge(self._inner, criterion, over, draws, random_seed, priors))
+
+    def optimal_levels(
+        self,
+        criterion: str | Quantity,
+        bounds: Any,
+        *,
+        keep: Any = None,
+        least_share: float = 0,
+        over: Any = None,
+        draws: int = 200,
+        random_seed: checks.Seed = 0,
+        priors: Any = None,
+    ) -> OptimalLevels:
+        """The best stress levels under a life-stress law, with the units or the time to give to each.
+
+        Parameters
+        ----------
+        bounds
+            The lowest and highest stress that can be run; or ``{column: (lowest, highest)}``.
+        keep, least_share
+            A list of the plan's levels that must stay, and the least share of the units for any group. The
+            best plan has too few levels to check the law, so keep one between them.
+        criterion, over, draws, random_seed, priors
+            As for `optimal_change_time`.
+        """
+        judge = Judge(self._inner, criterion, over, draws, random_seed, priors)
+        return best_levels(self, judge, bounds, keep, least_share)
 
     def rank_schemes(
         self,

@@ -11,7 +11,7 @@ from .._support.values import arguments_of, replaced
 MOST_UNITS = 1_000_000
 
 
-def _apportioned(weights: np.ndarray, total: int) -> list[int]:
+def apportioned(weights: np.ndarray, total: int) -> list[int]:
     """Whole numbers that sum to `total`, in proportion to the weights."""
     reached = np.ceil(np.cumsum(weights) / max(weights.sum(), 1e-300) * total - 1e-6).clip(0, total)
     return np.diff(np.r_[0, reached[:-1], total]).astype(int).tolist()
@@ -24,13 +24,13 @@ def _stretched(removed: tuple[int, ...], m: int, spare: int) -> list[int]:
         reached = np.interp(
             np.linspace(0, len(counts), m + 1), np.arange(len(counts) + 1), np.r_[0, np.cumsum(counts)]
         )
-        return _apportioned(np.diff(reached), spare)
+        return apportioned(np.diff(reached), spare)
     places = (
         np.round(np.linspace(0, m - 1, len(counts))[::-1]).astype(int)[::-1]
         if len(counts) > 1
         else np.array([m - 1])
     )
-    return _apportioned(np.bincount(places, counts, m), spare)
+    return apportioned(np.bincount(places, counts, m), spare)
 
 
 def resized(scheme: Scheme, n: int) -> Scheme:
@@ -43,7 +43,7 @@ def resized(scheme: Scheme, n: int) -> Scheme:
         changes["removed"] = _stretched(scheme.removed, m, n - m)
     elif arguments.get("removed"):
         counts = np.array(arguments["removed"], dtype=float)
-        changes["removed"] = _apportioned(counts, min(round(counts.sum() * n / scheme.n), n - 1))
+        changes["removed"] = apportioned(counts, min(round(counts.sum() * n / scheme.n), n - 1))
     return replaced(scheme, **changes)
 
 
@@ -52,7 +52,7 @@ def resized_all(schemes: Scheme | dict, n: int) -> Scheme | dict:
     if isinstance(schemes, Scheme):
         return resized(schemes, n)
     sizes = np.array([scheme.n for scheme in schemes.values()], dtype=float)
-    shares = _apportioned(np.maximum(sizes * n / sizes.sum() - 1, 0), n - len(sizes))
+    shares = apportioned(np.maximum(sizes * n / sizes.sum() - 1, 0), n - len(sizes))
     return {key: resized(scheme, share + 1) for (key, scheme), share in zip(schemes.items(), shares)}
 
 

@@ -16,8 +16,8 @@ def plot_criterion(curve: pd.Series, best: float, value: float, ax: Any) -> Any:
     ax.set(xlabel=plain(curve.index.name), ylabel=textwrap.fill(plain(curve.name), 45))
     ax.set_ylim(value / 1.2, min(30 * value, 1.2 * max(curve[np.isfinite(curve)].max(), value)))
     log_axis(ax, "y")
-    wide = near.max() > 20 * best
-    ax.set_xlim(near.min() if wide else 0, 1.02 * near.max())
+    wide = near.min() > 0 and near.max() > 20 * best
+    ax.set_xlim(near.min() if wide else min(near.min(), 0), near.max() + 0.02 * abs(near.max()))
     if wide:
         log_axis(ax, "x")
     legend(ax)

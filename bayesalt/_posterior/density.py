@@ -81,7 +81,7 @@ class PosteriorDensity:
         if not np.isfinite(found.value).any():
             raise EstimationError(
                 "The posterior density is zero, in floating point, at every starting value. Check that the "
-                "priors suit the data's unit of time."
+                "priors suit the data's unit of time, and that the family allows these times."
             )
         return found.take(np.argsort(-found.value))
 

@@ -46,6 +46,7 @@ class Kind(enum.Enum):
     HAZARD = enum.auto()
     QUANTILE = enum.auto()
     MEAN = enum.auto()
+    RESIDUAL_MEAN = enum.auto()
     OTHER = enum.auto()
 
 
@@ -74,6 +75,11 @@ class Estimand:
     @property
     def positive(self) -> bool:
         return self.link is not Link.IDENTITY
+
+    @property
+    def may_be_infinite(self) -> bool:
+        """Truly so, and not by overflow."""
+        return self.kind in (Kind.MEAN, Kind.RESIDUAL_MEAN)
 
     @property
     def saturates(self) -> bool:

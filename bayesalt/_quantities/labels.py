@@ -10,7 +10,17 @@ from .._support import checks
 from .._support.errors import ModelError, unknown
 from .._support.faces import inner
 from .estimand import Estimand, Kind
-from .quantity import Hazard, MeanLife, Quantile, Quantity, Reliability, Unreliability, members
+from .quantity import (
+    Entropy,
+    Hazard,
+    MeanLife,
+    Quantile,
+    Quantity,
+    Reliability,
+    ResidualLife,
+    Unreliability,
+    members,
+)
 
 Quantities: TypeAlias = Quantity | str | Iterable[Quantity | str] | None
 _NUMBER = r"\s*(?:\d+|\d*\.\d+)(?:[eE][-+]?\d+)?\s*"
@@ -20,7 +30,9 @@ _LABELS: dict[str, Callable[..., Quantity]] = {
     rf"F\({_NUMBERS}\)": Unreliability,
     rf"h\({_NUMBERS}\)": Hazard,
     rf"B({_NUMBER})": lambda percents: Quantile(percents[0] / 100),
+    rf"MRL\({_NUMBERS}\)": ResidualLife,
     "mean_life": MeanLife,
+    "entropy": Entropy,
 }
 
 
@@ -52,7 +64,7 @@ def estimands_in(given: Quantity | str, life: StressedLife) -> list[Estimand]:
     if named := _parameters_named(given, life):
         return list(map(Estimand.of, named))
     if (quantity := as_quantity(given)) is None:
-        labels = [*life.parameters, "R(t)", "F(t)", "h(t)", "B10", "mean_life"]
+        labels = [*life.parameters, "R(t)", "F(t)", "h(t)", "B10", "mean_life", "MRL(t)", "entropy"]
         raise ModelError(unknown("quantity", given, labels))
     return list(map(inner, members(quantity)))
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._life.curve import Curve
 from .._life.effects import own_factor
+from .._life.expectations import entropy, residual_mean
 from .._life.stressed import StressedLife
 from .._numerics.arrays import NUMPY, Array, Params
 from .._stress.level import Level
@@ -99,7 +100,9 @@ class _AtTimes(Quantity, abstract=True):
         self, time: float | Iterable[float], at: Any = None, *, cause: Any = None, without: Any = None
     ) -> None:
         letter, kind, link = self._form
-        self._set(time=_one_or_more("time", time, checks.positive if kind is Kind.HAZARD else checks.from_zero))
+        self._set(
+            time=_one_or_more("time", time, checks.positive if kind is Kind.HAZARD else checks.from_zero)
+        )
         scope = self._set_scope(at, cause, without)
         self._set_estimand(f"{letter}({_numbers(self.time)}){scope}", kind, link, in_logs=True)
 
@@ -156,6 +159,35 @@ class MeanLife(Quantity):
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
         return self._curve(life).mean(params)
+
+
+class ResidualLife(Quantity):
+    """The mean residual life: the further time that a unit which has reached `time` lives on average."""
+
+    time: Any
+
+    def __init__(
+        self, time: float | Iterable[float], at: Any = None, *, cause: Any = None, without: Any = None
+    ) -> None:
+        self._set(time=_one_or_more("time", time, checks.from_zero))
+        scope = self._set_scope(at, cause, without)
+        self._set_estimand(f"MRL({_numbers(self.time)}){scope}", Kind.RESIDUAL_MEAN, Link.LOG)
+
+    def _formula(self, life: StressedLife, params: Params) -> Array:
+        return residual_mean(self._curve(life), self.time, params)
+
+
+class Entropy(Quantity):
+    """Shannon's entropy of life, -E[log f(T)], in nats. A unit of time c times as small adds log c to it."""
+
+    def __init__(self, at: Any = None, *, cause: Any = None, without: Any = None) -> None:
+        scope = self._set_scope(at, cause, without)
+        self._set_estimand(f"entropy{scope}", Kind.OTHER, Link.IDENTITY)
+
+    def _formula(self, life: StressedLife, params: Params) -> Array:
+        if (curve := self._curve(life)).may_never_fail:
+            raise ModelError("Some units never fail, so life has no density, and no entropy.")
+        return entropy(curve, params)
 
 
 class Incidence(Quantity):
@@ -268,5 +300,5 @@ class Derived(Quantity, abstract=True):
         return self.function(life.at_use(params))
 
 
-for _quantity in (Reliability, Unreliability, Hazard, Quantile, MeanLife, Incidence):
+for _quantity in (Reliability, Unreliability, Hazard, Quantile, MeanLife, ResidualLife, Entropy, Incidence):
     _quantity.__doc__ = f"{_quantity.__doc__}\n{_AT}"

@@ -1,17 +1,19 @@
 """`Approximation`: Bayes estimates by an expansion, with no sampling."""
 
+import functools
 from collections.abc import Iterable
 from typing import Any, Protocol
 
 import pandas as pd
 
 from .._analysis.analysis import Analysis
-from .._losses import Estimate, Loss, as_losses
+from .._losses import Estimate, Loss, as_losses, unbalanced, with_balanced
 from .._quantities.estimand import Estimand
 from .._quantities.labels import Quantities
 from .._support.display import Shown, from_rows, in_unit, join_notes
 from .._support.errors import warn
 from .._support.faces import inner
+from .maximised import BalancePoint
 
 
 class Expansion(Protocol):
@@ -34,6 +36,7 @@ class Approximation(Shown):
     def __init__(self, model: Any, expansion: Expansion) -> None:
         self.model, self._expansion = model, expansion
         self._analysis: Analysis = inner(model)
+        self._balance = BalancePoint(self._analysis)
         self._warn(expansion.breakdown)
 
     def _warn(self, reason: str) -> None:
@@ -54,7 +57,10 @@ class Approximation(Shown):
     def _summary(self, quantities: Quantities, losses: Any) -> pd.DataFrame:
         wanted, rows = as_losses(losses), {}
         for estimand in self._analysis.estimands(quantities):
-            estimates = self._expansion.estimates(estimand, wanted)
+            plain = dict(zip(unbalanced(wanted), self._expansion.estimates(estimand, unbalanced(wanted))))
+            estimates = with_balanced(
+                wanted, plain, functools.partial(self._balance.estimate, estimand)
+            ).values()
             note = join_notes(*(estimate.note for estimate in estimates), self._expansion.breakdown)
             rows[estimand.label] = {
                 **{repr(loss): e.value for loss, e in zip(wanted, estimates)},

@@ -49,7 +49,8 @@ class Bootstrap(Shown):
 
     @property
     def _failed_note(self) -> str:
-        return f"{self.failed} of {self.replicates} replicates have no finite MLE" if self.failed else ""
+        estimate = self._fit.criterion.estimate
+        return f"{self.failed} of {self.replicates} replicates have no finite {estimate}" * bool(self.failed)
 
     def draws(self, quantity: Quantity | str) -> np.ndarray:
         """The quantity's estimate in each replicate: its limit where there is no MLE, NaN if undetermined."""
@@ -95,7 +96,7 @@ class Bootstrap(Shown):
             )
             moments = {"mean": mean, "bias": mean - estimate} if bias else {}
             rows[estimand.label] = {
-                "MLE": estimate,
+                self._fit.criterion.label: estimate,
                 **moments,
                 "se": se,
                 "lower": lower,
@@ -109,7 +110,7 @@ class Bootstrap(Shown):
         return from_rows(rows, "quantity", caption + in_unit(self.fit.model.data.time_unit))
 
     def _facts(self) -> dict[str, str]:
-        counts = f"{self.replicates} replicates, {self.failed} with no finite MLE"
+        counts = f"{self.replicates} replicates, {self.failed} with no finite {self._fit.criterion.estimate}"
         method = f"parametric bootstrap: {counts}; seed {self.random_seed}"
         return {
             **self._fit.analysis.facts(priors=False),

@@ -8,29 +8,37 @@ from typing import cast
 import numpy as np
 
 from .._analysis.analysis import Analysis
+from .._classical.criteria import LIKELIHOOD, Criterion, failures_to_a_spacing_group
 from .._classical.intervals import critical_value
 from .._classical.replicates import Replicates
 from .._classical.verified import find_peak
 from .._life.effects import UnknownBatchEffectError
 from .._likelihood.over_batches import OverBatches
+from .._losses import Estimate
 from .._numerics.arrays import Params
 from .._quantities.estimand import Estimand, Form
 from .._simulation.replay import Replay, replay_of
+from .._support.errors import EstimationError
 from .._support.progress import Progress
 from .spread import Spread
 
 _REPLAYS_FOR_BANDS = 400
+_FEWEST_SPACINGS = 4
 _NUDGE = 1e-3  # standard errors
 
 
 class MaximisedFit:
-    """An analysis together with the verified peak of its likelihood.
+    """An analysis together with the verified peak of its likelihood, or of another `criterion`.
 
     Its `life` and `params` may be centred on the tested stresses, where the analysis's are at use stress.
     """
 
-    def __init__(self, analysis: Analysis) -> None:
-        self.analysis, self.peak = analysis, find_peak(analysis.numeric.current)
+    def __init__(self, analysis: Analysis, criterion: Criterion = LIKELIHOOD) -> None:
+        self.analysis, self.criterion = analysis, criterion
+        try:
+            self.peak = find_peak(criterion.applied(analysis.numeric.current))
+        except EstimationError as error:
+            raise EstimationError(criterion.worded(str(error))) from None
         self.life, self.params = self.peak.fit.numeric.life, self.peak.fit.params
         self.estimates = {name: values[0] for name, values in self.params.items()}
 
@@ -93,12 +101,20 @@ class MaximisedFit:
     def doubts(self) -> list[str]:
         """Why large-sample intervals may not hold."""
         powers = self.life.irregular_thresholds(self.params)
-        return [
-            f"The MLE is irregular: beyond `{name}` the cumulative hazard starts as the power "
-            f"{power:.3g} of time, and standard errors need more than 2. Use sample(), or the bootstrap."
+        doubts = [
+            f"The {self.criterion.estimate} is irregular: beyond `{name}` the cumulative hazard starts as "
+            f"the power {power:.3g} of time, and standard errors need more than 2. Use sample(), or the "
+            "bootstrap."
             for name, power in powers.items()
             if name in self.analysis.numeric.free and name not in self.peak.fit.on_edge
         ]
+        spaced = self.criterion is not LIKELIHOOD
+        if spaced and failures_to_a_spacing_group(self.analysis.observations) < _FEWEST_SPACINGS:
+            doubts.append(
+                "Each stress has spacings of its own, and with so few failures at each the estimates are "
+                "biased. Use mle()."
+            )
+        return doubts + self.analysis.validity_doubts(self.params, "the estimates")
 
     @functools.cached_property
     def replay(self) -> Replay:
@@ -108,7 +124,15 @@ class MaximisedFit:
         """Refits of the test, replayed at the estimates."""
         sizes, rng = self.replay.ensemble_sizes(self.analysis, count), np.random.default_rng(random_seed)
         with Progress(count, "Bootstrap", show) as progress:
-            return Replicates(self.peak.fit, self.peak.root, self.replay.groups, sizes, rng, progress.advance)
+            return Replicates(
+                self.peak.fit,
+                self.peak.root,
+                self.replay.groups,
+                sizes,
+                rng,
+                progress.advance,
+                self.criterion,
+            )
 
     @functools.cached_property
     def _spread(self) -> Spread:
@@ -118,3 +142,23 @@ class MaximisedFit:
     def spread(self) -> Spread:
         """A small parametric bootstrap, which unlike a normal distribution can follow a curved ridge."""
         return self._spread
+
+
+class BalancePoint:
+    """The MLE that a balanced loss leans towards, found when one first asks."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+
+    @functools.cached_property
+    def _fit(self) -> MaximisedFit | None:
+        try:
+            return MaximisedFit(self._analysis)
+        except EstimationError:
+            return None
+
+    @np.errstate(all="ignore")
+    def estimate(self, estimand: Estimand) -> Estimate:
+        if self._fit is None:
+            return Estimate(math.nan, note="a balanced loss needs the MLE, and there is none")
+        return Estimate(self._fit.estimate(estimand)[0], 0.0)

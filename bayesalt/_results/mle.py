@@ -1,4 +1,4 @@
-"""`MLEFit`: the maximum likelihood fit of one model."""
+"""`MLEFit` and `MPSFit`: the classical fits of one model."""
 
 import itertools
 import math
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from .._analysis.numeric import NumericModel
 from .._classical.intervals import edge_interval, normal_interval, profile_end, range_note
 from .._numerics.arrays import Array
 from .._quantities.estimand import Estimand
@@ -61,9 +62,9 @@ class MLEFit(Face[MaximisedFit], Shown):
             )
             loadings[np.isin(names, fit.peak.fit.on_edge)] = 0.0
             self.cov = pd.DataFrame(loadings @ loadings.T, index=names, columns=names)
-        self.params = pd.Series(values, index=names, name="MLE")
+        self.params = pd.Series(values, index=names, name=fit.criterion.label)
         self.se = pd.Series(np.sqrt(np.diag(self.cov)), index=names, name="se")
-        self.loglik = float(self._inner.peak.fit.loglik[0])
+        self.loglik = self._loglik()
         self.aic, self.bic = 2 * free - 2 * self.loglik, free * math.log(model.data.n) - 2 * self.loglik
         lost = list(self.se.index[~np.isfinite(self.se)])
         self.se[fit.peak.fit.on_edge] = math.nan
@@ -74,6 +75,9 @@ class MLEFit(Face[MaximisedFit], Shown):
                 f"At the `use` stress, {', '.join(lost)} or its variance is beyond the range of floating "
                 "point. The other estimates hold. Choose a `use` nearer the tested stresses."
             )
+
+    def _loglik(self) -> float:
+        return float(self._inner.peak.fit.loglik[0])
 
     @property
     def information(self) -> pd.DataFrame:
@@ -98,7 +102,9 @@ class MLEFit(Face[MaximisedFit], Shown):
         rows = {
             each.label: _row(self._inner, each, bounds) for each in self._inner.analysis.estimands(quantities)
         }
-        caption = f"Maximum likelihood, with {bounds.words(INTERVALS[bounds.kind])}"
+        caption = self._inner.criterion.worded(
+            f"Maximum likelihood, with {bounds.words(INTERVALS[bounds.kind])}"
+        )
         return from_rows(rows, "quantity", caption + in_unit(self.model.data.time_unit))
 
     def bootstrap(
@@ -133,7 +139,8 @@ class MLEFit(Face[MaximisedFit], Shown):
         }
         lost = int((~refits.exists).sum())
         note = join_notes(
-            f"{lost} of {count} replicates have no finite MLE, and enter near their limits" * bool(lost),
+            f"{lost} of {count} replicates have no finite {fit.criterion.estimate}, and enter near their "
+            "limits" * bool(lost),
             "with so few failures the interval may be too short: prefer a posterior"
             * (self.model.data.m < _FEW_FAILURES),
             fit.replay.caveat,
@@ -144,13 +151,29 @@ class MLEFit(Face[MaximisedFit], Shown):
         )
 
     def _facts(self) -> dict[str, str]:
-        method = (
-            f"maximum likelihood: log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
-        )
+        figures = f"log-likelihood {self.loglik:.4f}, AIC {self.aic:.2f}, BIC {self.bic:.2f}"
+        method = f"maximum {self._inner.criterion.objective}: {figures}"
         return {**self._inner.analysis.facts(priors=False), "method": method}
 
     def _table(self) -> pd.DataFrame:
         return self.summary()
+
+
+class MPSFit(MLEFit):
+    """A verified maximum of the product of spacings. `Model.mps` makes one, and it serves as an `MLEFit`.
+
+    Standard errors and profile intervals come from the log of that product, and the bootstrap maximises it
+    again in each replicate. `loglik`, `aic` and `bic` are of the ordinary likelihood at these estimates.
+    """
+
+    @property
+    def log_spacings(self) -> float:
+        """The maximum of the log of the product of spacings."""
+        return super()._loglik()
+
+    def _loglik(self) -> float:
+        fit = self._inner
+        return float(NumericModel(fit.life, fit.analysis.numeric.records, {}).likelihood.total(fit.estimates))
 
 
 def _row(fit: MaximisedFit, estimand: Estimand, bounds: Bounds) -> dict[str, Any]:
@@ -182,4 +205,5 @@ def _row(fit: MaximisedFit, estimand: Estimand, bounds: Bounds) -> dict[str, Any
     note = join_notes(
         note, "the MLE is irregular, so the standard error and interval do not hold" * bool(fit.doubts)
     )
-    return {"MLE": value, "se": se, "lower": float(ends[0]), "upper": float(ends[1]), "note": note}
+    label, note = fit.criterion.label, fit.criterion.worded(note)
+    return {label: value, "se": se, "lower": float(ends[0]), "upper": float(ends[1]), "note": note}

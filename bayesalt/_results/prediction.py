@@ -15,18 +15,28 @@ from .._likelihood.records import Records
 from .._numerics.arrays import NUMPY, Array, Params
 from .._numerics.roots import solve_increasing
 from .._quantities.quantity import stress_label
+from .._schemes import Scheme
 from .._simulation.fleet import Fleet
+from .._simulation.order_statistics import (
+    MOST_FAILURES,
+    future_failures,
+    future_scheme,
+    later_failures,
+    most_failures,
+    stages_of,
+)
 from .._simulation.running import still_running
 from .._stress.level import ageing
 from .._summaries.bounds import Bounds
 from .._support import checks
 from .._support.display import from_rows, in_unit, join_notes
 from .._support.errors import ModelError
-from .._support.faces import Face
+from .._support.faces import Face, inner
 from .sampled import SampledFit
 from .spread import Spread
 
 _SIMULATIONS = 20_000
+_FIRST_OF_A_STAGE, _RARE = 100, 0.005
 _WORK = 2_000_000  # rows times draws, beyond which the draws are thinned
 
 
@@ -38,9 +48,18 @@ def _levels(bounds: Bounds) -> dict[str, float]:
     return {"median": 0.5, "lower": (1 - bounds.central) / 2, "upper": (1 + bounds.central) / 2}
 
 
+def _quantiles(times: np.ndarray, bounds: Bounds) -> dict[str, float]:
+    levels = _levels(bounds)
+    return dict(zip(levels, np.quantile(times, list(levels.values()), method="nearest").tolist()))
+
+
+def _simulations(rows: int) -> int:
+    return int(np.clip(_WORK // rows, 4000, 2 * _SIMULATIONS))
+
+
 def _table(
     rows: dict[Any, dict[str, Any]],
-    index: str,
+    index: str | list[str],
     what: str,
     bounds: Bounds,
     unit: str | None,
@@ -149,7 +168,12 @@ class Predictions(Face[SampledFit]):
         return "the draws cannot be trusted: see the fit's warnings" * bool(self._inner.doubts)
 
     def _prediction_table(
-        self, rows: dict[Any, dict[str, Any]], index: str, what: str, bounds: Bounds, assumed: str = ""
+        self,
+        rows: dict[Any, dict[str, Any]],
+        index: str | list[str],
+        what: str,
+        bounds: Bounds,
+        assumed: str = "",
     ) -> pd.DataFrame:
         return _table(
             rows, index, what, bounds, self._inner.analysis.data.time_unit, join_notes(assumed, self._doubt)
@@ -244,6 +268,86 @@ class Predictions(Face[SampledFit]):
         }
         return self._prediction_table(
             rows, "failure", f"Next failures among the {units:.0f} still running", bounds, assumed
+        )
+
+    def predict_sample(
+        self,
+        scheme: Scheme | str,
+        at: Any = None,
+        prob: float = 0.95,
+        random_seed: int | None = None,
+        interval: str = "eti",
+    ) -> pd.DataFrame:
+        """The time of each failure in a future test under that `scheme`, such as ``TypeII(10, 4)``.
+
+        It runs at use stress, at the stress `at`, or with ``at="test"`` as this test did. Where the scheme
+        may end without a failure, `p_seen` is the chance that it is seen, and the times are given that.
+        """
+        fit, scheme, bounds = self._inner, future_scheme(scheme), _bounds(prob, interval)
+        size, life = _simulations(most_failures(scheme)), fit.analysis.life
+        times = future_failures(life.at(at), fit.spaced(size), scheme, size, fit.rng(random_seed))
+        if inner(scheme).fixed_failures:
+            rows = {i + 1: _quantiles(own, bounds) for i, own in enumerate(times)}
+        elif not (
+            rows := {
+                i + 1: {**_quantiles(own[seen], bounds), "p_seen": float(seen.mean())}
+                for i, own in enumerate(times)
+                if (seen := np.isfinite(own)).mean() >= _RARE
+            }
+        ):
+            raise ModelError(f"{scheme!r} has next to no chance of seeing a failure {_where(at)}.")
+        apart = "each unit is from a new batch of its own" * bool(
+            life.batches and life.split_batch(at)[1] is None
+        )
+        return self._prediction_table(rows, "failure", f"Failures in {scheme!r} {_where(at)}", bounds, apart)
+
+    def predict_withdrawn(
+        self,
+        count: int | None = None,
+        prob: float = 0.95,
+        random_seed: int | None = None,
+        interval: str = "eti",
+    ) -> pd.DataFrame:
+        """When the units that left at each stage would have failed, in order, had they stayed on the test.
+
+        A stage has the number of the failure at which they left, if any left at failures. Survivors at the
+        end count too. `count` keeps the first so many failures of each stage; by default, 100.
+        """
+        fit, bounds, rng = self._inner, _bounds(prob, interval), self._inner.rng(random_seed)
+        records, most = (
+            fit.analysis.observations,
+            _FIRST_OF_A_STAGE if count is None else checks.whole("count", count),
+        )
+        if not (stages := list(stages_of(records))):
+            raise ModelError("No unit was withdrawn or outlived the test, so there is nothing to predict.")
+        if (total := sum(min(stage.groups, most) for stage in stages)) > MOST_FAILURES:
+            raise ModelError(
+                f"That is {total:,} failures in {len(stages):,} stages, and the limit is {MOST_FAILURES:,}. "
+                "Give a smaller `count`, or use predict_next_failures."
+            )
+        params, rows, columns = (
+            fit.spaced(size := _simulations(total)),
+            dict[Any, dict[str, Any]](),
+            list(dict.fromkeys(fit.analysis.life.columns)),
+        )
+        for stage in stages:
+            own = records.rows(slice(stage.row, stage.row + 1))
+            curve = fit.analysis.life.along(
+                [x.item() for x in own.covariates], None if own.batch is None else int(own.batch.item())
+            )
+            times = later_failures(
+                curve, params, stage, own.group_size.item(), min(stage.groups, most), size, rng
+            )
+            key = (*fit.analysis.stress_of(stage.row).values(), stage.number)
+            # Groups of two sizes can leave at one stage.
+            first = 1 + sum(other[:-1] == key for other in rows)
+            for i, each in enumerate(times, first):
+                rows[*key, i] = {"age": stage.age, "units": stage.groups, **_quantiles(each, bounds)}
+        cut = f"only the first {most} of a stage are shown" * (
+            count is None and total < sum(x.groups for x in stages)
+        )
+        return self._prediction_table(
+            rows, [*columns, "stage", "failure"], "Failures of the withdrawn units", bounds, cut
         )
 
     def predict_fleet(

@@ -15,6 +15,7 @@ from .._samplers.choice import Sampled
 from .._samplers.exact import ExactPosterior, is_exact
 from .._samplers.survey import Survey, survey_of
 from .._support.stack import versions
+from .maximised import BalancePoint
 from .spread import Spread
 
 
@@ -26,6 +27,7 @@ class SampledFit:
     ) -> None:
         self.analysis, self.run, self.random_seed = analysis, sampled.run, random_seed
         self._sampled, self._made_with = sampled, made_with
+        self.balance = BalancePoint(analysis)
 
     @property
     def versions(self) -> dict[str, str]:
@@ -72,6 +74,12 @@ class SampledFit:
     def history_doubts(self) -> list[str]:
         return disagreements(self.analysis.numeric)
 
+    @functools.cached_property
+    def validity_doubts(self) -> list[str]:
+        if not any(part.lifetime.invalid_where for part in self.analysis.life.parts):
+            return []
+        return self.analysis.validity_doubts(self.spaced(400), "some of the draws")
+
     @property
     def sampling_doubts(self) -> list[str]:
         return [*self.run.mixing_doubts, *filter(None, [self.run.reach_doubt]), *self.range_doubts]
@@ -79,7 +87,7 @@ class SampledFit:
     @property
     def doubts(self) -> list[str]:
         """Every reason to distrust the draws."""
-        return self.sampling_doubts + self.history_doubts
+        return self.sampling_doubts + self.history_doubts + self.validity_doubts
 
     def spaced(self, size: int) -> dict[str, np.ndarray]:
         """`size` evenly spaced draws; they repeat if there are fewer."""

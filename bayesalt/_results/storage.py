@@ -17,7 +17,7 @@ from .._data.contents import Contents
 from .._data.life_data import LifeData
 from .._data.provenance import Provenance
 from .._lifetimes import Combination, as_family
-from .._lifetimes.combinations import is_built_in
+from .._lifetimes.combinations import text_of
 from .._lifetimes.family import Family
 from .._numerics.wide import WideArray, wide_exp
 from .._samplers.choice import Sampled
@@ -55,8 +55,8 @@ def write_fit(fit: SampledFit, path: str | os.PathLike) -> None:
 
     analysis, data, run = fit.analysis, fit.analysis.contents, fit.run
     description = {
-        "family": analysis.family.name,
-        "built_in": is_built_in(analysis.family),
+        "family": text_of(analysis.family) or analysis.family.name,
+        "built_in": text_of(analysis.family) is not None,
         "parameters": list(analysis.life.parameters),
         "stress": code(analysis.life.given_stress),
         "priors": {key: repr(prior) for key, prior in stated_form(analysis.priors).items()},

@@ -1,5 +1,6 @@
 """One row of a posterior's summary, with every note that it calls for; and the probability of a target."""
 
+import functools
 import math
 from typing import Any
 
@@ -20,14 +21,15 @@ def summary_row(fit: SampledFit, estimand: Estimand, wanted: Wanted) -> dict[str
     known = fit.run.diagnostics if estimand.kind is Kind.PARAMETER else {}
     diagnostics = known.get(estimand.label) or convergence(values)
     exact = closed_form(fit.exact, estimand) if fit.exact else None
+    mle = functools.partial(fit.balance.estimate, estimand)
     if exact and fit.run.method == "exact":
-        row, note = exact_row(exact, wanted)
+        row, note = exact_row(exact, wanted, mle)
     else:
         logs = fit.values(estimand.log)
         tails, misses = _tails(fit, estimand, values, min(diagnostics["ess_bulk"], diagnostics["ess_tail"]))
-        row, note = sampled_row(values, logs, tails or TailsOfDraws(values, logs), exact, wanted)
+        row, note = sampled_row(values, logs, tails or TailsOfDraws(values, logs), exact, wanted, mle)
         overflowed = (
-            math.isinf(row["upper"]) and estimand.kind is not Kind.MEAN and wanted.bounds.side != "lower"
+            math.isinf(row["upper"]) and not estimand.may_be_infinite and wanted.bounds.side != "lower"
         )
         note = join_notes(
             note,
@@ -39,7 +41,11 @@ def summary_row(fit: SampledFit, estimand: Estimand, wanted: Wanted) -> dict[str
             "draws beyond floating-point range" * bool(fit.range_doubts),
         )
     row["lower"], row["upper"] = wanted.bounds.kept((row["lower"], row["upper"]), estimand)
-    note = join_notes(note, "the earlier test disagrees with this one" * bool(fit.history_doubts))
+    note = join_notes(
+        note,
+        "the earlier test disagrees with this one" * bool(fit.history_doubts),
+        "the formula is no distribution at some draws" * bool(fit.validity_doubts),
+    )
     return {**row, "ess_bulk": diagnostics["ess_bulk"], "r_hat": diagnostics["r_hat"], "note": note}
 
 

@@ -74,7 +74,10 @@ class PlannedRemovals(Scheme, abstract=True):
         last = run.lower[-1:]
         end = np.maximum(np.minimum(last, self.latest), self.earliest)
         end = np.maximum(end, run.lower[self.least - 1]) if self.least else end
-        time, goes_on = np.minimum(run.lower, end), (run.lower < end) & (np.arange(self.m) < self.m - 1)[:, None]
+        time, goes_on = (
+            np.minimum(run.lower, end),
+            (run.lower < end) & (np.arange(self.m) < self.m - 1)[:, None],
+        )
         parts = [Outcome(time, time, 1.0 * (run.lower <= end), run.withdrawn * goes_on)]
         if self.earliest:
             left = run.withdrawn[-1].astype(np.int64) * (last[0] < end[0])
@@ -106,7 +109,9 @@ class ProgressiveHybrid(PlannedRemovals):
         group_size: int = 1,
     ) -> None:
         self._set_removals(removed, group_size)
-        self._set(least=checks.whole("least", least, least=0), earliest=checks.from_zero("earliest", earliest))
+        self._set(
+            least=checks.whole("least", least, least=0), earliest=checks.from_zero("earliest", earliest)
+        )
         for name, time in (("latest", latest), ("remove_until", remove_until)):
             self._set(**{name: math.inf if np.array_equal(time, math.inf) else checks.positive(name, time)})
         if self.least > self.m:
@@ -184,5 +189,7 @@ class Hybrid(PlannedRemovals):
 
     def __init__(self, n: int, m: int, end: float, stop: str = "first", group_size: int = 1) -> None:
         self._set_removals(Progressive.pattern(n, m).removed, group_size)
-        self._set(end=checks.positive("end", end), stop=checks.choice("stopping rule", stop, ("first", "last")))
+        self._set(
+            end=checks.positive("end", end), stop=checks.choice("stopping rule", stop, ("first", "last"))
+        )
         self._set(**{"latest" if stop == "first" else "earliest": self.end})

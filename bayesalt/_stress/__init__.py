@@ -3,10 +3,11 @@
 from .combined import as_stress, stress_columns
 from .constant import ConstantStress
 from .laws import Arrhenius, Eyring, InversePower, LogLinear
-from .ramp import RampStress
 from .steady import Batches, Factor
-from .step import StepStress
 from .stress import Stress
+from .varying.profile import ProfileStress
+from .varying.ramp import RampStress
+from .varying.step import StepStress
 
 __all__ = [
     "Arrhenius",
@@ -16,6 +17,7 @@ __all__ = [
     "Factor",
     "InversePower",
     "LogLinear",
+    "ProfileStress",
     "RampStress",
     "StepStress",
     "Stress",

@@ -63,6 +63,10 @@ class Acceleration:
     def schedule(self, covariates: Covariates) -> Schedule:
         return Schedule([], [USE])
 
+    def kinks(self, covariates: Covariates) -> list[Array]:
+        """The times, in order, at which a quadrature should be cut."""
+        return self.schedule(covariates).changes
+
     def for_labels(self, labels: Mapping[str, Sequence[str]]) -> "Acceleration":
         """With a parameter for each label in its `label_columns`."""
         return self

@@ -71,6 +71,9 @@ class _Product(Acceleration):
         (changes, levels), joined = self.other.schedule(self._of_other(covariates)), self._joined(covariates)
         return Schedule(changes, [level.plus(joined) for level in levels])
 
+    def kinks(self, covariates: Covariates) -> list[Array]:
+        return self.other.kinks(self._of_other(covariates))
+
     def pieces(self, start: Array, end: Array, covariates: Covariates) -> list[Piece]:
         end, joined = np.broadcast_arrays(end, *covariates)[0], self._joined(covariates)
         return [piece.plus(joined) for piece in self.other.pieces(start, end, self._of_other(covariates))]
@@ -150,7 +153,8 @@ def _check_parts(
     if len(others) > 1:
         raise ModelError(
             f"{others[0]!r} and {others[1]!r} cannot be combined: a list takes laws, factors, batches and at "
-            "most one step, ramp or constant stress. For several steps give StepStress several times."
+            "most one step, ramp, profile or constant stress. For several steps give StepStress "
+            "several times."
         )
     if len(batches) > 1:
         raise ModelError(

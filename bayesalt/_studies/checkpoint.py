@@ -71,6 +71,7 @@ class Checkpoint:
         if unsure:
             for each in (saved, asked):
                 each["priors"] = _FOREIGN_PRIOR.sub(lambda found: found[1].lower(), " ".join(each["priors"]))
+        saved.setdefault("predict", "[]")  # version 1 had no such setting
         if changed := [name for name in saved if asked.get(name) != saved[name]]:
             raise ModelError(
                 f"{self._path} is the checkpoint of another study: they differ in "

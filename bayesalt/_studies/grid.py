@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._analysis.analysis import Analysis, Knowledge
+from .._classical.criteria import as_spacings
 from .._losses import Loss, as_losses
 from .._priors import Fixed
 from .._quantities.labels import Quantities, as_estimands
-from .._simulation.simulator import PlannedTest
+from .._simulation.simulator import PlannedTest, simulate
 from .._summaries.bounds import with_sides
 from .._support import checks
 from .._support.errors import ModelError
@@ -19,10 +20,11 @@ from .._support.progress import Progress
 from .cell import BOOTSTRAP, CHUNK, CREDIBLE, WALD, Cell, Settings
 from .checkpoint import Checkpoint, Result, Task
 from .identity import identity_of
+from .predicted import Predicted, checked_targets
 from .result import Study
 from .workers import as_executor, run_jobs
 
-METHODS = ("mle", "bayes", "lindley", "bootstrap", "e_bayes")
+METHODS = ("mle", "bayes", "lindley", "bootstrap", "e_bayes", "mps", "tierney_kadane")
 
 
 def study(
@@ -43,6 +45,7 @@ def study(
     checkpoint: str | os.PathLike | None = None,
     workers: int | None = None,
     progressbar: bool | None = None,
+    predict: Any = None,
 ) -> Study:
     """Simulate each plan many times, and measure how the estimators and intervals perform.
 
@@ -54,7 +57,7 @@ def study(
     plans
         A `Plan`, or several by name.
     methods
-        Any of "mle", "bayes", "lindley", "bootstrap" and "e_bayes".
+        Any of "mle", "mps", "bootstrap", "bayes", "lindley", "tierney_kadane" and "e_bayes".
     priors
         Priors by parameter name, or a `Model` for its priors and earlier tests; or several such sets by
         name. Every set meets the same simulated tests.
@@ -64,14 +67,17 @@ def study(
         Any `concurrent.futures` executor or a Dask client; or else how many processes to use, by default
         one for each core.
     intervals, prob
-        The intervals to judge, where their method runs: "wald" and "log"; "percentile", "t" and "bca"; "eti"
-        and "hdi". "lower" and "upper" are each method's one-sided bounds.
+        The intervals to judge, where their method runs: "wald", "log" and "profile"; "percentile", "t" and
+        "bca"; "eti" and "hdi". "lower" and "upper" are each method's one-sided bounds.
     from_prior
         Draw each replicate's true parameters from the prior, in place of the planning values.
     ess, bootstrap
         The effective sample size of each posterior, and the replays in each bootstrap.
     checkpoint
         A file that keeps each finished chunk. The same call then resumes from it.
+    predict
+        "withdrawn", the scheme of a future test at use stress, or a list of them. Each posterior then
+        predicts those failures, and `Study.predictions` scores that against the simulated units' own lives.
     """
     import cloudpickle
 
@@ -84,10 +90,13 @@ def study(
         checks.whole("bootstrap", bootstrap, least=20),
         checks.whole("ess", ess, least=100),
         bool(from_prior),
+        checked_targets(predict),
     )
     if not options.methods:
         raise ModelError(f"`methods` is empty. Choose from: {', '.join(METHODS)}.")
-    if "bootstrap" in options.methods:
+    if options.predict and "bayes" not in options.methods:
+        raise ModelError('`predict` needs a posterior, so add "bayes" to the `methods`.')
+    if "bootstrap" in options.methods and "mps" not in options.methods:
         options = options._replace(methods=_choices("method", [*options.methods, "mle"], METHODS))
     named_priors = (
         isinstance(priors, Mapping)
@@ -166,7 +175,11 @@ def _cells(
         raise ModelError(
             'The method "e_bayes" needs a prior whose constant is a prior, as in Gamma(0.8, Uniform(0, 100)).'
         )
-    cells = []
+    if "mps" in options.methods:
+        as_spacings(
+            simulate(life, plan.params, plan.groups, 20, np.random.default_rng(0))
+        )  # or it is refused
+    cells, predicted = [], Predicted.of(plan, options.predict)
     for some in [{title: each} for title, each in priors.items()] if options.from_prior else [priors]:
         # What every prior holds fixed is fixed for the MLE too, as in `Model.mle`.
         first, *others = some.values()
@@ -180,7 +193,7 @@ def _cells(
             estimand.value(
                 life, plan.params
             )  # a stress that the model lacks is refused here, not in a worker
-        cells.append(Cell(name, life, plan.params, fixed, plan.groups, some, wanted, options))
+        cells.append(Cell(name, life, plan.params, fixed, plan.groups, some, wanted, options, predicted))
         if options.from_prior:
             cells[-1].truths(1, np.random.default_rng(0))
     return cells

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._analysis.numeric import NumericModel
+from .._lifetimes.combinations import formulas_in
 from .._support.values import code
 from .cell import CHUNK, Cell
 
@@ -56,6 +57,11 @@ def identity_of(cells: list[Cell], replicates: int) -> dict[str, Any]:
             ],
             "priors": [code(cell.priors) for cell in cells],
             **({"earlier tests": earlier} if any(earlier := list(map(_history, cells))) else {}),
+            **(
+                {"formulas": formulas}
+                if (formulas := [repr(x) for c in cells for x in formulas_in(c.life.family)])
+                else {}
+            ),
             "quantities": [[estimand.label for estimand in cell.quantities] for cell in cells],
             "true values": list(map(fingerprint, cells)),
             "known values": [code(cell.known) for cell in cells],

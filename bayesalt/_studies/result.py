@@ -2,16 +2,20 @@
 
 import collections
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._support import checks
 from .._support.display import Shown, from_rows, join_notes, percent
+from .._support.errors import ModelError
 from .._support.frames import Frame
-from .cell import Cell
+from .cell import WITHOUT_INTERVALS, Cell
 from .checkpoint import Result, Task
+from .journal import journal_table
+from .plot import plot_study
 
 _DOMINANT_SHARE = 0.25
 
@@ -71,6 +75,25 @@ def _coverage(column: np.ndarray, truth: np.ndarray) -> dict[str, Any]:
         "mcse_coverage": coverage_error,
         "mcse_width": width_error,
         **_counts(used, "some intervals are open-ended" * bool(np.isinf(widths).any())),
+    }
+
+
+@np.errstate(all="ignore")
+def _prediction(column: np.ndarray) -> dict[str, Any]:
+    """A test that withdrew no such unit has not failed, so only those that are used are counted."""
+    column = column[~np.isnan(column).any(axis=1)]
+    errors, figures = column[:, 1] - column[:, 0], _coverage(column[:, 2:], column[:, 0])
+    (bias, bias_error), (mspe, mspe_error) = _mean_and_error(errors), _mean_and_error(errors**2)
+    ruled = len(errors) >= 50 and not (errors**2).max() <= _DOMINANT_SHARE * (errors**2).sum() < np.inf
+    note = join_notes(figures["note"], "one replicate rules the MSPE, which may not exist" * ruled)
+    kept = {name: x for name, x in figures.items() if name not in ("failed", "note")}
+    return {
+        "bias": bias,
+        "mspe": mspe,
+        "mcse_bias": bias_error,
+        "mcse_mspe": mspe_error,
+        **kept,
+        "note": note,
     }
 
 
@@ -142,6 +165,42 @@ class Study(Shown):
             "interval", "interval", _coverage, f"Coverage of {percent(self._cells[0].options.prob)} intervals"
         )
 
+    def predictions(self) -> pd.DataFrame:
+        """For each failure under `predict`: its median's `bias` and `mspe`, and its interval's coverage."""
+        if not self._cells[0].options.predict:
+            raise ModelError(
+                'This study predicted nothing. Run it with predict="withdrawn", or a future scheme.'
+            )
+        rows = {
+            (*({"plan": cell.name, "prior": prior}[level] for level in self._levels), label): _prediction(
+                values[:, j]
+            )
+            for cell, columns in zip(self._cells, self._columns)
+            for (kind, prior, _), values in columns.items()
+            if kind == "prediction"
+            for j, label in enumerate(cell.predicted.labels)
+        }
+        if not rows:
+            raise ModelError("These plans withdraw no units, so there was nothing to predict.")
+        level = percent(self._cells[0].options.prob)
+        caption = f"Medians and {level} prediction intervals, over {self.replicates} replicates"
+        table = from_rows(rows, [*self._levels, "failure"], caption)
+        return table if self._levels else table.set_axis(table.index.get_level_values(0))
+
+    def table(
+        self, figures: Iterable[str] | str = ("mean", "mse"), quantities: Iterable[str] | str | None = None
+    ) -> pd.DataFrame:
+        """As journals print it: plans in rows, and estimators in columns. `export` writes it as LaTeX.
+
+        `figures` are columns of `summary()`, or else of `intervals()`, such as ``["coverage", "width"]``.
+        `quantities` keeps only those labels. The notes mark the figures that cannot be trusted.
+        """
+        return journal_table(self.summary(), self.intervals(), checks.listed(figures), quantities)
+
+    def plot(self, quantities: Iterable[str] | str | None = None, ax: Any = None) -> Any:
+        """Bias, MSE and coverage across the plans, with two Monte Carlo errors each way. Returns the axes."""
+        return plot_study(self.summary(), self.intervals(), quantities, self._cells[0].options.prob, ax)
+
     def estimates(self) -> pd.DataFrame:
         """Every estimate of every replicate, as a tidy table; NaN where the fit failed."""
         names = [*self._levels, "quantity", "estimator"]
@@ -184,7 +243,7 @@ class Study(Shown):
             "family": cell.life.lifetime.title,
             "method": f"{', '.join(cell.options.methods)}; seed {self.random_seed}",
         }
-        if {"bayes", "lindley", "e_bayes"} & set(cell.options.methods) or cell.options.from_prior:
+        if {"bayes", *WITHOUT_INTERVALS} & set(cell.options.methods) or cell.options.from_prior:
             facts["priors"] = "\n".join(priors)
         return facts | (
             {"failed": "\n".join(f"{count} times, {reason}" for reason, count in failures.items())}

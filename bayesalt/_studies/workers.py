@@ -10,9 +10,12 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from .._numerics.threads import single_threaded
 from .._support.errors import BayesaltError, BayesaltWarning, EstimationError, ModelError
 from .checkpoint import Result, Task
+from .chunk import Chunk
 
 _WORTH_A_POOL = 2.0  # seconds of work; starting the workers costs about one
 _RESTARTS = 3
@@ -31,8 +34,8 @@ def _unpickled(cell: bytes) -> Any:
 
 
 def run_job(cell: bytes, size: int, seed: list[int]) -> Result:
-    with single_threaded():
-        return _unpickled(cell).run(size, seed)
+    with single_threaded(), np.errstate(all="ignore"):
+        return Chunk(_unpickled(cell), size, seed).run()
 
 
 def as_executor(executor: Any) -> Any:

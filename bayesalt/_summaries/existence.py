@@ -11,7 +11,7 @@ import numpy as np
 from .._life.effects import UnknownBatchEffectError
 from .._life.stressed import StressedLife
 from .._losses import GE, SEL, Estimate, Loss, tilt_of
-from .._quantities.estimand import Estimand, Kind
+from .._quantities.estimand import Estimand
 from .._samplers.survey import Survey
 from .estimates import FEWEST_TERMS, pareto_k, rests_on_few, scaled_terms
 
@@ -62,7 +62,7 @@ class Tails:
             return None
         if np.isnan(values).all():
             return None
-        return cls(values, logs, survey.weights, estimand.saturates, estimand.kind is Kind.MEAN)
+        return cls(values, logs, survey.weights, estimand.saturates, estimand.may_be_infinite)
 
     @np.errstate(all="ignore")
     def judged(self, loss: Loss, estimate: Estimate, draws: int) -> Estimate:

@@ -1,11 +1,12 @@
 """The columns of a posterior summary, from closed forms or from draws."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._losses import Estimate, Loss
+from .._losses import Estimate, Loss, unbalanced, with_balanced
 from .._samplers.run import LEAST_ESS, MOST_R_HAT
 from .._support.display import join_notes
 from .bounds import Bounds
@@ -36,10 +37,14 @@ def _columns(estimates: dict[Loss, Estimate], mcse: bool) -> dict[str, Any]:
     )
 
 
-def exact_row(exact: ExactQuantity, wanted: Wanted) -> tuple[dict[str, Any], str]:
+def exact_row(
+    exact: ExactQuantity, wanted: Wanted, mle: Callable[[], Estimate]
+) -> tuple[dict[str, Any], str]:
     """The columns from closed forms, and the note."""
     losses, bounds, mcse = wanted
-    estimates = {loss: _exact_estimate(exact, loss) for loss in losses}
+    estimates = with_balanced(
+        losses, {loss: _exact_estimate(exact, loss) for loss in unbalanced(losses)}, mle
+    )
     lower, upper = exact.interval(bounds.central, bounds.kind)
     row = {
         **_columns(estimates, mcse),
@@ -59,9 +64,10 @@ def sampled_row(
     tails: Tails | TailsOfDraws,
     exact: ExactQuantity | None,
     wanted: Wanted,
+    mle: Callable[[], Estimate],
 ) -> tuple[dict[str, Any], str]:
     """The columns from draws, and the note. `tails` and `exact` only say which estimates do not exist."""
-    losses, bounds, mcse = wanted
+    losses, (_, bounds, mcse) = unbalanced(wanted.losses), wanted
     estimates = {
         loss: tails.judged(loss, estimate_of(loss, values, logs, mcse), values.size) for loss in losses
     }
@@ -73,6 +79,7 @@ def sampled_row(
         estimates |= {loss: estimate for loss, estimate in known.items() if estimate.note}
         if math.isinf(exact.sd):
             sd, remark = math.inf, "the sd does not exist"
+    estimates = with_balanced(wanted.losses, estimates, mle)
     lower, upper = interval(values, bounds.central, bounds.kind)
     row = {
         **_columns(estimates, mcse),

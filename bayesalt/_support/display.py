@@ -16,7 +16,7 @@ def _digits(value: float) -> str:
 
 def _formatters(table: pd.DataFrame) -> dict[Any, Any]:
     fixed = {"r_hat": "{:.3f}", "ess_bulk": "{:.0f}", "ess_tail": "{:.0f}"}
-    fixed |= dict.fromkeys(("loglik", "aic", "bic", "elpd", "log_evidence"), "{:.2f}")
+    fixed |= dict.fromkeys(("loglik", "aic", "aicc", "bic", "hqic", "elpd", "log_evidence"), "{:.2f}")
     return {name: form.format for name, form in fixed.items() if name in table}
 
 
@@ -28,7 +28,9 @@ def _split_notes(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     notes = plain["note"].fillna("")
     marks = {note: f"[{i + 1}]" for i, note in enumerate(dict.fromkeys(filter(None, notes)))}
     plain["note"] = [marks.get(note, "") for note in notes]
-    return plain if marks else plain.drop(columns="note"), [f"{mark} {note}" for note, mark in marks.items()]
+    return plain if marks else plain.loc[:, plain.columns.get_level_values(0) != "note"], [
+        f"{mark} {note}" for note, mark in marks.items()
+    ]
 
 
 def table_text(table: pd.DataFrame, max_rows: int | None = None) -> str:

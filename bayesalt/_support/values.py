@@ -8,7 +8,7 @@ import ast
 import functools
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -16,6 +16,12 @@ import numpy as np
 from .errors import BayesaltError, ModelError, unknown
 
 _CLASSES: dict[str, type["Value"]] = {}
+_MAKERS: dict[str, Callable[..., Any]] = {}
+
+
+def allow_maker(spelling: str, maker: Callable[..., Any]) -> None:
+    """Lets text name a function whose result prints as that call, though it is no `Value`."""
+    _MAKERS[spelling] = maker
 
 
 def code(value: Any) -> str:
@@ -142,6 +148,10 @@ def _build(node: ast.expr, expected: type[Value]) -> Any:
             return _call(_class(name, expected), arguments, keywords)
         case ast.Call(ast.Attribute(ast.Name(name), "from_range" | "pattern" as method), arguments, keywords):
             return _call(getattr(_class(name, expected), method), arguments, keywords)
+        case ast.Call(ast.Attribute(ast.Name(name), method), arguments, keywords) if (
+            f"{name}.{method}" in _MAKERS
+        ):
+            return _call(_MAKERS[f"{name}.{method}"], arguments, keywords)
     raise SyntaxError
 
 

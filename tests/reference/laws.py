@@ -34,9 +34,13 @@ SURVIVAL = {
         _log_cdf((t / scale) ** shape), alpha
     ),
     "birnbaum_saunders": lambda t, shape, scale: mp.ncdf((mp.sqrt(scale / t) - mp.sqrt(t / scale)) / shape),
-    "inverse_gaussian": lambda t, shape, scale: mp.ncdf(mp.sqrt(shape * scale / t) * (1 - t / scale))
-    - mp.exp(2 * shape) * mp.ncdf(-mp.sqrt(shape * scale / t) * (1 + t / scale)),
-    "generalized_gamma": lambda t, k, shape, scale: mp.gammainc(k, (t / scale) ** shape, mp.inf, regularized=True),
+    "inverse_gaussian": lambda t, shape, scale: (
+        mp.ncdf(mp.sqrt(shape * scale / t) * (1 - t / scale))
+        - mp.exp(2 * shape) * mp.ncdf(-mp.sqrt(shape * scale / t) * (1 + t / scale))
+    ),
+    "generalized_gamma": lambda t, k, shape, scale: mp.gammainc(
+        k, (t / scale) ** shape, mp.inf, regularized=True
+    ),
 }
 
 

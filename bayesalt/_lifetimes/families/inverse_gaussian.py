@@ -29,7 +29,7 @@ def hazards(xp: Namespace, t: Array, shape: Array, scale: Array) -> tuple[Array,
     half, log_root = (log_t - xp.log(scale)) / 2, xp.log(shape) / 2
     z, log_gap = 2 * xp.sqrt(shape) * xp.sinh(half), math.log(2) + log_root - half
     log_normal, log_slope = -z * z / 2 - _LOG_ROOT_TWO_PI, log_root - half - log_t
-    # With M for Mills's ratio, F is the normal density times M(-z) + M(z + gap), and S times M(z) - M(z + gap).
+    # With Mills's ratio M, F over the normal density is M(-z) + M(z + gap), and S is M(z) - M(z + gap).
     early, left = z < -1, xp.minimum(z, -1.0)
     ratios = _mills_ratio(xp, -left) + _mills_ratio(xp, xp.maximum(z + xp.exp(log_gap), 1.0))
     log_early = xp.log1p(-xp.exp(-left * left / 2 - _LOG_ROOT_TWO_PI) * ratios)

@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.arrays import Array
-from .._parameter import Parameter, Role
-from .._support import checks
-from .._support.errors import ModelError
-from .._support.faces import inner
-from .._support.values import replaced
-from .acceleration import Acceleration, Covariates, Held, Schedule, free_level
-from .combined import Combined, as_law
+from ..._numerics.arrays import Array
+from ..._parameter import Parameter, Role
+from ..._support import checks
+from ..._support.errors import ModelError
+from ..._support.faces import inner
+from ..._support.values import replaced
+from ..acceleration import Acceleration, Covariates, Held, Schedule, free_level
+from ..combined import Combined, as_law
+from ..level import Level
+from ..stress import Stress
 from .groups import Groups, Profiled, for_each_group
-from .level import Level
-from .stress import Stress
 
 
 class _Steps(Profiled):
@@ -140,15 +140,23 @@ class StepStress(Stress):
         self._set(_inner=_Steps(self, groups))
 
 
-def with_change_time(stress: Stress, time: float) -> Stress:
-    """The same stress, with its one change at another time."""
-    if isinstance(stress, Combined) and stress.other in stress.parts:
-        return Combined(
-            [with_change_time(part, time) if part is stress.other else part for part in stress.parts]
-        )
-    if not isinstance(stress, StepStress) or stress.column or np.size(stress.change_time) != 1:
-        raise ModelError("An optimal change time needs a StepStress with one change, common to all units.")
-    return replaced(stress, change_time=time)
+def step_of(stress: Stress | None) -> StepStress:
+    """Its steps, which a search for the best design can move."""
+    step = stress.other if isinstance(stress, Combined) else stress
+    if not isinstance(step, StepStress) or step.column or not np.size(step.change_time):
+        raise ModelError("An optimal change time needs a StepStress that is common to all units.")
+    return step
+
+
+def with_step(stress: Stress, **changes: Any) -> Stress:
+    """The same stress, with other settings of its steps."""
+    step = step_of(stress)
+    changed = replaced(step, **changes)
+    return (
+        Combined([changed if x is step else x for x in stress.parts])
+        if isinstance(stress, Combined)
+        else changed
+    )
 
 
 def _checked_times(times: Any) -> float | tuple[float, ...]:

@@ -5,28 +5,39 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.arrays import NUMPY, Array, Params
-from .._numerics.roots import solve_increasing
-from .._support import checks
-from .._support.errors import ModelError
-from .._support.faces import inner
-from .acceleration import Covariates, Held, Wear
-from .combined import as_law
+from ..._numerics.arrays import NUMPY, Array, Params
+from ..._numerics.roots import solve_increasing
+from ..._support import checks
+from ..._support.errors import ModelError
+from ..._support.faces import inner
+from ..acceleration import Covariates, Held, Wear
+from ..combined import as_law
+from ..laws import InversePower, LifeStressLaw
+from ..level import Level, Piece, ageing
+from ..stress import Stress
 from .groups import Groups, Profiled, for_each_group
-from .laws import InversePower, LifeStressLaw
-from .level import Level, Piece, ageing
-from .stress import Stress
 
 
 @functools.cache
-def _rule() -> tuple[np.ndarray, np.ndarray]:
+def ramp_rule() -> tuple[np.ndarray, np.ndarray]:
     """Gauss-Legendre in the fourth root of time, which smooths a power law that starts from zero."""
     nodes, weights = np.polynomial.legendre.leggauss(40)
     root = (nodes + 1) / 2
     return root**4, 2 * weights * root**3
 
 
-class _Ramp(Profiled):
+class Gradual(Profiled):
+    """Its `pieces` are the nodes of a quadrature."""
+
+    def time_at(self, wear: Wear, covariates: Covariates, params: Params) -> np.ndarray:
+        def age(time: np.ndarray) -> tuple[Array, Array]:
+            rate = self.level(time, covariates).log_factor(NUMPY, params)
+            return rate, ageing(NUMPY, self.pieces(0.0, time, covariates), params)
+
+        return solve_increasing(age, wear.amount * np.exp(-wear.shift), 1.0)
+
+
+class _Ramp(Gradual):
     def __init__(self, stress: "RampStress", groups: Groups) -> None:
         self.stress, self.law = stress, inner(stress.law)
         super().__init__(groups, self.law)
@@ -42,17 +53,10 @@ class _Ramp(Profiled):
 
     def pieces(self, start: Array, end: Array, covariates: Covariates) -> list[Piece]:
         span = np.broadcast_arrays(end - start, *covariates)[0]
-        nodes, weights = (part.reshape((-1,) + (1,) * span.ndim) for part in _rule())
+        nodes, weights = (part.reshape((-1,) + (1,) * span.ndim) for part in ramp_rule())
         # Where the span is empty any stress that the law accepts will do.
         times = np.where(span > 0, start + nodes * span, 1.0)
         return [Piece(times, end, weights * span, self.level(times, covariates), stacked=True)]
-
-    def time_at(self, wear: Wear, covariates: Covariates, params: Params) -> np.ndarray:
-        def age(time: np.ndarray) -> tuple[Array, Array]:
-            rate = self.level(time, covariates).log_factor(NUMPY, params)
-            return rate, ageing(NUMPY, self.pieces(0.0, time, covariates), params)
-
-        return solve_increasing(age, wear.amount * np.exp(-wear.shift), 1.0)
 
     def held(self, at: Any) -> Held:
         return Held(self.law.held(at).on(self.acts_on), self.acts_on)

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._numerics.arrays import Array
-from .._support.errors import ModelError
-from .._support.values import code
-from .acceleration import Acceleration, Covariates
-from .columns import Refuse, checked_column, group_label
+from ..._numerics.arrays import Array
+from ..._support.errors import ModelError
+from ..._support.values import code
+from ..acceleration import Acceleration, Covariates
+from ..columns import Refuse, checked_column, group_label
 
 
 def for_each_group(setting: Any, check: Callable[[Any], Any]) -> Any:

@@ -1,0 +1,1 @@
+"""A family from the text of its formula: parsed, rewritten for its tails, and differentiated."""

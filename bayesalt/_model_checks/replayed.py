@@ -1,0 +1,65 @@
+"""P-values from replays of a test, each of which is refitted as the real one was."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from .._life.stressed import StressedLife
+from .._likelihood.records import Records
+from .._numerics.arrays import Params
+from .._results.fits import Fit
+from .._simulation.replay import replay_of
+from .._simulation.simulator import simulate
+from .._support.errors import EstimationError
+from .._support.progress import Progress
+from .refit import refitter_of
+from .rounding import Rounding, roundings
+
+Statistics: TypeAlias = Callable[[StressedLife, Records, Params], dict[str, np.ndarray]]
+"""For each test of an ensemble, by name: how far it lies from its model."""
+
+
+class Replayed:
+    """Times that look rounded are judged as the intervals that they were rounded to."""
+
+    def __init__(self, fit: Fit) -> None:
+        self._analysis, self.replay = fit.analysis, replay_of(fit.analysis)
+        self._refitter, near = refitter_of(fit)
+        self.life, self.observed = self._refitter.life, fit.analysis.observations.pooled()
+        self.rounding = self._likeliest_rounding(near)
+        self.centre = self._refitter.fitted(self._as_seen(self.observed), near)[0]
+
+    def _likeliest_rounding(self, near: Params) -> Rounding | None:
+        def height(rounding: Rounding) -> float:
+            return float(self._refitter.fitted(rounding.applied(self.observed), near)[1][0])
+
+        return max(roundings(self.observed), key=height, default=None)
+
+    def _as_seen(self, records: Records) -> Records:
+        return records if self.rounding is None else self.rounding.applied(records)
+
+    def p_values(
+        self, statistics: Statistics, replicates: int, seed: int, tie: float
+    ) -> tuple[dict[str, float], int]:
+        """And the replays that they rest on. Statistics within `tie` differ only by where refits stopped."""
+        real = statistics(self.life, self._as_seen(self.observed), self.centre)
+        rng, farther, judged = np.random.default_rng([seed, 2]), dict[str, int](), 0
+        with Progress(replicates, "Replaying", None) as progress:
+            for size in self.replay.ensemble_sizes(self._analysis, replicates):
+                replays = simulate(self.life, self.centre, self.replay.groups, size, rng)
+                progress.advance(size)
+                # Had the real test had no failure, it could not have been checked either.
+                if not len(usable := np.flatnonzero(replays.failed.any(axis=0))):
+                    continue
+                replays = self._as_seen(replays.take(usable))
+                replayed = statistics(self.life, replays, self._refitter.fitted(replays, self.centre)[0])
+                for name in real.keys() & replayed.keys():
+                    farther[name] = farther.get(name, 0) + int(np.sum(~(replayed[name] < real[name] - tie)))
+                judged += len(usable)
+        if not judged:
+            raise EstimationError(
+                "No replay of the fitted model had a failure, though the real test did, so the model does "
+                "not fit. Check that the priors suit the data's unit of time."
+            )
+        return {name: (farther[name] + 1) / (judged + 1) for name in sorted(farther)}, judged

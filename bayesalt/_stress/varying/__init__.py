@@ -1,0 +1,1 @@
+"""Stresses that change during a unit's life."""
