@@ -18,6 +18,7 @@ from ._classical.weibayes import weibayes
 from ._data.life_data import LifeData
 from ._lifetimes import Combination, LifetimeChoice
 from ._lifetimes.family import Family
+from ._posterior.density import with_few_rows
 from ._posterior.propriety import require_proper_model
 from ._priors import Prior
 from ._pymc.model import build_pymc_model
@@ -187,8 +188,8 @@ class Model(Face[Analysis], Shown):
 
     def tierney_kadane(self) -> Approximation:
         """The Tierney-Kadane approximation to the Bayes estimates. It needs no MLE, and stays positive."""
-        require_proper_model(self._inner.numeric)
-        return Approximation(self, TierneyKadane(self._inner.numeric))
+        require_proper_model(numeric := with_few_rows(self._inner.numeric))
+        return Approximation(self, TierneyKadane(numeric))
 
     def e_bayes(self, random_seed: checks.Seed = 0) -> Approximation:
         """E-Bayes: each Bayes estimate, averaged over the priors of the priors' constants.
@@ -196,7 +197,7 @@ class Model(Face[Analysis], Shown):
         Unlike `sample()`, it does not let the data update those. It is exact for a conjugate model.
         """
         rng = np.random.default_rng(checks.seed(random_seed))
-        return Approximation(self, EBayes(self._inner.numeric, _E_BAYES_DRAWS, rng))
+        return Approximation(self, EBayes(with_few_rows(self._inner.numeric), _E_BAYES_DRAWS, rng))
 
     def weibayes(self, quantities: Quantities = None, prob: float = 0.9) -> pd.DataFrame:
         """Classical one-sided bounds that need no failure, where all but the scale is `Fixed`.

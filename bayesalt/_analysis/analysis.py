@@ -15,6 +15,7 @@ from .._data.tables.frames import is_table
 from .._life.stressed import StressedLife
 from .._lifetimes import LifetimeChoice, as_family
 from .._likelihood.observations import labels_in, merged, observations
+from .._likelihood.records import Records
 from .._numerics.arrays import Params
 from .._parameter import Role
 from .._priors import Fixed, Prior
@@ -69,6 +70,11 @@ class Analysis:
         self.priors = JointPrior.completed(self.life, stated, history_for(self.life, earlier))
         self.observations, self.source_rows = observations(self.contents, self.life)
         self.numeric = NumericModel.under(self.life, merged(self.observations, self.source_rows), self.priors)
+
+    @functools.cached_property
+    def pooled(self) -> Records:
+        """The observations, in a form that does not depend on how the table was spelled or ordered."""
+        return self.observations.pooled()
 
     @property
     def stated_priors(self) -> dict[str, Prior]:

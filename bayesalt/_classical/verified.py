@@ -5,6 +5,8 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from .._analysis.numeric import NumericModel
+from .._analysis.stand_in import star, through_few_rows
+from .._numerics.arrays import Params
 from .._numerics.differences import Frame, precise_derivatives
 from .._parameter import Role
 from .._support.errors import EstimationError
@@ -26,6 +28,10 @@ class Peak(NamedTuple):
 
 
 def find_peak(numeric: NumericModel) -> Peak:
+    return through_few_rows(numeric, _find_peak, _around)
+
+
+def _find_peak(numeric: NumericModel) -> Peak:
     if not numeric.likelihood.failures.any():
         raise EstimationError(
             "There is no finite MLE: the data hold no failures, so the likelihood rises as life grows "
@@ -36,6 +42,13 @@ def find_peak(numeric: NumericModel) -> Peak:
     if not fit.exists[0]:
         _explain(fit)
     return polish(fit)
+
+
+@np.errstate(all="ignore")
+def _around(peak: Peak) -> Params:
+    """At use stress: the peak, and points beyond any interval's end."""
+    fit = peak.fit
+    return fit.numeric.life.at_use(fit.params_at(star(fit.position, peak.root[0])))
 
 
 @np.errstate(all="ignore")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._analysis.numeric import NumericModel
-from .._posterior.density import PosteriorDensity
+from .._posterior.density import PosteriorDensity, with_few_rows
 from .._posterior.propriety import require_proper_model
 from .._results.fits import as_analysis
 from .._samplers.proposal import effective_size, propose
@@ -33,7 +33,7 @@ def marginal_likelihood(model: Any, random_seed: checks.Seed = None) -> Evidence
     `Model.loglik`, which cancel in a Bayes factor. It is exact for a conjugate model, and otherwise comes
     from importance sampling.
     """
-    return evidence_of(as_analysis(model, "marginal_likelihood").numeric, random_seed)
+    return evidence_of(with_few_rows(as_analysis(model, "marginal_likelihood").numeric), random_seed)
 
 
 def evidence_of(numeric: NumericModel, random_seed: checks.Seed) -> Evidence:

@@ -95,7 +95,7 @@ def _criteria(fit: Any) -> dict[str, float]:
 
 
 def _distances(fit: MaximisedFit, replicates: int, seed: int) -> dict[str, Any]:
-    found = distances(fit.life, fit.analysis.observations.pooled(), fit.params)
+    found = distances(fit.life, fit.analysis.pooled, fit.params)
     p_values, note = dict[str, float](), ""
     if replicates:
         try:

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._analysis.stand_in import condensed_for
 from .._data.contents import is_same_column
 from .._likelihood.over_batches import OverBatches
+from .._likelihood.records import Records
 from .._likelihood.sums import pointwise
 from .._numerics import special
 from .._results.sampled import SampledFit
@@ -31,9 +33,18 @@ class Loo(NamedTuple):
 
 
 def leave_one_out(fit: SampledFit) -> Loo:
+    """Of many rows, each one's figures are interpolated between those of a few."""
     records = fit.analysis.observations
-    with Progress(len(records.lower), "Leave-one-out", None) as progress:
-        return _loo(fit, _by_unit(fit, progress), (records.failed + records.withdrawn)[:, 0])
+    few, counts = (
+        condensed_for(fit.analysis.life, records, fit.params),
+        (records.failed + records.withdrawn)[:, 0],
+    )
+    rows = few.records if few else records
+    with Progress(len(rows.lower), "Leave-one-out", None) as progress:
+        loo = _loo(fit, _by_unit(fit, rows, progress), counts)
+    if not few:
+        return loo
+    return Loo(few.spread(loo.elpd), few.spread(loo.fitted), few.spread(loo.pareto_k, smooth=False), counts)
 
 
 def leave_batch_out(fit: SampledFit, column: str) -> Loo:
@@ -52,13 +63,14 @@ def leave_batch_out(fit: SampledFit, column: str) -> Loo:
     totals = np.zeros((len(labels), fit.run.size))
     with Progress(len(records.lower), "Leave-one-out", None) as progress:
         counts = (records.failed + records.withdrawn)[:, 0]
-        for place, count, loglik in zip(places[analysis.source_rows], counts, _by_unit(fit, progress)):
+        for place, count, loglik in zip(
+            places[analysis.source_rows], counts, _by_unit(fit, records, progress)
+        ):
             totals[place] += count * loglik
     return _loo(fit, totals, np.ones(len(labels)))
 
 
-def _by_unit(fit: SampledFit, progress: Progress) -> Iterator[np.ndarray]:
-    records = fit.analysis.observations
+def _by_unit(fit: SampledFit, records: Records, progress: Progress) -> Iterator[np.ndarray]:
     rows = len(records.lower)
     for index in np.array_split(np.arange(rows), min(rows, 1 + rows * fit.run.size // _CELLS)):
         yield from pointwise(fit.analysis.life, records.rows(index), fit.params)

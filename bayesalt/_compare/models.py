@@ -21,15 +21,15 @@ _MOST_PARETO_K = 0.7
 
 def _kinds(records: Records) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distinct fates, whatever the order and pooling of rows; their counts; and each row's fate."""
-    fates = np.hstack([records.lower, records.upper, records.failed > 0, records.group_size, records.entry])
-    kinds, index = np.unique(fates, axis=0, return_inverse=True)
-    return kinds, np.bincount(index.ravel(), (records.failed + records.withdrawn)[:, 0]), index.ravel()
+    fates = records.lower, records.upper, records.failed > 0, records.group_size, records.entry
+    kinds, _, index = records._replace(covariates=[]).by_stress(*fates)
+    return kinds, np.bincount(index, (records.failed + records.withdrawn)[:, 0]), index
 
 
 def _evidence(fit: SampledFit) -> tuple[Evidence, str]:
     try:
         with collected_warnings() as doubts:
-            evidence = evidence_of(fit.analysis.numeric, fit.random_seed)
+            evidence = evidence_of(fit.numeric, fit.random_seed)
     except ModelError:
         improper = fit.analysis.priors.improper
         return Evidence(

@@ -48,7 +48,7 @@ def prior_sensitivity(posterior: Posterior, quantities: Quantities = None) -> pd
     of the logarithm, on which `Reciprocal()` is flat and has no pull.
     """
     fit = as_sampled(posterior, "prior_sensitivity")
-    numeric, params = fit.analysis.numeric, fit.params
+    numeric, params = fit.numeric, fit.params
     with np.errstate(all="ignore"):
         earlier = numeric.before.likelihood.total(params) if numeric.history else 0.0
         components = {

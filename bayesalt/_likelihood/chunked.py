@@ -9,6 +9,7 @@ import numpy as np
 
 from .._life.stressed import StressedLife
 from .._numerics.arrays import NUMPY, Array, Params, finite_or_least, of_tests
+from .._numerics.threads import on_all_cores
 from .._numerics.wide import WideArray
 from .._stress.level import Piece, ageing
 from .causes import CauseIntervals
@@ -18,6 +19,7 @@ from .sums import Exposures, Likelihood, Sums
 from .terms import Block, Intervals, Points
 
 _CHUNK = 64_000  # elements in a temporary: small enough to stay in the processor's cache
+_WORTH_THREADS = 200_000  # elements
 _MANY_ROWS = 200
 _EVERY = slice(None)
 
@@ -60,6 +62,7 @@ class ChunkedLikelihood:
         oldest = _oldest_rows(life, records) if life.multiplier else []
         self._data = PerTest(blocks, oldest, records.failed.sum(axis=0) + earlier_failures, events)
         self._rows = max(map(size_of, blocks), default=1)
+        self._all_rows = sum(map(size_of, blocks))
         self.has_intervals = any(isinstance(block, Intervals | CauseIntervals) for block in blocks)
 
     @property
@@ -106,8 +109,11 @@ class ChunkedLikelihood:
         grid = self._grid(math.prod(shape))
         on_grid = {name: lifted(value, shape, grid) for name, value in params.items()}
         rest, unfactored, by_factor = np.empty(grid), np.empty(grid), dict[str, np.ndarray]()
-        for chunk in self._chunks(grid):
-            rest[chunk], (unfactored[chunk], factored) = self._sums_of(*self._chunk(chunk, on_grid))
+        chunks, each = list(self._chunks(grid)), on_all_cores if self._is_long(grid) else map
+        for chunk, found in zip(
+            chunks, each(lambda chunk: self._sums_of(*self._chunk(chunk, on_grid)), chunks)
+        ):
+            rest[chunk], (unfactored[chunk], factored) = found
             for name, exposure in factored.items():
                 if name not in by_factor:
                     by_factor[name] = np.empty(grid)
@@ -122,8 +128,13 @@ class ChunkedLikelihood:
         across = self.tests if self.tests > 1 else size if self._rows < _MANY_ROWS else 1
         return size // across, across
 
+    def _is_long(self, grid: tuple[int, int]) -> bool:
+        return grid[0] * grid[1] * self._all_rows > _WORTH_THREADS
+
     def _chunks(self, grid: tuple[int, int]) -> Iterator[tuple[slice, slice]]:
         width = max(_CHUNK // self._rows, 1)
+        if self._is_long(grid):
+            width = min(width, math.ceil(grid[0] * grid[1] / 2))
         columns = [_EVERY] if grid[1] <= width else [slice(i, i + width) for i in range(0, grid[1], width)]
         height = max(width // grid[1], 1)
         return ((slice(i, i + height), part) for part in columns for i in range(0, grid[0], height))

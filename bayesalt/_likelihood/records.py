@@ -9,6 +9,19 @@ from .._life.stressed import StressedLife
 from .._numerics.arrays import joined, map_arrays, of_tests
 
 
+def distinct_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each kind, in rising order, and each row's kind. NumPy's `unique` is far slower."""
+    every = [own for each in columns for own in (each.T if each.ndim > 1 else [each])]
+    keys = [column for column in every if (column != column[:1]).any()] or every[:1]
+    order = np.lexsort(keys[::-1])
+    is_new = np.arange(len(order)) == 0
+    for key in (key[order] for key in keys):
+        is_new[1:] |= key[1:] != key[:-1]
+    index = np.empty(len(order), dtype=int)
+    index[order] = np.cumsum(is_new) - 1
+    return order[is_new], index
+
+
 class Records(NamedTuple):
     """Arrays of shape (rows, tests), or (rows, 1) for what all the tests share.
 
@@ -38,9 +51,9 @@ class Records(NamedTuple):
 
     def by_stress(self, *more: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The distinct rows of `more` and the covariates; the first row with each; and each row's kind."""
-        table = np.hstack([*more, *self.covariates])
-        kinds, first, index = np.unique(table, axis=0, return_index=True, return_inverse=True)
-        return kinds, first, index.ravel()
+        columns = [*more, *self.covariates]
+        first, index = distinct_rows(columns)
+        return np.hstack([column[first] for column in columns]), first, index
 
     def pooled(self) -> "Records":
         """One test's observations in a form that does not depend on how its table was spelled or ordered."""

@@ -11,7 +11,9 @@ from .._plots.replays import plot_replays
 from .._results.fits import Fit, as_fit
 from .._results.maximised import MaximisedFit
 from .._results.sampled import SampledFit
+from .._simulation.replay import replay_of
 from .._simulation.simulator import simulate
+from .._simulation.smaller import sufficient_share
 from .._support import checks
 from .._support.display import Shown, from_rows, join_notes
 from .._support.errors import EstimationError
@@ -20,6 +22,7 @@ from .replayed import Replayed
 
 _MISFIT = 0.05
 _CURVE_POINTS = 150
+_MOST_ROWS_DRAWN, _FEWEST_DRAWN = 5_000_000, 40
 _FEW_FAILURES = 10
 _TIE = 1e-3  # of a deviance
 
@@ -36,7 +39,7 @@ class PredictiveCheck(Shown):
 
     def __init__(self, fit: Fit, replicates: int, seed: int) -> None:
         self._fit, self._analysis, self._replicates, self._seed = fit, fit.analysis, replicates, seed
-        self._by_mle, replayed = isinstance(fit, MaximisedFit), Replayed(fit)
+        self._by_mle, replayed = isinstance(fit, MaximisedFit), Replayed(fit, sufficient_share(fit.analysis))
         self._replay, self._observed, self._rounding = replayed.replay, replayed.observed, replayed.rounding
         self._life, self._centre = replayed.life, replayed.centre
         statistics = functools.partial(discrepancies, shares=bin_shares(self._observed.failed.sum()))
@@ -68,14 +71,12 @@ class PredictiveCheck(Shown):
         observed, rng = self._observed, np.random.default_rng([self._seed, 3])
         seen = observed.upper[observed.failed > 0]
         times = np.unique(np.r_[0, np.quantile(seen, np.linspace(0, 1, _CURVE_POINTS)), observed.upper.max()])
-        draws, curves, done = (
-            self._fit.spaced(self._replicates) if isinstance(self._fit, SampledFit) else None,
-            [],
-            0,
-        )
-        for size in self._replay.ensemble_sizes(self._analysis, self._replicates):
+        replay = replay_of(self._analysis)
+        count = min(self._replicates, max(_MOST_ROWS_DRAWN // replay.rows, _FEWEST_DRAWN))
+        draws, curves, done = self._fit.spaced(count) if isinstance(self._fit, SampledFit) else None, [], 0
+        for size in replay.ensemble_sizes(count):
             params = {name: x[done : done + size] for name, x in draws.items()} if draws else self._centre
-            replays = simulate(self._life, params, self._replay.groups, size, rng)
+            replays = simulate(self._life, params, replay.groups, size, rng)
             curves.append(_failures_by(times, replays))
             done += size
         return times, _failures_by(times, observed)[:, 0], np.hstack(curves)

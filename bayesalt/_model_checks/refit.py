@@ -43,9 +43,9 @@ def _plain_posterior(numeric: NumericModel) -> LogPosterior:
 
 def refitter_of(fit: Fit) -> tuple[Refitter, Params]:
     """The refitter, and parameters near the fit's peak."""
-    numeric = fit.analysis.numeric
     if isinstance(fit, MaximisedFit):
-        return Refitter(fit.life, numeric.priors, True), fit.estimates
+        return Refitter(fit.life, fit.analysis.priors, True), fit.estimates
+    numeric = fit.numeric
     posterior, draws = _plain_posterior(numeric), fit.spaced(200)
     best = posterior.heights(posterior.coordinates.position(draws)).argmax()
     return Refitter(numeric.life, numeric.priors, False), {

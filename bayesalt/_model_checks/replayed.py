@@ -21,12 +21,15 @@ Statistics: TypeAlias = Callable[[StressedLife, Records, Params], dict[str, np.n
 
 
 class Replayed:
-    """Times that look rounded are judged as the intervals that they were rounded to."""
+    """Times that look rounded are judged as the intervals that they were rounded to.
 
-    def __init__(self, fit: Fit) -> None:
-        self._analysis, self.replay = fit.analysis, replay_of(fit.analysis)
+    A `share` below 1 is for statistics whose distribution, with many failures, no longer depends on how many.
+    """
+
+    def __init__(self, fit: Fit, share: float = 1.0) -> None:
+        self.replay = replay_of(fit.analysis, share)
         self._refitter, near = refitter_of(fit)
-        self.life, self.observed = self._refitter.life, fit.analysis.observations.pooled()
+        self.life, self.observed = self._refitter.life, fit.analysis.pooled
         self.rounding = self._likeliest_rounding(near)
         self.centre = self._refitter.fitted(self._as_seen(self.observed), near)[0]
 
@@ -46,7 +49,7 @@ class Replayed:
         real = statistics(self.life, self._as_seen(self.observed), self.centre)
         rng, farther, judged = np.random.default_rng([seed, 2]), dict[str, int](), 0
         with Progress(replicates, "Replaying", None) as progress:
-            for size in self.replay.ensemble_sizes(self._analysis, replicates):
+            for size in self.replay.ensemble_sizes(replicates):
                 replays = simulate(self.life, self.centre, self.replay.groups, size, rng)
                 progress.advance(size)
                 # Had the real test had no failure, it could not have been checked either.

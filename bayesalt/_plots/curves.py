@@ -13,7 +13,7 @@ from .._samplers.prior import prior_draws
 from .._support import checks
 from .._support.display import percent
 from .conditions import Condition, change_times, checked_times, shown
-from .style import GREY, LARGEST, WIDE_RANGE, band, legend, log_axis, one_panel, styles, with_unit
+from .style import GREY, LARGEST, WIDE_RANGE, band, legend, log_axis, one_panel, styles, visible, with_unit
 
 _POINTS = 160
 
@@ -56,7 +56,7 @@ def _draw(
 
     for i, (condition, (colour, marker)) in enumerate(zip(conditions, styles())):
         low, middle, high = band(heights(condition, spread.draws), prob)
-        middles.append(heights(condition, spread.centre)[:, 0] if "bootstrap" in spread.kind else middle)
+        middles.append(heights(condition, spread.centre)[:, 0] if spread.about_the_mle else middle)
         # Before a change of stress the two bands coincide, and one is enough.
         own = ~np.isclose(middles[-1], middles[0], rtol=1e-12, atol=0) | (i == 0)
         own[:-1] |= own[1:]
@@ -72,7 +72,7 @@ def _draw(
             zorder=3 + bool(i),
         )
         if not hazard and condition.records is not None and condition.records.failed.any():
-            steps, survival = product_limit(condition.records)
+            steps, survival = map(visible, product_limit(condition.records))
             style = {
                 "color": colour if len(conditions) > 2 or conditions[0].records else "black",
                 "linewidth": 0.9,

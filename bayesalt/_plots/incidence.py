@@ -15,7 +15,7 @@ from .._support import checks
 from .._support.display import percent
 from .._support.errors import ModelError
 from .conditions import Condition, change_times, checked_times, shown, tested
-from .style import GREY, LARGEST, band, legend, panels, plain, styles, with_unit
+from .style import GREY, LARGEST, band, legend, panels, plain, styles, visible, with_unit
 
 _POINTS, _DRAWS = 70, 400
 _MOST_PANELS = 6
@@ -92,14 +92,20 @@ def _draw(
             return condition.curve.incidence(grid[:, None], params, [cause])
 
         low, middle, high = band(incidence(few.draws), prob)
-        middle = incidence(spread.centre)[:, 0] if "bootstrap" in spread.kind else middle
+        middle = incidence(spread.centre)[:, 0] if spread.about_the_mle else middle
         panel.fill_between(grid, low, high, color=colour, alpha=0.15, linewidth=0)
         panel.plot(
             grid, middle, color=colour, linestyle=("-", "--", "-.", ":")[i % 4], label=plain(f"cause {cause}")
         )
         if seen is not None and condition.records:
-            steps = [0, *seen[0], condition.records.upper.max()]
-            panel.step(steps, [0, *seen[1][i], seen[1][i][-1]], where="post", color=colour, linewidth=0.9)
+            times, shares = visible(seen[0]), visible(seen[1][i])
+            panel.step(
+                [0, *times, condition.records.upper.max()],
+                [0, *shares, shares[-1]],
+                where="post",
+                color=colour,
+                linewidth=0.9,
+            )
     for time in change_times(spread.life, condition.records) if condition.records else ():
         panel.axvline(time, color=GREY, linestyle=":", linewidth=1)
     panel.grid(alpha=0.25, linewidth=0.6)

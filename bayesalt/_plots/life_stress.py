@@ -5,11 +5,34 @@ from typing import Any
 
 import numpy as np
 
+from .._likelihood.records import Records
 from .._results.fits import as_fit
 from .._support import checks
 from .._support.display import percent
 from .._support.errors import ModelError
-from .style import BLUE, GREY, LARGEST, VERMILION, band, legend, log_axis, one_panel, plain, with_unit
+from .style import (
+    BLUE,
+    GREY,
+    LARGEST,
+    VERMILION,
+    band,
+    legend,
+    log_axis,
+    one_panel,
+    plain,
+    visible,
+    with_unit,
+)
+
+_MOST_KINDS = 50
+
+
+def _visible_rows(records: Records) -> Records:
+    """From the failures and the survivors at each stress, if the stresses are few."""
+    kind = records.by_stress(records.failed > 0)[2]
+    order = np.lexsort([records.upper[:, 0], kind])
+    kinds = np.split(order, np.cumsum(np.bincount(kind))[:-1]) if kind.max() < _MOST_KINDS else [order]
+    return records.rows(np.concatenate(list(map(visible, kinds))))
 
 
 def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, prob: float = 0.95) -> Any:
@@ -30,7 +53,7 @@ def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, pro
         )
     ]
     life, records = spread.life, analysis.observations
-    records = records.rows(records.upper[:, 0] > 0)
+    records = _visible_rows(records.rows(records.upper[:, 0] > 0))
     stress = np.asarray(life.acceleration.reading(chosen.column, records.upper, records.covariates))[:, 0]
     ends = np.array([min(stress.min(), chosen.use), max(stress.max(), chosen.use)])
     grid = (np.geomspace if chosen.log_spaced else np.linspace)(ends[0], ends[1], 40)

@@ -10,7 +10,7 @@ from .._results.fits import as_fit
 from .._support import checks
 from .._support.display import percent
 from .._support.errors import ModelError
-from .style import BLUE, LARGEST, VERMILION, band, legend, log_axis, one_panel, plain, with_unit
+from .style import BLUE, LARGEST, VERMILION, band, legend, log_axis, one_panel, plain, visible, with_unit
 
 _TICKS = np.array(
     [1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999]
@@ -74,7 +74,7 @@ def plot_probability(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
         label=f"{percent(prob)} {spread.kind} band",
     )
     ax.plot(line, height(levels), color=BLUE, label=plain(f"fitted {name}"))
-    ax.plot(times, height(failed), "o", color=VERMILION, markersize=4, label="data")
+    ax.plot(visible(times), height(visible(failed)), "o", color=VERMILION, markersize=4, label="data")
     log_axis(ax, "x")
     ticks = _TICKS[(edges[0] <= _TICKS) & (edges[1] >= _TICKS)]
     ax.set_yticks(height(ticks), [percent(tick) for tick in ticks])

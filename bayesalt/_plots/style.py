@@ -22,6 +22,7 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = (
 GREY = "#666666"
 _COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK, GREY)
 _MARKERS = "os^Dv<>P"
+_MOST_POINTS = 1000
 LARGEST = 1e100  # beyond this, matplotlib's margins and ticks can overflow
 WIDE_RANGE = 300.0  # a ratio beyond which an axis reads better on the log scale
 
@@ -81,6 +82,15 @@ def log_axis(ax: Any, which: str) -> None:
 def band(values: np.ndarray, prob: float) -> np.ndarray:
     """The lower end, median and upper end along the last axis."""
     return np.nanquantile(values, [(1 - prob) / 2, 0.5, (1 + prob) / 2], axis=-1, method="nearest")
+
+
+def visible(ordered: np.ndarray) -> np.ndarray:
+    """Of very many points, as many as can be told apart: evenly spaced, and all those near either end."""
+    if (size := len(ordered)) <= 2 * _MOST_POINTS:
+        return ordered
+    from_an_end = np.geomspace(1, size, _MOST_POINTS // 2).astype(int)
+    evenly = np.linspace(0, size - 1, _MOST_POINTS).astype(int)
+    return ordered[np.unique(np.r_[evenly, from_an_end - 1, size - from_an_end])]
 
 
 def legend(ax: Any, title: str | None = None) -> None:

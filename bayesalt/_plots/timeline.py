@@ -9,7 +9,7 @@ from .._data.life_data import LifeData
 from .._likelihood.records import Records
 from .._results.fits import as_analysis
 from .conditions import Condition, change_times, tested
-from .style import GREY, WIDE_RANGE, legend, log_axis, one_panel, styles, with_unit
+from .style import GREY, WIDE_RANGE, legend, log_axis, one_panel, styles, visible, with_unit
 
 _MOST_LABELS = 25
 
@@ -42,7 +42,7 @@ def plot_timeline(source: Any, ax: Any = None) -> Any:
     start, ax = every.upper[every.upper > 0].min() / 2 if log_time else 0.0, one_panel(ax)
     for group, (colour, _) in zip(groups, styles()):
         records = group.records or every
-        times = np.unique(np.r_[start, records.entry[:, 0].clip(start), records.upper[:, 0].clip(start)])
+        times = visible(np.unique(np.r_[start, records.entry[:, 0], records.upper[:, 0]].clip(start)))
         ax.step(
             times,
             _on_test(records, times),
@@ -51,12 +51,12 @@ def plot_timeline(source: Any, ax: Any = None) -> Any:
             linewidth=1.2,
             label=group.label if groups[1:] else None,
         )
-        failures = np.unique(records.upper[records.failed > 0])
+        failures = visible(np.unique(records.upper[records.failed > 0]))
         ax.plot(failures, _on_test(records, np.nextafter(failures, 0)), "x", color=colour, markersize=5)
         exits, index = np.unique(records.upper[records.withdrawn > 0], return_inverse=True)
         ax.plot(
-            exits,
-            _on_test(records, exits),
+            visible(exits),
+            _on_test(records, visible(exits)),
             "v",
             color=colour,
             markerfacecolor="white",

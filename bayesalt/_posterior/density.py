@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from .._analysis.numeric import NumericModel
+from .._analysis.stand_in import star, through_few_rows
 from .._coordinates.choice import Straightening, in_logs, straight_coordinates, straighteners, straightenings
 from .._coordinates.coordinates import Placer
-from .._numerics.arrays import of_tests
+from .._numerics.arrays import Params, of_tests
 from .._numerics.newton import Maximum
 from .._numerics.truncated_gamma import TruncatedGamma
 from .._support.errors import EstimationError
@@ -100,3 +101,14 @@ class PosteriorDensity:
                 if found and (own.way, own.coordinates.axes) == (whole.way, whole.coordinates.axes):
                     own.searched = found.of(i)
             yield one
+
+
+def with_few_rows(numeric: NumericModel) -> NumericModel:
+    """The model, or a stand-in that is right about the posterior's mode: for work that has no draws."""
+
+    @np.errstate(all="ignore")
+    def about_the_mode(few: NumericModel) -> Params:
+        density = PosteriorDensity(few, integrate=False)
+        return density.coordinates.params(star(density.peaks.position[:, :1], density.peaks.root[0]))
+
+    return through_few_rows(numeric, lambda few: few, about_the_mode)

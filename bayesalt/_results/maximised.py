@@ -18,11 +18,13 @@ from .._losses import Estimate
 from .._numerics.arrays import Params
 from .._quantities.estimand import Estimand, Form
 from .._simulation.replay import Replay, replay_of
+from .._simulation.smaller import sufficient_share
 from .._support.errors import EstimationError
 from .._support.progress import Progress
 from .spread import Spread
 
 _REPLAYS_FOR_BANDS = 400
+_NORMAL_DRAWS = 2000
 _FEWEST_SPACINGS = 4
 _NUDGE = 1e-3  # standard errors
 
@@ -122,7 +124,7 @@ class MaximisedFit:
 
     def replicates(self, count: int, random_seed: int, show: bool | None) -> Replicates:
         """Refits of the test, replayed at the estimates."""
-        sizes, rng = self.replay.ensemble_sizes(self.analysis, count), np.random.default_rng(random_seed)
+        sizes, rng = self.replay.ensemble_sizes(count), np.random.default_rng(random_seed)
         with Progress(count, "Bootstrap", show) as progress:
             return Replicates(
                 self.peak.fit,
@@ -136,11 +138,17 @@ class MaximisedFit:
 
     @functools.cached_property
     def _spread(self) -> Spread:
+        if sufficient_share(self.analysis) < 1 and not (self.doubts or self.peak.fit.on_edge):
+            fit, rng = self.peak.fit, np.random.default_rng(0)
+            scores = rng.standard_normal((len(fit.position), _NORMAL_DRAWS))
+            drawn = fit.params_at(fit.position + self.peak.root[0] @ scores)
+            draws = {name: x + np.zeros(_NORMAL_DRAWS) for name, x in drawn.items()}
+            return Spread(self.life, draws, self.estimates, "confidence")
         kind = "approximate bootstrap" if self.replay.caveat else "bootstrap"
         return Spread(self.life, self.replicates(_REPLAYS_FOR_BANDS, 0, None).estimates, self.estimates, kind)
 
     def spread(self) -> Spread:
-        """A small parametric bootstrap, which unlike a normal distribution can follow a curved ridge."""
+        """A small bootstrap, which can follow a curved ridge; with thousands of failures, a normal."""
         return self._spread
 
 

@@ -6,6 +6,8 @@ from typing import cast
 import numpy as np
 
 from .._analysis.analysis import Analysis
+from .._analysis.numeric import NumericModel
+from .._analysis.stand_in import standing_in
 from .._classical.agreement import disagreements
 from .._life.effects import BatchEffects
 from .._posterior.density import PosteriorDensity
@@ -50,17 +52,21 @@ class SampledFit:
         return form(self.analysis.life, self.params).reshape(self.run.shape)
 
     @functools.cached_property
+    def numeric(self) -> NumericModel:
+        """The analysis's, or for many rows a stand-in that is right at the draws."""
+        return self._sampled.numeric or standing_in(self.analysis.numeric, self.run.draws)
+
+    @functools.cached_property
     def survey(self) -> Survey | None:
         """None where the density cannot be computed."""
-        numeric = self.analysis.numeric
-        if numeric.priors.computable != numeric.free:
+        if self.analysis.priors.computable != self.analysis.priors.free:
             return None
-        return self._sampled.survey or survey_of(numeric, self._sampled.tunings)
+        return self._sampled.survey or survey_of(self.numeric, self._sampled.tunings)
 
     @functools.cached_property
     def exact(self) -> ExactPosterior | None:
         density = (
-            PosteriorDensity(self.analysis.numeric)
+            PosteriorDensity(self.numeric)
             if len(self.run.draws) == 1 and self.analysis.life.multiplier
             else None
         )
@@ -68,11 +74,11 @@ class SampledFit:
 
     @functools.cached_property
     def range_doubts(self) -> list[str]:
-        return range_doubts(self.analysis.numeric, self.run.draws)
+        return range_doubts(self.numeric, self.run.draws)
 
     @functools.cached_property
     def history_doubts(self) -> list[str]:
-        return disagreements(self.analysis.numeric)
+        return disagreements(self.numeric)
 
     @functools.cached_property
     def validity_doubts(self) -> list[str]:

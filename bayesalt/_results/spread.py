@@ -29,6 +29,10 @@ class Spread(NamedTuple):
         centre |= {name: np.median(draws[name]) for name in life.stress_parameters}
         return cls(life, draws, centre, kind)
 
+    @property
+    def about_the_mle(self) -> bool:
+        return self.kind not in ("credible", "prior")
+
     def thinned(self, size: int) -> "Spread":
         every = max(max(map(len, self.draws.values())) // size, 1)
         return self._replace(draws={name: values[::every] for name, values in self.draws.items()})
@@ -38,6 +42,6 @@ class Spread(NamedTuple):
 
         The curve's last axis runs over the parameters' values.
         """
-        if "bootstrap" in self.kind:
+        if self.about_the_mle:
             return curve(self.centre)[..., 0]
         return np.nanquantile(curve(self.draws), 0.5, axis=-1, method="nearest")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from .._analysis.numeric import NumericModel
+from .._analysis.stand_in import outermost, through_few_rows
 from .._likelihood.over_batches import OverBatches
 from .._numerics.ess import bulk_ess, tail_ess
 from .._numerics.threads import single_threaded
@@ -40,6 +41,8 @@ class Sampled(NamedTuple):
     tunings: Sequence[Tuning | None] = ()
     """For each independent part."""
     survey: Survey | None = None
+    numeric: NumericModel | None = None
+    """The model that was sampled, which for many rows is a stand-in."""
 
 
 class _CheckedNuts:
@@ -71,8 +74,29 @@ def sample(
 ) -> Sampled:
     """Check that the posterior exists, then draw from it."""
     checks.choice("method", method, METHODS)
+    sampled = through_few_rows(
+        numeric,
+        lambda few: _sample(few, method, (chains, draws), seed, show, nuts or NutsOptions())._replace(
+            numeric=few
+        ),
+        lambda found: outermost(numeric, found.run.draws),
+    )
+    if not sampled.numeric or sampled.numeric is numeric:
+        return sampled
+    full, few = (sum(len(x.records.lower) for x in each.sources) for each in (numeric, sampled.numeric))
+    return sampled._replace(run=_relabelled(sampled.run, f"{full:,} rows summed as {few:,} weighted ones"))
+
+
+def _sample(
+    numeric: NumericModel,
+    method: str,
+    shape: tuple[int, int],
+    seed: Any,
+    show: bool | None,
+    nuts: NutsOptions,
+) -> Sampled:
     densities = list(map(PosteriorDensity, numeric.independent))
-    rng, nuts, shape = np.random.default_rng(seed), nuts or NutsOptions(), (chains, draws)
+    rng = np.random.default_rng(seed)
     if method == "exact" and not all(map(is_exact, densities)):
         raise ModelError(
             'method="exact" needs one free parameter with a conjugate prior, and no intervals: the Rayleigh '
@@ -86,7 +110,7 @@ def sample(
         return Sampled(
             Run.side_by_side([ExactPosterior(each).sample(*shape, rng) for each in densities], numeric.free)
         )
-    with single_threaded(), Progress(chains * draws * len(densities), "Sampling", show) as progress:
+    with single_threaded(), Progress(shape[0] * shape[1] * len(densities), "Sampling", show) as progress:
         tunings, run = [tune(density, progress) if density.names else None for density in densities], None
         if method != "nuts" and not numeric.priors.needs_pymc:
             gibbs: Callable[..., Run] = _gibbs_or_longer if method == "auto" else sample_gibbs

@@ -18,8 +18,8 @@ def masking_in(records: Records) -> Masking:
     """Whether a cause is masked is taken to be unrelated to the time, and to which candidate it was."""
     if not records.causes:
         return ()
-    sets, index = np.unique(np.hstack(list(records.causes)), axis=0, return_inverse=True)
-    counts = np.bincount(index.ravel(), records.failed[:, 0])
+    sets, _, index = records._replace(covariates=[]).by_stress(*records.causes)
+    counts = np.bincount(index, records.failed[:, 0])
     from_each = np.ones(sets.shape[1])
     for _ in range(50):
         from_each = (counts / (sets @ from_each).clip(1e-300)) @ sets * from_each

@@ -17,6 +17,7 @@ from .._support.values import code, replaced
 from .causes import masking_in
 from .inferred import MOST_GROUPS, inferred_groups, inspection_times, looks_like_field_data
 from .simulator import Group, groups_of
+from .smaller import thinned
 
 _MOST_SIMULATED = 2_000_000
 _APPROXIMATE = "the replay is approximate: "
@@ -27,12 +28,12 @@ class Replay(NamedTuple):
     description: str
     caveat: str = ""
     """Why the replay is only approximate, if it is."""
+    rows: int = 1
+    """About as many as each replay has."""
 
-    def ensemble_sizes(self, analysis: Analysis, tests: int) -> list[int]:
+    def ensemble_sizes(self, tests: int) -> list[int]:
         """How to split the simulated tests, for a modest use of memory."""
-        units = sum(group.scheme.n for group in self.groups if isinstance(group.scheme, AsObserved))
-        records = analysis.observations.pooled()
-        size = max(1, 200_000 // max(units, len(records.upper), int(_exact_failures(records))))
+        size = max(1, 200_000 // self.rows)
         return [min(size, tests - done) for done in range(0, tests, size)]
 
 
@@ -40,10 +41,19 @@ def _exact_failures(records: Records) -> float:
     return records.failed[records.lower == records.upper].sum()
 
 
-def replay_of(analysis: Analysis) -> Replay:
-    records = analysis.observations.pooled()
-    replay, masking = _unmasked_replay(analysis, records), masking_in(records)
-    return replay._replace(groups=[group._replace(masking=masking) for group in replay.groups])
+def replay_of(analysis: Analysis, share: float = 1.0) -> Replay:
+    """Of the whole test, or of that `share` of its units."""
+    records, stated = analysis.pooled, analysis.data.scheme
+    if share < 1:
+        records, stated = thinned(records, share), None
+    replay, masking = _unmasked_replay(analysis, records, stated), masking_in(records)
+    units = sum(group.scheme.n for group in replay.groups if isinstance(group.scheme, AsObserved))
+    return Replay(
+        [group._replace(masking=masking) for group in replay.groups],
+        f"a test like it with {100 * share:.2g}% of the units: " * (share < 1) + replay.description,
+        replay.caveat * (share == 1),  # so many failures make the way of censoring immaterial
+        max(units, len(records.upper), int(_exact_failures(records))),
+    )
 
 
 def _unit_by_unit(scheme: AsObserved | InspectedOnce, records: Records) -> Group:
@@ -88,8 +98,8 @@ def _by_batch(group: Group, records: Records) -> list[Group]:
     ]
 
 
-def _unmasked_replay(analysis: Analysis, records: Records) -> Replay:
-    stated, batches = analysis.data.scheme, analysis.life.batches
+def _unmasked_replay(analysis: Analysis, records: Records, stated: Any) -> Replay:
+    batches = analysis.life.batches
     if batches and not _names_every_column(stated, analysis.life):
         stated = None
     if _exact_failures(records) > _MOST_SIMULATED:

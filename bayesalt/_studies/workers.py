@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.threads import single_threaded
+from .._numerics.threads import on_one_core, single_threaded
 from .._support.errors import BayesaltError, BayesaltWarning, EstimationError, ModelError
 from .checkpoint import Result, Task
 from .chunk import Chunk
@@ -34,7 +34,7 @@ def _unpickled(cell: bytes) -> Any:
 
 
 def run_job(cell: bytes, size: int, seed: list[int]) -> Result:
-    with single_threaded(), np.errstate(all="ignore"):
+    with single_threaded(), on_one_core(), np.errstate(all="ignore"):
         return Chunk(_unpickled(cell), size, seed).run()
 
 
