@@ -24,12 +24,16 @@ class _Extended(Lifetime):
             raise ModelError(f"{base.name} already has a parameter `{added.name}`, so {name} cannot add one.")
         super().__init__(name, [*base.parameters.values(), added])
         self.base, self.limits, self.unit_free = base, base.limits, base.unit_free
-        self.invalid_where = base.invalid_where
+        self.invalid_where = self._invalid_where if base.invalid_where else None
         self.may_never_fail, self.has_unknown_limits = base.may_never_fail, base.has_unknown_limits
 
     @property
     def key(self) -> object:
         return type(self), self.base.key
+
+    def _invalid_where(self, params: Params, time: float) -> Array:
+        """Not the base's own function, which would be pickled with its whole formula."""
+        return self.base.invalid_where(params, time) if self.base.invalid_where else 0.0
 
 
 class Limited(_Extended):

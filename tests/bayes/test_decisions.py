@@ -59,7 +59,7 @@ def test_bounds_in_predictions_comparisons_studies_and_the_command(capsys, tmp_p
     assert post.predict_fleet(50, 3, prob=0.9, interval="upper")["lower"].item() == 0
     assert post.predict_next_failures(interval="lower")["wait_upper"].item() == np.inf
     table = ba.compare_methods(EXPONENTIAL, "R(3)", replicates=200, random_seed=1, interval="lower").dropna()
-    assert len(table) == 7
+    assert len(table) == 8
     assert (table["upper"] == 1).all()
     study = ba.Plan("exponential", {"rate": 1}, ba.TypeII(10, 6)).study(
         400, intervals="upper", prob=0.8, random_seed=1, workers=1

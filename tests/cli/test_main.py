@@ -93,7 +93,7 @@ def test_every_recipe_fits(command, recipe):
 
 @pytest.mark.parametrize(
     ("recipe", "plans"),
-    list(zip((path for path in RECIPES if "[study]" in path.read_text()), (11, 8, 24, 1))),
+    list(zip((path for path in RECIPES if "[study]" in path.read_text()), (11, 4, 8, 24, 1))),
 )
 def test_every_papers_study_runs_in_its_quick_setting(command, recipe, plans, tmp_path):
     assert len(Recipe.load(recipe).study_arguments(quick=False)["plans"]) == plans

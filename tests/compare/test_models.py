@@ -167,7 +167,7 @@ def test_all_methods_side_by_side(solar, solar_posterior):
     table = ba.compare_methods(solar, ["accel", "B10"], ba.GE(1), replicates=300, random_seed=1)
     assert table.loc[("accel", "MLE, wald"), "estimate"] == solar.mle().params["accel"]
     assert table.loc[("accel", "Bayes SEL"), "estimate"] == solar_posterior.summary().loc["accel", "SEL"]
-    assert table["estimate"].notna().sum() == 24
+    assert table["estimate"].notna().sum() == 26
     no_mle = ba.compare_methods(ba.Model(solar.data, "gompertz", solar.stress), "accel", random_seed=1).xs(
         "accel"
     )

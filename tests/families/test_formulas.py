@@ -115,7 +115,7 @@ def test_a_bounded_life():
 
 def test_parameters_that_make_no_distribution_give_a_warning():
     model = ba.Model(ba.LifeData(stats.gamma(6).rvs(50, random_state=1)), typed("transmuted"))
-    for fit in (model.mle, model.with_priors({"c": ba.Uniform(-3, 1)}).sample):
+    for fit in (model.with_priors({"c": ba.Fixed(-1.5)}).mle, model.with_priors({"c": ba.Uniform(-3, 1)}).sample):
         with pytest.warns(ba.BayesaltWarning, match="no distribution"):
             fit()
     assert not model.with_priors({"c": ba.Uniform(-1, 1)}).sample(random_seed=1).warnings
@@ -130,7 +130,7 @@ def test_lost_digits_are_owned_up_to():
 
 
 @pytest.mark.parametrize(
-    "wrap", [lambda x: x, ba.LimitedFailure, lambda x: ba.CompetingRisks({1: x, 2: "weibull"})]
+    "wrap", [lambda x: x, ba.LimitedFailure, ba.Threshold, lambda x: ba.CompetingRisks({1: x, 2: "weibull"})]
 )
 def test_a_saved_fit_opens_unaided(wrap, tmp_path):
     family = wrap(typed("inverted exponential"))
