@@ -11,13 +11,19 @@ from bayesalt._support.stack import versions
 BENCHMARKS = {
     "ess_per_second": "samplers",
     "many_parameters": "samplers",
+    "long_tails": "samplers",
     "five_priors": "samplers",
     "import_time": "processes",
     "command_line": "processes",
     "bootstrap": "ensembles",
     "study_cell": "ensembles",
+    "cluster": "ensembles",
+    "tables": "waits",
+    "against_release": "waits",
+    "first_nuts": "waits",
     "weibull_mle": "weibull_mle",
     "growth": "large_data",
+    "own_stresses": "large_data",
     "huge_count": "large_data",
 }
 

@@ -15,6 +15,18 @@ NAMES = (
     "weibull_exponential_constant_stress",
     "solar_lighting",
 )
+FEW_FAILURES = {
+    "three failures": ("lognormal", [(100, 100, 1), (300, 300, 1), (420, 420, 1), (500, None, 200)]),
+    "three intervals": ("weibull", [(0, 200, 1), (200, 400, 1), (400, 500, 1), (500, None, 200)]),
+    "three found failed": (
+        "weibull",
+        [
+            *zip((2, 5, 8, 11, 14, 16), [None] * 6, (420, 680, 560, 215, 60, 3)),
+            *((0, time, 1) for time in (8.5, 14, 16.5)),
+        ],
+    ),
+}
+"""Rows of (lower, upper, count), under the default priors."""
 
 
 def model(name):

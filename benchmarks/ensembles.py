@@ -1,17 +1,21 @@
-"""The bootstrap and a study cell, against loops of SciPy and nutpie."""
+"""The bootstrap and a study cell, against loops of SciPy and nutpie; and a study on a Dask cluster."""
 
+import importlib.util
 import multiprocessing
 import os
 import resource
 import subprocess
 import sys
+import time
 import warnings
 
 import numpy as np
 
 import bayesalt as ba
-from bayesalt._posterior.density import PosteriorDensity
-from bayesalt._samplers.choice import sample_to_precision
+from bayesalt._analysis.numeric import NumericModel
+from bayesalt._samplers.run import convergence
+from bayesalt._simulation.simulator import simulate
+from bayesalt._studies.posteriors import Posteriors
 from bayesalt._support.faces import inner
 
 from . import cases, peers_scipy
@@ -36,7 +40,7 @@ def bootstrap():
         f"2,000 replicates: bayesalt {ours:.3f} s with simulation and intervals; SciPy {theirs:.2f} s for "
         "the fits alone"
     )
-    verdict("speed over the SciPy loop's", theirs / ours, 20)
+    verdict("speed over the SciPy loop's", theirs / ours, 60)
 
 
 def _our_cell():
@@ -44,7 +48,10 @@ def _our_cell():
     own, worker = (
         resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     )
-    print(seconds, (own + os.cpu_count() * worker) / 1e6)
+    alone = timed(
+        lambda: PLAN.study(1000, priors=PRIORS, random_seed=1, progressbar=False, workers=1).summary()
+    )[1]
+    print(seconds, (own + os.cpu_count() * worker) / 1e6, alone)
 
 
 def _peer_loop(seeds):
@@ -76,32 +83,66 @@ def _peer_loop(seeds):
     ]
 
 
+def _our_ess():
+    test, rng = inner(PLAN), np.random.default_rng(1)
+    priors = inner(ba.Model(PLAN.simulate(0), PLAN.family, PLAN.stress, PRIORS)).priors
+    records = simulate(test.life, test.params, test.groups, PEER_REPLICATES, rng)
+    posteriors = Posteriors(NumericModel.under(test.life, records, priors), 1000, rng)
+    every = (posteriors.draws(i, lambda: rng).values() for i in range(PEER_REPLICATES))
+    return [min(convergence(values)["ess_bulk"] for values in draws) for draws in every]
+
+
 def study_cell():
     command = [sys.executable, "-c", "from benchmarks.ensembles import _our_cell; _our_cell()"]
     runs = [
         subprocess.run(command, check=True, capture_output=True, text=True).stdout.split() for _ in range(3)
     ]
-    ours, memory = np.median(np.array(runs, dtype=float), axis=0)
+    ours, memory, alone = np.median(np.array(runs, dtype=float), axis=0)
     cores = os.cpu_count()
     with multiprocessing.get_context("spawn").Pool(cores) as pool:
         loops = pool.map(_peer_loop, np.arange(cores * PEER_REPLICATES).reshape(cores, -1).tolist())
     theirs = 1000 * np.mean([seconds for seconds, _ in loops]) / cores
-    models = (
-        ba.Model(PLAN.simulate(seed), PLAN.family, PLAN.stress, PRIORS) for seed in range(PEER_REPLICATES)
-    )
-    runs = [
-        sample_to_precision(PosteriorDensity(inner(model).numeric), 1000, np.random.default_rng(i))
-        for i, model in enumerate(models)
-    ]
-    sizes = {
-        "bayesalt": [min(row["ess_bulk"] for row in run.diagnostics.values()) for run in runs],
-        "nutpie": loops[0][1],
-    }
+    sizes = {"bayesalt": _our_ess(), "nutpie": loops[0][1]}
     print(
-        f"1,000 replicates on {cores} cores: bayesalt {ours:.1f} s; SciPy and nutpie {theirs:.1f} s "
+        f"1,000 replicates on {cores} cores: bayesalt {ours:.2f} s; SciPy and nutpie {theirs:.1f} s "
         f"(scaled from {cores * PEER_REPLICATES})"
     )
     for name, values in sizes.items():
         print(f"  bulk ESS of {name}: median {np.median(values):.0f}, least {np.min(values):.0f}")
-    verdict("speed over the loop's", theirs / ours, 10)
+    verdict("speed over the loop's", theirs / ours, 40)
+    verdict("the same on one core each, in processes that are warm", theirs * cores / alone, 40)
     verdict("peak GB, all processes", memory, 1, at_least=False)
+
+
+def cluster():
+    """Local clusters of one and two workers, timed once they have started."""
+    if not importlib.util.find_spec("distributed"):
+        print("Left out: it needs `pip install bayesalt[dask]`.")
+        return
+    from distributed import Client, LocalCluster
+
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+
+    def seconds(workers):
+        with (
+            LocalCluster(n_workers=workers, threads_per_worker=1, silence_logs=50, **loopback) as local,
+            Client(local) as client,
+        ):
+
+            def study(replicates):
+                PLAN.study(replicates, priors=PRIORS, random_seed=1, executor=client, progressbar=False)
+
+            study(400)
+            began = time.process_time()
+            return timed(lambda: study(4000))[1], time.process_time() - began
+
+    (one, _), (two, own) = np.median([[seconds(workers) for workers in (1, 2)] for _ in range(3)], axis=0)
+    print(f"4,000 replicates in 40 jobs: {one:.1f} s on one worker, {two:.1f} s on two")
+    print(
+        f"  the client and scheduler compute for {1000 * own / 40:.0f} ms a job, and a worker for {1000 * one / 40:.0f} ms"
+    )
+    verdict("time on two over that on one", two / one, 0.55, at_least=False)

@@ -106,6 +106,26 @@ def twelve_levels_tuned(t, d, w, x):
     return _weibull(np.log(t), 0, d, w, shape, log_scales[x.astype(int)])
 
 
+def few_failures(family, rows):
+    """Under the default priors. The lognormal's failures are at known times, and the Weibull's in intervals."""
+    lower, upper, _ = np.array([row for row in rows if row[1]], dtype=float).T
+    ages, counts = np.array([(row[0], row[2]) for row in rows if not row[1]], dtype=float).T
+    with pm.Model() as model:
+        if family == "lognormal":
+            life = pm.LogNormal.dist(pm.Flat("mu", initval=9), pm.LogNormal("sigma", 0, 2, initval=1.5))
+            total = pm.logp(life, upper).sum() + (counts * pt.log1mexp(pm.logcdf(life, ages))).sum()
+        else:
+            shape = pm.LogNormal("shape", 0, 2, initval=1)
+            log_scale = pm.Flat("log_scale", initval=np.log(counts @ ages / len(upper)))
+            pm.Deterministic("scale", pt.exp(log_scale))
+            start, end, last = (
+                pt.exp(shape * (np.log(t + (t == 0)) - log_scale)) * (t > 0) for t in (lower, upper, ages)
+            )
+            total = (pt.log1mexp(start - end) - start).sum() - (counts * last).sum()
+        pm.Potential("life", total)
+    return model
+
+
 def build(name, columns, changeable=False):
     """`changeable` puts the times in `pm.Data`, so that a compiled model can be refitted."""
     with pm.Model() as model:

@@ -16,6 +16,7 @@ from arviz_stats.base import array_stats
 import bayesalt as ba
 
 from . import cases, peers_jags, peers_pymc
+from .tails import model_of
 from .timing import median_seconds, timed, verdict
 
 logging.getLogger("pymc").setLevel(logging.CRITICAL)
@@ -89,8 +90,26 @@ def ess_per_second():
                 flush=True,
             )
         ratios = rates.pop("bayesalt") / np.max(list(rates.values()), axis=0)
-        verdict("bulk ESS/s over the fastest peer's", ratios[0], 10)
-        verdict("tail ESS/s over the fastest peer's", ratios[1], 10)
+        verdict("bulk ESS/s over the fastest peer's", ratios[0], 25)
+        verdict("tail ESS/s over the fastest peer's", ratios[1], 25)
+
+
+def long_tails():
+    """Against nutpie alone. It is the fastest peer, though it diverges here."""
+    for name, (family, rows) in cases.FEW_FAILURES.items():
+        model = model_of(family, rows)
+        compiled = nutpie.compile_pymc_model(peers_pymc.few_failures(family, rows))
+        peer = functools.partial(_from_trace, functools.partial(_nutpie, compiled), model.parameters)
+        _ours(model, 1)
+        rates = np.median(
+            [[_rates(*run(seed)) for run in (functools.partial(_ours, model), peer)] for seed in range(7)],
+            axis=0,
+        )
+        print(name)
+        for label, row in zip(("bayesalt", "nutpie"), rates):
+            print(_ROW.format(label, *row), flush=True)
+        verdict("bulk ESS/s over nutpie", rates[0, 0] / rates[1, 0], 25)
+        verdict("tail ESS/s over nutpie", rates[0, 1] / rates[1, 1], 25)
 
 
 def _ours_with_effects(model, seed):

@@ -11,6 +11,7 @@ from .._numerics.arrays import Array
 from .._numerics.newton import maximise
 from .._parameter import Parameter
 from .._quantities.estimand import Estimand, Link
+from .crest import followed_end
 from .ensemble import full_loglik
 from .verified import Peak
 
@@ -36,9 +37,17 @@ def range_note(estimand: Estimand, lower: Array, upper: Array) -> str:
     return "the interval leaves the quantity's range" if outside else ""
 
 
-@np.errstate(all="ignore")
 def profile_end(peak: Peak, estimand: Estimand, linked: float, error: float, prob: float, side: int) -> float:
-    """The linked value where the profile falls to the interval's level; infinite if it never does.
+    """The linked value where the profile falls to the interval's level; infinite if it never does."""
+    end = followed_end(peak, estimand, error, critical_value(prob), side)
+    return searched_end(peak, estimand, linked, error, prob, side) if end is None else end
+
+
+@np.errstate(all="ignore")
+def searched_end(
+    peak: Peak, estimand: Estimand, linked: float, error: float, prob: float, side: int
+) -> float:
+    """The same by a search that is slow, but needs no smooth crest.
 
     The likelihood is maximised less a stiff penalty on the quantity's distance from an aim. Wherever
     that ends is exactly a point of the profile, so any quantity needs only an unconstrained search.

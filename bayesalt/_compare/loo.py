@@ -1,5 +1,6 @@
 """PSIS-LOO by unit: a row of 4,000 survivors is 4,000 observations that happen to be alike."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -10,17 +11,15 @@ from .._data.contents import is_same_column
 from .._likelihood.over_batches import OverBatches
 from .._likelihood.records import Records
 from .._likelihood.sums import pointwise
-from .._numerics import special
+from .._numerics.threads import on_all_cores
 from .._results.sampled import SampledFit
-from .._summaries.estimates import is_saturated
 from .._support.errors import DataError, ModelError
 from .._support.labels import distinct_labels, positions
 from .._support.progress import Progress
-from .._support.stack import arviz_arrays, quiet
+from .psis import left_out
 
 _CELLS = 2_000_000
-_EVEN = 1.0  # the log of the largest weight over the median
-_HARMLESS_K = 0.5
+_CELLS_IN_CACHE = 80_000
 
 
 class Loo(NamedTuple):
@@ -59,42 +58,36 @@ def leave_batch_out(fit: SampledFit, column: str) -> Loo:
             raise ModelError(
                 f"A fit with {batches.stress!r} can leave out a unit or a batch, but not by `{column}`."
             )
-        return _loo(fit, likelihood.by_batch(fit.params).T, np.ones(len(labels)))
+        return _loo(fit, [likelihood.by_batch(fit.params).T], np.ones(len(labels)))
     totals = np.zeros((len(labels), fit.run.size))
     with Progress(len(records.lower), "Leave-one-out", None) as progress:
         counts = (records.failed + records.withdrawn)[:, 0]
-        for place, count, loglik in zip(
-            places[analysis.source_rows], counts, _by_unit(fit, records, progress)
-        ):
+        logliks = itertools.chain.from_iterable(_by_unit(fit, records, progress))
+        for place, count, loglik in zip(places[analysis.source_rows], counts, logliks):
             totals[place] += count * loglik
-    return _loo(fit, totals, np.ones(len(labels)))
+    return _loo(fit, [totals], np.ones(len(labels)))
 
 
 def _by_unit(fit: SampledFit, records: Records, progress: Progress) -> Iterator[np.ndarray]:
+    """(rows, draws), a few rows at a time."""
     rows = len(records.lower)
     for index in np.array_split(np.arange(rows), min(rows, 1 + rows * fit.run.size // _CELLS)):
-        yield from pointwise(fit.analysis.life, records.rows(index), fit.params)
+        yield pointwise(fit.analysis.life, records.rows(index), fit.params)
         progress.advance(len(index))
 
 
 def _loo(fit: SampledFit, logliks: Iterable[np.ndarray], counts: np.ndarray) -> Loo:
     efficiency = min(fit.run.mixing.bulk or fit.run.least_ess / fit.run.size or 1.0, 1.0)
-    with quiet():
-        elpd, fitted, shapes = np.array([_one(loglik, efficiency) for loglik in logliks]).T
+    step = max(_CELLS_IN_CACHE // fit.run.size, 1)
+    found = [
+        figures
+        for some in logliks
+        for figures in on_all_cores(
+            lambda rows: left_out(rows, efficiency), np.split(some, range(step, len(some), step))
+        )
+    ]
+    elpd, fitted, shapes = np.hstack(found)
     return Loo(elpd, fitted, shapes, counts)
-
-
-def _one(loglik: np.ndarray, efficiency: float) -> tuple[float, float, float]:
-    fitted = special.logsumexp(loglik) - np.log(len(loglik))
-    if not np.isfinite(loglik).all():
-        return -np.inf, fitted, np.inf
-    log_weights, shape = -loglik, 0.0
-    if np.ptp(loglik) > 1e-6 and len(loglik) >= 100 and not is_saturated(np.exp(loglik.min() - loglik)):
-        log_weights, shape = arviz_arrays().psislw(loglik, r_eff=efficiency)
-    # Weights this even give a sound average, however the last few of them are spaced.
-    if np.median(loglik) - loglik.min() < _EVEN and not shape < _HARMLESS_K:
-        log_weights, shape = -loglik, 0.0
-    return special.logsumexp(log_weights + loglik) - special.logsumexp(log_weights), fitted, float(shape)
 
 
 def standard_error(values: np.ndarray, counts: np.ndarray) -> float:

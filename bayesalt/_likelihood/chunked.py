@@ -18,8 +18,8 @@ from .short_cuts import PlainFailures, quick_blocks, size_of
 from .sums import Exposures, Likelihood, Sums
 from .terms import Block, Intervals, Points
 
-_CHUNK = 64_000  # elements in a temporary: small enough to stay in the processor's cache
-_WORTH_THREADS = 200_000  # elements
+_CHUNK = 128_000  # elements in a temporary: small enough to stay in the processor's cache
+_WORTH_THREADS = 2_000_000  # elements
 _MANY_ROWS = 200
 _EVERY = slice(None)
 
@@ -134,7 +134,8 @@ class ChunkedLikelihood:
     def _chunks(self, grid: tuple[int, int]) -> Iterator[tuple[slice, slice]]:
         width = max(_CHUNK // self._rows, 1)
         if self._is_long(grid):
-            width = min(width, math.ceil(grid[0] * grid[1] / 2))
+            # Threads overlap only within NumPy's calls, so those are made longer.
+            width = min(2 * width, math.ceil(grid[0] * grid[1] / 2))
         columns = [_EVERY] if grid[1] <= width else [slice(i, i + width) for i in range(0, grid[1], width)]
         height = max(width // grid[1], 1)
         return ((slice(i, i + height), part) for part in columns for i in range(0, grid[0], height))

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._life.stressed import StressedLife
 from .._numerics.arrays import joined
-from .._numerics.gauss import gauss_rules, through_nodes
+from .._numerics.quadrature import gauss_rules, through_nodes
 from .records import Records, distinct_rows
 
 _NODES = 6
@@ -50,7 +50,7 @@ class _Times(NamedTuple):
 
     kind: np.ndarray
     time: np.ndarray
-    count: np.ndarray
+    units: np.ndarray
     row: np.ndarray
 
 
@@ -69,7 +69,7 @@ def condensed(life: StressedLife, records: Records, fineness: float = 1.0) -> Co
         low, high = log_gap[starts], log_gap[starts + sizes - 1]
         middle, half = (high + low) / 2, (high - low) / 2
         within = np.nan_to_num((log_gap - np.repeat(middle, sizes)) / np.repeat(half, sizes))
-    nodes, weights = gauss_rules(within, times.count, sizes, _NODES)
+    nodes, weights = gauss_rules(within, times.units, sizes, _NODES)
     ruled = (sizes > _NODES) & (np.diff(nodes).min(axis=1) > _LEAST_SPACING) & (weights.min(axis=1) > 0)
     kept, starts = np.repeat(~ruled, sizes), starts[ruled]
     if _LEAST_SAVING * (kept.sum() + _NODES * len(starts)) > rows:
@@ -78,7 +78,7 @@ def condensed(life: StressedLife, records: Records, fineness: float = 1.0) -> Co
     few = _with_times(
         fates.rows(np.r_[times.row[kept], np.repeat(times.row[starts], _NODES)]),
         np.r_[times.time[kept], at_nodes.ravel()],
-        np.r_[times.count[kept], weights[ruled].ravel()],
+        np.r_[times.units[kept], weights[ruled].ravel()],
     )
     place = np.where(kept, np.cumsum(kept) - 1, -np.repeat(np.cumsum(ruled), sizes))
     return Condensed(few, nodes[ruled], place[index], within[index])

@@ -1,6 +1,6 @@
 """`Records`: the numeric form of one test, or of an ensemble of simulated ones."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -98,6 +98,26 @@ class Records(NamedTuple):
         one = of_tests(self, slice(index, index + 1))
         used = (one.failed + one.withdrawn)[:, 0] > 0
         return one if used.all() else one.rows(used)
+
+
+def side_by_side(ensembles: Sequence[Records]) -> Records:
+    """Ensembles of one group as one. Those with fewer rows are padded."""
+    longest = max(ensembles, key=lambda each: len(each.lower))
+    rows = np.arange(len(longest.lower))
+
+    def stacked(arrays: Iterable[np.ndarray], counts: bool = False) -> np.ndarray:
+        every = (np.broadcast_to(x, each.lower.shape) for x, each in zip(arrays, ensembles))
+        return np.hstack(
+            [x[rows.clip(0, len(x) - 1)] * ((rows < len(x))[:, None] | (not counts)) for x in every]
+        )
+
+    return longest._replace(
+        lower=stacked(each.lower for each in ensembles),
+        upper=stacked(each.upper for each in ensembles),
+        failed=stacked((each.failed for each in ensembles), counts=True),
+        withdrawn=stacked((each.withdrawn for each in ensembles), counts=True),
+        causes=list(map(stacked, zip(*(each.causes for each in ensembles)))),
+    )
 
 
 class Source(NamedTuple):

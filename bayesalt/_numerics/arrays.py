@@ -1,5 +1,6 @@
 """The array namespace `xp`: one formula, written against it, runs in NumPy and builds a PyTensor graph."""
 
+import functools
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -256,6 +257,15 @@ class Namespace:
         ]
 
 
+@functools.cache
+def _has_quick_log1p() -> bool:
+    """Whether NumPy has a vectorised one for this processor."""
+    from numpy.lib.introspect import opt_func_info
+
+    found = opt_func_info("^log1p$", "float64").get("log1p", {})
+    return any(not each["current"].startswith("baseline") for each in found.values())
+
+
 class _NumPy(Namespace):
     """The same values, without computing the branches that no element takes."""
 
@@ -274,7 +284,7 @@ class _NumPy(Namespace):
         return np.maximum(x, 0) + self.log1p(np.exp(-np.abs(x)))
 
     def log1p(self, x: Array) -> Array:
-        if not isinstance(x, np.ndarray) or x.size < _WORTH_TRICKS:
+        if not isinstance(x, np.ndarray) or x.size < _WORTH_TRICKS or _has_quick_log1p():
             return np.log1p(x)
         # NumPy's log is over twice as fast as its log1p, and keeps 13 digits unless x is small.
         rounded, least = 1 + x, x.min()

@@ -70,20 +70,26 @@ def _eigen(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.array([a - tangent * b, c + tangent * b]).T, vectors
 
 
+def _matrices(bend: np.ndarray, dimensions: int) -> np.ndarray:
+    """From the second differences along the stencil."""
+    _, first, second = _stencil(dimensions)
+    matrices = bend[:, :dimensions, None] * np.eye(dimensions)
+    mixed = (bend[:, dimensions:] - bend[:, first] - bend[:, second]) / 2
+    matrices[:, first, second] = matrices[:, second, first] = mixed
+    return matrices
+
+
 def local_shape(
     function: Function, centre: np.ndarray, value: np.ndarray, frame: Frame, size: np.ndarray
 ) -> Shape:
     """The shape at `centre`, where the function has `value` and is a sum of about `size` terms."""
     dimensions = len(centre)
-    offsets, first, second = _stencil(dimensions)
+    offsets = _stencil(dimensions)[0]
     changes = (function(frame.around(centre, offsets)) - value).T
     usable = np.isfinite(changes).all(axis=1)
     changes[~usable] = 0
     forward, backward = changes[:, : len(offsets) // 2], changes[:, len(offsets) // 2 :]
-    bend = -(forward + backward)
-    hessian = bend[:, :dimensions, None] * np.eye(dimensions)
-    mixed = (bend[:, dimensions:] - bend[:, first] - bend[:, second]) / 2
-    hessian[:, first, second] = hessian[:, second, first] = mixed
+    hessian = _matrices(-(forward + backward), dimensions)
     hessian /= frame.steps[:, :, None] * frame.steps[:, None, :]
     usable &= np.abs(hessian).max(axis=(1, 2)) < 1e300
     hessian[~usable] = 0
@@ -96,6 +102,18 @@ def local_shape(
     steps[~usable] = frame.steps[~usable] / 30
     settled = usable & ((used < 10 * steps) & (steps < 10 * used)).all(axis=1)
     return Shape(slopes, curvatures, Frame(frame.axes @ turn, steps), settled)
+
+
+def plain_derivatives(functions: Function, centre: np.ndarray, step: float) -> tuple[np.ndarray, ...]:
+    """Values, slopes and second derivatives at one point, of functions that give (functions, points)."""
+    dimensions, offsets = len(centre), _stencil(len(centre))[0]
+    found = functions(centre[:, None] + step * np.vstack([offsets, np.zeros(dimensions)]).T)
+    forward, backward = np.split(found[:, :-1] - found[:, -1:], 2, axis=1)
+    return (
+        found[:, -1],
+        (forward - backward)[:, :dimensions] / (2 * step),
+        _matrices((forward + backward) / step**2, dimensions),
+    )
 
 
 def settled_shape(function: Function, centre: np.ndarray, size: np.ndarray) -> Shape:

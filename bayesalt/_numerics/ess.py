@@ -3,6 +3,8 @@
 A study needs them for every replicate, where importing and calling ArviZ would cost more than the sampling.
 """
 
+import functools
+
 import numpy as np
 
 from . import special
@@ -15,17 +17,25 @@ def _halves(draws: np.ndarray) -> np.ndarray:
     return draws[..., : 2 * half].reshape(len(draws), -1, half)
 
 
-def _ranks(values: np.ndarray) -> np.ndarray:
-    """From 1; ties share their average."""
-    _, index, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return (np.cumsum(counts) - (counts - 1) / 2)[index]
+@functools.lru_cache(maxsize=8)
+def _scores_of_half_ranks(size: int) -> np.ndarray:
+    return special.ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))
+
+
+def normal_scores(ordered: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """Blom's, for values that `order` has sorted, back in their own order. Ties share their average rank."""
+    edges = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
+    scores = np.empty(len(order))
+    scores[order] = np.repeat(_scores_of_half_ranks(len(order))[edges[:-1] + edges[1:] - 1], np.diff(edges))
+    return scores
 
 
 def bulk_ess(draws: np.ndarray) -> np.ndarray:
     """For each parameter of (parameters, chains, draws)."""
     halves = _halves(draws)
-    ranks = np.array([_ranks(values.ravel()) for values in halves])
-    return _ess(special.ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(halves.shape))
+    flat = halves.reshape(len(halves), -1)
+    scores = [normal_scores(values[order], order) for values, order in zip(flat, np.argsort(flat))]
+    return _ess(np.reshape(scores, halves.shape))
 
 
 def tail_ess(draws: np.ndarray) -> np.ndarray:
@@ -61,8 +71,9 @@ def _ess(series: np.ndarray, lags: int = _FEW_LAGS) -> np.ndarray:
     even = correlation[:, :-2:2]
     pairs = even + correlation[:, 1:-1:2]
     kept = np.logical_and.accumulate(pairs > 0, axis=1)
-    if lags < length and kept[:, -1].any():
-        return _ess(series, length)
     following = even[np.arange(len(even)), np.minimum(kept.sum(axis=1), even.shape[1] - 1)]
     time = 2 * (np.minimum.accumulate(pairs, axis=1) * kept).sum(axis=1) - 1 + np.maximum(following, 0)
-    return np.nan_to_num(chains * length / np.maximum(time, 1 / np.log10(chains * length)))
+    sizes = np.nan_to_num(chains * length / np.maximum(time, 1 / np.log10(chains * length)))
+    if lags < length and (slow := kept[:, -1]).any():
+        sizes[slow] = _ess(series[slow], length)
+    return sizes

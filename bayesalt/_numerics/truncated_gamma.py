@@ -74,7 +74,7 @@ class TruncatedGamma(NamedTuple):
         return np.clip(x / self.rate, self.low, self.high)
 
     @np.errstate(all="ignore")
-    def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, size: int | tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         """A draw for each of `size` sets of fields. One outside the bounds is redrawn by inversion."""
         x = rng.standard_gamma(self.shape, size) / self.rate
         if (outside := (x < self.low) | (x > self.high)).any():

@@ -12,8 +12,8 @@ from .._numerics.newton import best_of_each
 from .._numerics.threads import single_threaded
 from .._posterior.density import PosteriorDensity
 from .._posterior.modes import search_modes
-from .._samplers.choice import draws_to_precision
 from .._samplers.prior import prior_draws
+from .._samplers.replicates.singly import draws_to_precision
 from .._simulation.simulator import PlannedTest, groups_of, not_yet_run, simulate
 from .._summaries.probability import Probability, Target
 from .._support import checks

@@ -15,8 +15,8 @@ from .._numerics.truncated_gamma import TruncatedGamma
 from .._support.errors import EstimationError
 from .conjugates import State, conjugates_of
 from .formula import LogPosterior
-from .modes import search_modes
-from .settled import unsettled
+from .modes import Searches, search_modes
+from .settled import settled_tests
 
 
 class PosteriorDensity:
@@ -78,7 +78,7 @@ class PosteriorDensity:
     @functools.cached_property
     def peaks(self) -> Maximum:
         """The ends of several searches for the mode, highest first."""
-        found = self.searched or search_modes(self.numeric, self.formula).found
+        found = self.searched or self.searches.found
         if not np.isfinite(found.value).any():
             raise EstimationError(
                 "The posterior density is zero, in floating point, at every starting value. Check that the "
@@ -86,21 +86,26 @@ class PosteriorDensity:
             )
         return found.take(np.argsort(-found.value))
 
-    def members(self) -> Iterator["PosteriorDensity"]:
-        """One for each test of an ensemble. One search finds all their modes, which is quicker."""
-        numeric = self.numeric
-        searches = search_modes(numeric, self.formula) if self.names else None
-        will_judge = self.unbent is not self and unsettled(numeric)
-        unbent = search_modes(numeric, self.unbent.formula) if will_judge else None
+    @functools.cached_property
+    def searches(self) -> Searches:
+        """For every test of an ensemble at once, which is quicker."""
+        return search_modes(self.numeric, self.formula)
+
+    @functools.cached_property
+    def settled(self) -> np.ndarray:
+        return settled_tests(self.numeric)
+
+    def member(self, index: int) -> "PosteriorDensity":
+        """One test of an ensemble."""
         # One test with no failures would deny all the others their pivot.
-        way = self.way if numeric.likelihood.failures.all() else None
-        for i in range(numeric.likelihood.tests):
-            placers = of_tests(self.straighteners, slice(i, i + 1)) if way else None
-            one = PosteriorDensity(numeric.member(i), self.integrate, way, placers)
-            for own, whole, found in ((one, self, searches), (one.unbent, self.unbent, unbent)):
-                if found and (own.way, own.coordinates.axes) == (whole.way, whole.coordinates.axes):
-                    own.searched = found.of(i)
-            yield one
+        way = self.way if self.numeric.likelihood.failures.all() else None
+        placers = of_tests(self.straighteners, slice(index, index + 1)) if way else None
+        one = PosteriorDensity(self.numeric.member(index), self.integrate, way, placers)
+        will_judge = self.unbent is not self and not self.settled[index]
+        for own, whole in [(one, self)] + ([(one.unbent, self.unbent)] if will_judge else []):
+            if own.names and (own.way, own.coordinates.axes) == (whole.way, whole.coordinates.axes):
+                own.searched = whole.searches.of(index)
+        return one
 
 
 def with_few_rows(numeric: NumericModel) -> NumericModel:

@@ -44,6 +44,16 @@ def range_doubts(numeric: NumericModel, draws: Mapping[str, np.ndarray]) -> list
     return [beyond] * bool(lost) + _threshold_doubts(numeric, draws) + _certainty_doubts(numeric, draws)
 
 
+@np.errstate(all="ignore")
+def well_within_range(numeric: NumericModel, least: np.ndarray, most: np.ndarray) -> np.ndarray:
+    """For each test, from its draws' ends as (tests, free parameters): that there is surely no such doubt."""
+    life, sizes = numeric.life, []
+    for name, ends in zip(numeric.free, np.array([least, most]).transpose(2, 0, 1)):
+        middle, width = numeric.stress_spread.get(name, (1.0, 0.0))
+        sizes.append(np.log(ends) if life.is_positive(name) else ends * (abs(middle) + width / 2))
+    return np.abs(sizes).max(axis=(0, 1)) < _EDGE_OF_AGES
+
+
 def _threshold_doubts(numeric: NumericModel, draws: Mapping[str, np.ndarray]) -> list[str]:
     doubts = []
     for name in (name for name in numeric.life.named(Role.THRESHOLD) if name in draws):

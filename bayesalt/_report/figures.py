@@ -7,6 +7,8 @@ import io
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from .._plots.batches import forest_size, plot_batches
 from .._plots.curves import plot_hazard, plot_reliability
 from .._plots.draws import plot_pairs, plot_trace
@@ -20,6 +22,8 @@ from .._support.faces import inner
 from .._support.stack import quiet
 
 _MOST_TRACED = 8
+_DPI, _BORDER = 120, 8
+_GAPS, _MARGINS = (0.8, 0.6), (3.0, 1.0)  # inches, across and down: for a panel's labels, and for the longest
 
 
 def figure_html(
@@ -29,19 +33,40 @@ def figure_html(
     columns: int = 1,
     size: tuple[float, float] = (6.4, 4.0),
 ) -> str:
-    """Draws on a figure of its own, which leaves pyplot and the user's notebook alone."""
-    from matplotlib.figure import Figure
+    """Draws on a figure of its own, which leaves pyplot and the user's notebook alone.
 
-    figure, image = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    A layout engine would take longer than the drawing, so the figure has wide margins that are then cut off.
+    """
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+    from matplotlib.image import imsave
+
+    inner_size, gaps = np.subtract(size, _GAPS), np.array(_GAPS)
+    whole = inner_size + 2 * np.array(_MARGINS)
+    (left, bottom), (wspace, hspace) = _MARGINS / whole, gaps / (np.divide(size, (columns, rows)) - gaps)
+    figure, image = Figure(tuple(whole), _DPI, facecolor="white"), io.BytesIO()
+    figure.set_layout_engine("none")
+    figure.subplots_adjust(left, bottom, 1 - left, 1 - bottom, wspace, hspace)
+    canvas = FigureCanvasAgg(figure)
     try:
         draw(figure.subplots(rows, columns))
     except BayesaltError as error:
         return f"<p>{html.escape(f'Not drawn: {caption} {error}')}</p>"
     with quiet():
-        figure.savefig(image, format="png", dpi=120, metadata={"Software": None})
+        canvas.draw()
+    pixels = _cropped(np.asarray(canvas.buffer_rgba()))
+    imsave(image, pixels, format="png", pil_kwargs={"compress_level": 3})
     source, text = base64.b64encode(image.getvalue()).decode(), html.escape(caption)
     picture = f'<img alt="{text}" src="data:image/png;base64,{source}">'
     return f"<figure>{picture}<figcaption>{text}</figcaption></figure>"
+
+
+def _cropped(pixels: np.ndarray) -> np.ndarray:
+    inked = pixels.view(np.uint32)[..., 0] != 0xFFFFFFFF
+    rows, columns = (np.flatnonzero(inked.any(axis=axis)) for axis in (1, 0))
+    return np.ascontiguousarray(
+        pixels[tuple(slice(max(x[0] - _BORDER, 0), x[-1] + _BORDER) for x in (rows, columns))]
+    )
 
 
 def result_figures(fit: Any, prob: float) -> Iterator[str]:

@@ -9,15 +9,13 @@ import numpy as np
 from .._analysis.numeric import NumericModel
 from .._analysis.stand_in import outermost, through_few_rows
 from .._likelihood.over_batches import OverBatches
-from .._numerics.ess import bulk_ess, tail_ess
 from .._numerics.threads import single_threaded
-from .._numerics.wide import orderable
 from .._posterior.density import PosteriorDensity
 from .._posterior.float_range import range_doubts
 from .._posterior.propriety import require_proper
 from .._pymc.nuts import NutsOptions
 from .._support import checks
-from .._support.errors import EstimationError, ModelError
+from .._support.errors import ModelError
 from .._support.progress import Progress
 from .exact import ExactPosterior, is_exact
 from .gibbs import sample_gibbs
@@ -31,7 +29,6 @@ _LONGER = 4
 _ENOUGH_DRAWS = 2000  # with fewer, poor diagnostics are the length's fault, and no sampler would mend them
 _HANDED_OVER_DEPTH = 7  # a second opinion that nobody asked for must not take minutes
 _CAREFUL = 0.99
-_MOST_CHAINS = 16
 
 
 class Sampled(NamedTuple):
@@ -161,51 +158,6 @@ def _needs_second_opinion(numeric: NumericModel, run: Run) -> bool:
     if not run.mixing_doubts or run.size < _ENOUGH_DRAWS:
         return False
     return not (run.reach_doubt or range_doubts(numeric, run.draws))
-
-
-def sample_to_precision(density: PosteriorDensity, ess: int, rng: np.random.Generator) -> Run:
-    """For one replicate of a study: chains are added until the bulk and tail ESS reach `ess`."""
-    progress, first_round = Progress(0, "", False), min(max(ess // 2, 200 * len(density.names), 400), 1200)
-    for_nuts = tune_for_nuts(density.numeric) if density.numeric.priors.needs_pymc else None
-    tuning = tune(density, progress, first_round) if density.names and not for_nuts else None
-
-    def more(chains: int) -> Run:
-        if for_nuts:
-            return sample_nuts(for_nuts, (chains, ess), rng, False, NutsOptions(tune=400))
-        return sample_gibbs(density, tuning, (chains, ess), rng, progress)
-
-    run = more(2)
-    if run.reach_doubt or range_doubts(density.numeric, run.draws):
-        raise EstimationError("Part of the posterior is out of the sampler's reach")
-    while (reached := _least_ess(run, ess)) < ess:
-        chains = run.shape[0]
-        if chains >= _MOST_CHAINS:
-            raise EstimationError("The sampler did not converge")
-        wanted = min(1.1 * chains * ess / max(reached, 1.0), 2 * chains, _MOST_CHAINS)
-        run = run.joined(more(int(np.ceil(wanted)) - chains))
-    if run.diverged:
-        raise EstimationError("NUTS diverged")
-    return run
-
-
-def draws_to_precision(
-    densities: Sequence[PosteriorDensity], ess: int, rng: np.random.Generator
-) -> dict[str, np.ndarray]:
-    """Of independent parts. Those with fewer chains repeat theirs, which beside the others' is no loss."""
-    runs = [sample_to_precision(density, ess, rng) for density in densities]
-    chains = np.arange(max(run.shape[0] for run in runs))
-    return {
-        name: x if len(x) == len(chains) else x[chains % len(x)]
-        for run in runs
-        for name, x in run.draws.items()
-    }
-
-
-def _least_ess(run: Run, wanted: int) -> float:
-    draws = np.array([orderable(values) for values in run.draws.values()])
-    # The bulk's is the dearer to compute, and the count of repeats nearly always settles it.
-    bulk = run.mixing.bulk * run.size
-    return min(tail_ess(draws).min(), bulk if bulk > 1.35 * wanted else bulk_ess(draws).min())
 
 
 def _relabelled(run: Run, remark: str) -> Run:

@@ -18,7 +18,9 @@ from .proposal import Proposals, Tuner, propose, select
 from .run import INDEPENDENT, SAFE_ESS, UNKNOWN, Mixing, Run
 from .tuning import Tuning, rescouted
 
-_BURN_IN = 30
+BURN_IN = 30
+_SURPLUS, _FEW_ROWS = 0.25, 100
+_FEW_WAITING = 8
 _WALK_TUNING = 300
 _THINNING = (1, 2, 4)
 _LEAST_TAIL_EFFICIENCY = 0.05
@@ -74,11 +76,12 @@ def _metropolis(
     # A longer run follows a failed one, so it aims to pass the diagnostics even in the worst case.
     aim = min(SAFE_ESS / (chains * draws), 0.3) if effort > 1 else 0.0
     for thinning in (effort * factor for factor in _THINNING):
-        proposals = propose(density, mixture, chains * (_BURN_IN + draws * thinning), rng, progress)
+        steps = chains * (BURN_IN + draws * thinning)
+        proposals = propose(density, mixture, steps + int(steps * _surplus(density)), rng, progress)
         if (mended := rescouted(tuning, proposals, rng, progress)) is not tuning:
             return _metropolis(mended, chains, draws, effort, rng, progress)
-        held = _independence_chains(proposals, chains, rng)
-        kept = held[:, _BURN_IN + thinning - 1 :: thinning].ravel()
+        held = _independence_chains(proposals, chains, steps, rng)
+        kept = held[:, BURN_IN + thinning - 1 :: thinning].ravel()
         mixing = _mixing(kept)
         if mixing.tail > max(aim, _LEAST_TAIL_EFFICIENCY) and np.isfinite(proposals.log_weights[kept]).all():
             return _Moves(select(proposals.state, kept), "Metropolis steps", thinning, mixing, tuning.doubt)
@@ -107,24 +110,57 @@ def _mixing(kept: np.ndarray) -> Mixing:
     return Mixing(holds.sum() / (holds @ holds), longest.sum() / (longest @ longest))
 
 
-def _independence_chains(proposals: Proposals, chains: int, rng: np.random.Generator) -> np.ndarray:
-    """The index of the proposal that each chain holds after each step."""
+def _surplus(density: PosteriorDensity) -> float:
+    """Where the likelihood costs less than the tuning did, spare proposals are worth sifting."""
+    numeric = density.numeric
+    return _SURPLUS * (len(numeric.records.lower) <= _FEW_ROWS and not numeric.life.batches)
+
+
+def _independence_chains(
+    proposals: Proposals, chains: int, steps: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The index of the proposal that each chain holds after each of its share of the `steps`.
+
+    Spare proposals are first sifted out by rejection (Tierney, 1994). Given the highest priority that was
+    dropped, the others are independent draws from a proposal that is the posterior wherever their weight is
+    below it. Only those above it can then hold a chain up.
+    """
     order = rng.permutation(len(proposals.log_weights))
     log_weights = proposals.log_weights[order]
-    reaches = log_weights + rng.standard_exponential(len(order))
-    reaches[:: len(order) // chains] = np.inf  # each chain starts at its first proposal
-    # A step is accepted if it reaches above the point held. Most follow an accepted step and clear it,
-    # so the loop only has to visit the runs of rejections.
-    heights, reach, rejected, step = log_weights.tolist(), [*reaches.tolist(), np.inf], [], 0
-    for held in np.flatnonzero(reaches[1:] < log_weights[:-1]).tolist():
+    if spare := len(order) - steps:
+        priorities = log_weights + rng.standard_exponential(len(order))
+        level = np.partition(priorities, spare - 1)[spare - 1]
+        kept = np.flatnonzero(priorities > level)
+        # Where too many proposals are impossible, none can be spared.
+        kept, level = (kept, level) if len(kept) == steps else (np.arange(steps), -np.inf)
+        order, log_weights = order[kept], np.maximum(log_weights[kept], level)
+    return order[held_by_chains(log_weights.reshape(chains, -1), rng)]
+
+
+def held_by_chains(log_weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """For chains that meet (chains, steps) proposals in turn: the flat index of the one that each holds."""
+    heights = log_weights.ravel()
+    reaches = np.append(heights + rng.standard_exponential(len(heights)), np.inf)
+    reaches[:: log_weights.shape[1]] = np.inf  # each chain starts at its first proposal
+    # A step is accepted if it reaches above the point held. So each proposal, were it held, has a successor.
+    successor = np.arange(1, len(reaches) + 1).clip(0, len(heights))
+    sticky = waiting = np.flatnonzero(reaches[1:] < heights)
+    while len(waiting) > _FEW_WAITING:
+        successor[waiting] += 1
+        waiting = waiting[reaches[successor[waiting]] < heights[waiting]]
+    for held in waiting.tolist():
+        end = (held // log_weights.shape[1] + 1) * log_weights.shape[1]
+        successor[held] += np.argmax(reaches[successor[held] : end + 1] >= heights[held])
+    # Only a proposal that rejects its neighbour can make the chain skip others.
+    taken, step = list[int](), 0
+    for held, following in zip(sticky.tolist(), successor[sticky].tolist()):
         if held >= step:
-            current, step = heights[held], held + 1
-            while reach[step] < current:
-                rejected.append(step)
-                step += 1
-    latest = np.arange(len(order))
-    latest[rejected] = 0
-    return order[np.maximum.accumulate(latest)].reshape(chains, -1)
+            taken.append(held)
+            step = following
+    skips, holding = np.zeros(len(reaches), dtype=np.int8), np.array(taken, dtype=int)
+    skips[holding + 1], skips[successor[holding]] = 1, -1
+    latest = np.arange(len(heights)) * (np.cumsum(skips[:-1], dtype=np.int8) == 0)
+    return np.maximum.accumulate(latest).reshape(log_weights.shape)
 
 
 def _walking_chains(

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from .._numerics.clusters import gaussian_mixture
+
 _GUARD_SHARE = 0.03  # of proposals, from a wide and very heavy-tailed one, so that no tail is out of reach
 _GUARD_WIDTH = 1.6
 FEW_DIMENSIONS = 6
@@ -20,18 +22,22 @@ def widening(dimensions: int, in_few: float) -> float:
 
 
 class Mixture:
-    """Components with moderate tails, and one guard that spans them all. Points are (dimensions, n)."""
+    """Components with moderate tails, and one guard that spans them all. Points are (dimensions, n).
+
+    For several tests at once, the tests are an axis after the components', and the points' first.
+    """
 
     def __init__(self, shares: np.ndarray, means: np.ndarray, roots: np.ndarray) -> None:
-        dimensions, shares = means.shape[1], shares / shares.sum()
-        self.mean = shares @ means
+        dimensions, shares = means.shape[-1], shares / shares.sum(axis=0)
+        self.mean = (shares[..., None] * means).sum(axis=0)
         spread = (
-            np.concatenate([roots, (means - self.mean)[:, :, None]], axis=2) * np.sqrt(shares)[:, None, None]
+            np.concatenate([roots, (means - self.mean)[..., None]], axis=-1)
+            * np.sqrt(shares)[..., None, None]
         )
         # A QR factor, as squaring the roots into a covariance would lose a thin ridge to rounding.
-        self.root = np.transpose(np.linalg.qr(np.concatenate(spread, axis=1).T, mode="r"))
-        self._shares = np.concatenate([shares * (1 - _GUARD_SHARE), [_GUARD_SHARE]])
-        self._means = np.concatenate([means, self.mean[None]])[:, :, None]
+        self.root = np.asarray(np.linalg.qr(np.concatenate(spread, axis=-1).mT, mode="r")).mT
+        self._shares = np.concatenate([shares * (1 - _GUARD_SHARE), np.full_like(shares[:1], _GUARD_SHARE)])
+        self._means = np.concatenate([means, self.mean[None]])[..., None]
         self.roots = np.concatenate([roots, _GUARD_WIDTH * self.root[None]])
         self._inverses = np.linalg.inv(self.roots)
         # Degrees of freedom that make each density a whole power, which needs no logarithm.
@@ -40,12 +46,15 @@ class Mixture:
             math.lgamma((df + dimensions) / 2) - math.lgamma(df / 2) - dimensions / 2 * math.log(df * math.pi)
             for df in self._degrees
         ]
-        log_heights = np.log(self._shares) + constants - np.linalg.slogdet(self.roots)[1]
-        self._log_peak = log_heights.max()
+        log_heights = ((np.log(self._shares) - np.linalg.slogdet(self.roots)[1]).T + constants).T[..., None]
+        self._log_peak = log_heights.max(axis=0)
         self._heights = np.exp(log_heights - self._log_peak)
 
     def components(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        return self._shares[:-1], self._means[:-1, :, 0], self.roots[:-1]
+        return self._shares[:-1], self._means[:-1, ..., 0], self.roots[:-1]
+
+    def take(self, tests: np.ndarray) -> "Mixture":
+        return Mixture(*(part[:, tests] for part in self.components()))
 
     def widened(self, factor: float) -> "Mixture":
         shares, means, roots = self.components()
@@ -75,34 +84,53 @@ class Mixture:
             parts.append(mean + reach * root @ (normal * np.sqrt(df / 2 / rng.standard_gamma(df / 2, count))))
         return np.concatenate(parts, axis=1)
 
+    def draw_for_each(self, size: int, rng: np.random.Generator, reach: float = 1.0) -> np.ndarray:
+        """For several tests: independent draws, in no order."""
+        (count, tests), dimensions = self._shares.shape, self.mean.shape[-1]
+        chance, component = rng.random((tests, size)), np.zeros((tests, size), dtype=np.int8)
+        for reached in np.cumsum(self._shares[:-1], axis=0):
+            component += chance > reached[:, None]
+        own, guard = self._degrees[0] / 2, self._degrees[-1] / 2
+        squares, guarded = rng.standard_gamma(own, (tests, size)) / own, component == count - 1
+        squares[guarded] = rng.standard_gamma(guard, np.count_nonzero(guarded)) / guard
+        white = rng.standard_normal((tests, dimensions, size))
+        white *= reach / np.sqrt(squares)[:, None]
+        place = component + count * np.arange(tests)[:, None]
+        points = np.empty(white.shape)
+        for i in range(dimensions):
+            points[:, i] = self._means[:, :, i, 0].T.take(place)
+            for j in range(dimensions):
+                points[:, i] += self.roots[:, :, i, j].T.take(place) * white[:, j]
+        return points
+
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        total = np.zeros(points.shape[1])
+        total = np.zeros(points[..., 0, :].shape)
         for height, mean, inverse, df in zip(self._heights, self._means, self._inverses, self._degrees):
             white = inverse @ (points - mean)
-            total += height * _whole_power(
-                df / (df + np.einsum("in,in->n", white, white)), (df + len(mean)) // 2
-            )
+            squares = np.einsum("...in,...in->...n", white, white)
+            total += height * _whole_power(df / (df + squares), (df + inverse.shape[-1]) // 2)
         return np.log(total) + self._log_peak
 
     def refit(
         self, points: np.ndarray, weights: np.ndarray, components: int, rng: np.random.Generator
     ) -> "Mixture":
         """A new mixture for weighted points, by a few rounds of expectation-maximisation."""
-        keep = weights > 1e-4 * weights.mean()
-        white, weights = np.linalg.inv(self.root) @ (points[:, keep] - self.mean[:, None]), weights[keep]
-        weights = weights / weights.sum()
-        dimensions, effective = len(white), 1 / (weights @ weights)
-        centre = white @ weights
-        white = white - centre[:, None]
+        keep = weights > 1e-4 * weights.mean(axis=-1, keepdims=True)
+        if weights.ndim == 1:
+            points, weights = points[:, keep], weights[keep]
+        else:
+            points, weights = np.where(keep[:, None], points, self.mean[..., None]), weights * keep
+        white = np.linalg.inv(self.root) @ (points - self.mean[..., None])
+        weights = (weights / weights.sum(axis=-1, keepdims=True))[..., None, :]
+        dimensions, effective, centre = white.shape[-2], 1 / (weights @ weights.mT), white @ weights.mT
+        white = white - centre
         # A little of the old spread keeps a fit to very few effective points from collapsing.
-        root = np.linalg.cholesky((white * weights) @ white.T + np.eye(dimensions) / effective**2)
-        shares, means, covariances = _gaussian_mixture(
-            np.linalg.inv(root) @ white, weights, components, effective, rng
-        )
+        root = np.linalg.cholesky((white * weights) @ white.mT + np.eye(dimensions) / effective**2)
+        shares, means, covariances = gaussian_mixture(np.linalg.inv(root) @ white, weights, components, rng)
         back = self.root @ root
         return Mixture(
             shares,
-            self.mean + self.root @ centre + means @ back.T,
+            self.mean + (self.root @ centre + back @ means[..., None])[..., 0],
             widening(dimensions, 0.94) * back @ np.linalg.cholesky(covariances),
         )
 
@@ -113,36 +141,3 @@ def _whole_power(base: np.ndarray, power: int) -> np.ndarray:
         return base
     even = _whole_power(base * base, power // 2)
     return even * base if power % 2 else even
-
-
-def _gaussian_mixture(
-    points: np.ndarray, weights: np.ndarray, components: int, effective: float, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Fitted to standardised points. Both steps are one product with the table of moments 1, x and x x'."""
-    dimensions, eye = len(points), np.eye(len(points))
-    shares, means, covariances = np.ones(1), np.zeros((1, dimensions)), eye[None]
-    if components == 1:
-        return shares, means, covariances
-    squares = (points[:, None] * points).reshape(dimensions**2, -1)
-    moments = np.vstack([np.ones(len(weights)), points, squares])
-    far = np.cumsum(weights * squares[:: dimensions + 1].sum(axis=0))
-    seeds = points[:, np.searchsorted(far, far[-1] * rng.random(components))].T
-    shares, means = np.full(components, 1 / components), seeds * (np.arange(components) > 0)[:, None]
-    covariances = np.tile(eye, (components, 1, 1))
-    for _ in range(max(3 * components - 4, 3)):
-        precisions = np.linalg.inv(covariances)
-        pulls = (precisions @ means[:, :, None])[:, :, 0]
-        offsets = np.log(shares) - (np.linalg.slogdet(covariances)[1] + (pulls * means).sum(axis=1)) / 2
-        scores = (
-            np.concatenate([offsets[:, None], pulls, precisions.reshape(components, -1) / -2], axis=1)
-            @ moments
-        )
-        scores = np.exp(scores - scores.max(axis=0))
-        sums = (scores * (weights / scores.sum(axis=0))) @ moments.T
-        shares = sums[:, 0] + 1e-12
-        means = sums[:, 1 : dimensions + 1] / shares[:, None]
-        own = sums[:, dimensions + 1 :].reshape(components, dimensions, dimensions) / shares[:, None, None]
-        own = own - means[:, :, None] * means[:, None, :]
-        trust = (shares * effective / (shares * effective + dimensions + 1))[:, None, None]
-        covariances = trust * own + (1 - trust) * (shares[:, None, None] * own).sum(axis=0) + 1e-9 * eye
-    return shares, means, covariances

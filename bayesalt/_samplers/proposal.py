@@ -12,6 +12,8 @@ from .._posterior.density import PosteriorDensity
 from .._support.progress import Progress
 from .mixture import FEW_DIMENSIONS, Mixture, widening
 
+FAINTEST_MODE = 15.0  # in the log of its mass, below the highest's
+SAME_MODE = 0.8  # a squared distance, in the first proposal's scale
 _WIDEST_START = 30.0
 _WORK_PER_TICK = 20_000_000  # likelihood terms between updates of the progress bar
 
@@ -26,8 +28,8 @@ class Proposals(NamedTuple):
 
     @property
     def weights(self) -> np.ndarray:
-        peak = self.log_weights.max()
-        return np.exp(self.log_weights - peak) if np.isfinite(peak) else np.zeros(len(self.log_weights))
+        peak = self.log_weights.max(axis=-1, keepdims=True)
+        return np.exp(self.log_weights - np.where(np.isfinite(peak), peak, 0.0)) * np.isfinite(peak)
 
     @property
     def efficiency(self) -> float:
@@ -36,8 +38,13 @@ class Proposals(NamedTuple):
     @property
     def log_integral(self) -> float:
         """The log of the target's integral."""
+        return float(self.log_integrals)
+
+    @property
+    def log_integrals(self) -> np.ndarray:
+        """The same where the points are of several tests, along a first axis."""
         with np.errstate(divide="ignore"):
-            return float(self.log_weights.max() + np.log(self.weights.mean()))
+            return self.log_weights.max(axis=-1) + np.log(self.weights.mean(axis=-1))
 
     def towards(self, reshape: Callable[[np.ndarray], np.ndarray]) -> "Proposals":
         """The same points, weighed against a function of the log density."""
@@ -74,19 +81,23 @@ def select(state: State, index: np.ndarray) -> State:
     return map_arrays(lambda array: array[index] if array.size > 1 else array, state)
 
 
+def starting_roots(peaks: Maximum) -> np.ndarray:
+    """Those of a first proposal about each peak."""
+    widths = np.linalg.norm(peaks.root, axis=1, keepdims=True).clip(1e-300)
+    return widening(len(peaks.position), 1.1) * peaks.root * np.minimum(1, _WIDEST_START / widths)
+
+
 def around_modes(peaks: Maximum) -> Mixture:
     """A component for the first peak, and for each other one that is distinct and has some mass."""
-    roots = peaks.root * np.minimum(
-        1, _WIDEST_START / np.linalg.norm(peaks.root, axis=1, keepdims=True).clip(1e-300)
-    )
+    roots = starting_roots(peaks)
     mass = peaks.value + np.linalg.slogdet(roots)[1]
     kept = [0]
-    for i in np.flatnonzero(peaks.verified & (mass > mass[0] - 15)):
+    for i in np.flatnonzero(peaks.verified & (mass > mass[0] - FAINTEST_MODE)):
         gaps = (np.linalg.solve(roots[j], peaks.position[:, i] - peaks.position[:, j]) for j in kept)
-        if all(gap @ gap > 1 for gap in gaps):
+        if all(gap @ gap > SAME_MODE for gap in gaps):
             kept.append(int(i))
     shares = np.exp(mass[kept] - mass[kept].max()) + 0.1
-    return Mixture(shares, peaks.position[:, kept].T, widening(len(peaks.position), 1.1) * roots[kept])
+    return Mixture(shares, peaks.position[:, kept].T, roots[kept])
 
 
 class Tuner:

@@ -3,10 +3,11 @@
 import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._numerics.ess import normal_scores
 from .._numerics.wide import orderable
 from .._support.stack import arviz_arrays, quiet
 
@@ -16,21 +17,28 @@ MOST_R_HAT = 1.01
 
 
 def convergence(values: np.ndarray) -> dict[str, float]:
-    """ArviZ's bulk and tail ESS and rank-normalised R-hat, for (chains, draws)."""
+    """ArviZ's bulk and tail ESS and rank-normalised R-hat, for (chains, draws).
+
+    Its own routines would rank the draws afresh for each, and refuse infinities, so they get normal scores.
+    """
     values = orderable(values)
     if np.isnan(values).any() or values.min() == values.max():
         return dict.fromkeys(("ess_bulk", "ess_tail", "r_hat"), np.nan)
-    # All three depend on ranks alone, but ArviZ refuses infinities and takes a tiny range for a constant.
-    ranks: Any = np.unique(values, return_inverse=True)[1].reshape(values.shape).astype(float)
-    arviz, halves = arviz_arrays(), ranks[:, : ranks.shape[1] // 2 * 2].reshape(2 * len(ranks), -1)
+    half = values.shape[1] // 2
+    split = np.vstack([values[:, :half], values[:, -half:]])
+    order = np.argsort(split, axis=None)
+    ordered = split.take(order)
+    scores = normal_scores(ordered, order).reshape(split.shape)
+    spread = ordered if np.isfinite(ordered[[0, -1]]).all() else scores.take(order)
+    distances = np.abs(spread - (spread[len(spread) // 2 - 1] + spread[len(spread) // 2]) / 2)
+    outwards = np.argsort(distances, kind="stable")  # two sorted runs, which are only merged
+    folded = normal_scores(distances[outwards], order[outwards]).reshape(split.shape)
+    every = ordered if split.size == values.size else np.sort(values, axis=None)
+    tails = [split <= every[int(p * (len(every) - 1))] for p in (0.05, 0.95)]
     with quiet():
-        return {
-            "ess_bulk": float(arviz.ess(ranks, method="bulk")),
-            "ess_tail": float(arviz.ess(ranks, method="tail", prob=(0.05, 0.95))),
-            "r_hat": float(
-                arviz.rhat(halves if len(values) == 1 else values if np.isfinite(values).all() else ranks)
-            ),
-        }
+        bulk, *ends = arviz_arrays().ess(np.array([scores, *tails]), method="identity")
+        r_hat = np.fmax.reduce(arviz_arrays().rhat(np.array([scores, folded]), method="identity"))
+    return {"ess_bulk": float(bulk), "ess_tail": float(min(ends)), "r_hat": float(r_hat)}
 
 
 class Mixing(NamedTuple):

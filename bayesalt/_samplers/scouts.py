@@ -5,11 +5,13 @@ proposal, and climb towards wherever the posterior is high and the proposal is n
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._numerics import special
+from .._numerics.arrays import Array
 from .._numerics.newton import Maximum, maximise
 from .._posterior.density import PosteriorDensity
 from .mixture import Mixture
@@ -46,33 +48,20 @@ class Scouts:
         self._density, self._mixture, self._tuned, self._rng = density, mixture, tuned, rng
         self._log_total, self._most_ratio = tuned.log_integral, most_ratio
         self._top = tuned.log_density.max()
-        self._floor = self._top - _DEEPEST - len(density.names) / 2
+        self._floor = _floor(self._top, len(density.names))
 
     @np.errstate(all="ignore")
     def search(self, size: int) -> Findings:
-        rays = self._rays()
+        rays = _rays(self._mixture.root, self._tuned.points[:, self._tuned.log_density.argmax()])
         points = np.hstack([self._mixture.draw(size, self._rng, _REACH), rays.reshape(len(rays), -1)])
         height = self._density(points)
         beyond = self._further_modes(rays, height[size:].reshape(rays.shape[1:]))
         along = self._climb(np.hstack([points, self._tuned.points]), np.r_[height, self._tuned.log_density])
         return max(along, beyond, key=lambda found: found.missing)
 
-    def _rays(self) -> np.ndarray:
-        """(coordinates, rays, steps): from the highest point along each axis, alone and with its allies."""
-        root = self._mixture.root
-        allied = root @ root.T / (root * root).sum(axis=1)
-        directions = np.hstack([np.eye(len(root)), allied])
-        top = self._tuned.points[:, self._tuned.log_density.argmax()]
-        return top[:, None, None] + np.hstack([directions, -directions])[:, :, None] * _RAY
-
     def _further_modes(self, rays: np.ndarray, height: np.ndarray) -> Findings:
         """A ray on which the density rises again may pass near another mode."""
-        rises = height[:, 1:] > height[:, :-1] + 0.01
-        crests = rises.copy()
-        crests[:, :-1] &= ~rises[:, 1:]
-        # The more failures, the sharper a mode is, and the farther below it a ray that just misses passes.
-        crests &= height[:, 1:] > self._floor - self._density.numeric.size[0] / 2
-        if not crests.any():
+        if not (crests := _crests(height, self._floor, self._density.numeric.size[0])).any():
             return Findings(0.0)
         starts = rays[:, :, 1:][:, crests]
         outside = self._top - self._log_total - _OUTSIDE
@@ -96,8 +85,7 @@ class Scouts:
         """Each round is an importance sample about the last one's leaders, and so measures what is there."""
         best, ratios = Findings(0.0), self._log_ratios(points, height)
         for _ in range(_CLIMBS):
-            # Far out the proposal should be the heavier of the two, so less is suspicious there.
-            alarm = ratios - np.where(height < self._top - _OUTSIDE, _SUSPICIOUS_OUTSIDE, _SUSPICIOUS)
+            alarm = _alarm(ratios, height, self._top)
             leaders = np.argsort(-alarm)[:_LEADERS]
             leaders = leaders[alarm[leaders] > 0]
             if not len(leaders):
@@ -125,3 +113,51 @@ class Scouts:
 def _log_masses(peaks: Maximum) -> np.ndarray:
     """Laplace's approximation."""
     return peaks.value + np.linalg.slogdet(peaks.root)[1] + len(peaks.position) / 2 * math.log(2 * math.pi)
+
+
+def _floor(top: Array, dimensions: int) -> Array:
+    return top - _DEEPEST - dimensions / 2
+
+
+def _rays(root: np.ndarray, top: np.ndarray) -> np.ndarray:
+    """(..., coordinates, rays, steps): from the highest point along each axis, alone and with its allies."""
+    allied = root @ root.mT / (root * root).sum(axis=-1)[..., None, :]
+    directions = np.concatenate([np.eye(root.shape[-1]) + 0 * root, allied], axis=-1)
+    return top[..., None, None] + np.concatenate([directions, -directions], axis=-1)[..., None] * _RAY
+
+
+def _crests(height: np.ndarray, floor: Array, failures: Array) -> np.ndarray:
+    """Of each ray's later steps, those at which the density has risen again."""
+    rises = height[..., 1:] > height[..., :-1] + 0.01
+    crests = rises.copy()
+    crests[..., :-1] &= ~rises[..., 1:]
+    # The more failures, the sharper a mode is, and the farther below it a ray that just misses passes.
+    return crests & (height[..., 1:] > floor - failures / 2)
+
+
+def _alarm(ratios: np.ndarray, height: np.ndarray, top: Array) -> np.ndarray:
+    """Far out the proposal should be the heavier of the two, so less is suspicious there."""
+    return ratios - np.where(height < top - _OUTSIDE, _SUSPICIOUS_OUTSIDE, _SUSPICIOUS)
+
+
+@np.errstate(all="ignore")
+def all_clear(
+    heights_at: Callable[[np.ndarray], np.ndarray],
+    mixture: Mixture,
+    tuned: Proposals,
+    failures: np.ndarray,
+    size: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """For several tests: whether `Scouts` would find nothing to follow."""
+    tests, dimensions, _ = tuned.points.shape
+    top = tuned.log_density.max(axis=1, keepdims=True)
+    rays = _rays(mixture.root, tuned.points[np.arange(tests), :, tuned.log_density.argmax(axis=1)])
+    points = np.dstack([rays.reshape(tests, dimensions, -1), mixture.draw_for_each(size, rng, _REACH)])
+    height, floor = heights_at(points), _floor(top, dimensions)
+    along = height[:, :-size].reshape(tests, *rays.shape[2:])
+    crests = _crests(along, np.reshape(floor, (-1, 1, 1)), failures[:, None, None])
+    points, height = np.dstack([points, tuned.points]), np.hstack([height, tuned.log_density])
+    ratios = height - tuned.log_integrals[:, None] - mixture.log_density(points)
+    alarming = (_alarm(ratios, height, top) > 0) & (height > floor)
+    return np.logical_not(crests.any(axis=(1, 2)) | alarming.any(axis=1))

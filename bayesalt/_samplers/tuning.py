@@ -21,11 +21,11 @@ Rounds = tuple[tuple[int, int], ...]
 
 _SEED = 1
 _LATER_ROUNDS = ((1500, 4), (2000, 5), (2000, 6), (3000, 8), (3000, 8), (4000, 10), (4000, 12))
-_GOOD_EFFICIENCY, _FAIR_EFFICIENCY, _OUTSKIRTS_EFFICIENCY = 0.6, 0.45, 0.4
+GOOD_EFFICIENCY, _FAIR_EFFICIENCY, _OUTSKIRTS_EFFICIENCY = 0.6, 0.45, 0.4
 _POLISHED_EFFICIENCY = 0.85
 _FULL_ROUND = 1200
 _OUTSKIRTS_DEPTH, _OUTSKIRTS_SHARE = 20.0, 0.12
-_SELDOM, _NEVER = 25.0, 150.0  # the posterior over the proposal density, where a run seldom or never goes
+SELDOM, _NEVER = 25.0, 150.0  # the posterior over the proposal density, where a run seldom or never goes
 _WORTH_MENDING, _WORTH_A_WARNING = 1e-4, 1e-3
 _PATCH_SHARE = 0.04  # of proposals, for a small patch of missing mass
 _MENDINGS = 3
@@ -85,7 +85,7 @@ def _expected(efficiency: float, density: PosteriorDensity) -> float:
 def _tuned(density: PosteriorDensity, progress: Progress, first_round: int) -> Tuning:
     rng = np.random.default_rng(_SEED)
     body = Tuner(around_modes(density.peaks), rng)
-    dimensions, good = len(density.names), max(_expected(_GOOD_EFFICIENCY, density), _LEAST_EFFICIENCY)
+    dimensions, good = len(density.names), max(_expected(GOOD_EFFICIENCY, density), _LEAST_EFFICIENCY)
     many = dimensions > FEW_DIMENSIONS
     # A second round repays a full run in mixing, unless exact draws already spare it a coordinate.
     polish = first_round == _FULL_ROUND and not (many or density.integrated)
@@ -99,10 +99,10 @@ def _tuned(density: PosteriorDensity, progress: Progress, first_round: int) -> T
     if many and last.efficiency < _LEAST_EFFICIENCY:
         return Tuning(density, body.mixture, None, last.efficiency, 0.0, by_blocks=True)
     mixture, scouts = body.mixture, first_round // 4
-    found = Scouts(density, mixture, last, _SELDOM, rng).search(scouts)
+    found = Scouts(density, mixture, last, SELDOM, rng).search(scouts)
     if found.cover and _WORTH_MENDING < found.missing < _PATCH_SHARE / 3:
         mixture = mixture.blended(found.cover, _PATCH_SHARE)
-        found = Scouts(density, mixture, last, _SELDOM, rng).search(scouts)
+        found = Scouts(density, mixture, last, SELDOM, rng).search(scouts)
     tuning = Tuning(density, mixture, None, last.efficiency, found.missing)
     if found.missing < _WORTH_MENDING and last.efficiency > good and not may_branch(density.numeric):
         return tuning
@@ -111,9 +111,9 @@ def _tuned(density: PosteriorDensity, progress: Progress, first_round: int) -> T
 
 def rescouted(tuning: Tuning, proposals: Proposals, rng: np.random.Generator, progress: Progress) -> Tuning:
     """The tuning, mended if a run's own many proposals stumbled on mass that the scouts had missed."""
-    if tuning.outskirts or proposals.log_weights.max() - proposals.log_integral < math.log(_SELDOM):
+    if tuning.outskirts or proposals.log_weights.max() - proposals.log_integral < math.log(SELDOM):
         return tuning
-    found = Scouts(tuning.density, tuning.body, proposals, _SELDOM, rng).search(300)
+    found = Scouts(tuning.density, tuning.body, proposals, SELDOM, rng).search(300)
     return tuning if found.missing < _WORTH_A_WARNING else _mended(tuning, found, rng, progress)
 
 

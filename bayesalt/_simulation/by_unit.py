@@ -30,7 +30,7 @@ def replayed_by_unit(analysis: Analysis, params: Params, rng: np.random.Generato
     size, own = max(map(np.size, params.values())), _kinds(seen)[unit_rows(seen)]
     kinds, of_units = np.unique(own, axis=0, return_inverse=True)
     times, done = np.empty((size, len(own))), 0
-    for tests in replay.ensemble_sizes(analysis, size):
+    for tests in replay.ensemble_sizes(size):
         some = {name: np.ravel(x)[done : done + tests] for name, x in params.items()}  # type: ignore[index]
         factors = [some[name] for name in life.batches.factors if name in some] if life.batches else []
         records = joined(

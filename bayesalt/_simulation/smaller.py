@@ -24,7 +24,7 @@ def sufficient_share(analysis: Analysis) -> float:
     for change in life.acceleration.schedule(records.covariates).changes:
         step += records.upper > change
     columns = [x for x in (step, *records.covariates) if len(np.unique(x)) <= _MOST_LEVELS]
-    causes = [records.only_from(i) for i in range(len(records.causes))] or [True]
+    causes = [records.only_from(i) for i in range(len(records.causes))] or [np.ones(1)]
     parts = (np.unique(x[:, 0], return_inverse=True)[1] for x in columns)
     counts = [np.bincount(part, (records.failed * own)[:, 0]).min() for part in parts for own in causes]
     share = max(_ENOUGH_FAILURES / timed, _ENOUGH_IN_A_PART / max(min(counts, default=np.inf), 1.0))

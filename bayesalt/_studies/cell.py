@@ -19,6 +19,8 @@ from .._summaries.bounds import Bounds, with_sides
 from .predicted import Predicted
 
 CHUNK = 25
+_AT_ONCE, _MANY_REPLICATES = 4, 400
+_MOST_ESS_AT_ONCE, _MOST_UNITS_AT_ONCE = 5000, 1000
 NO_PRIOR = "none"
 WALD = {"wald": "Wald", "log": "log Wald", "profile": "profile"}
 BOOTSTRAP = {"percentile": "bootstrap percentile", "t": "bootstrap-t", "bca": "bootstrap BCa"}
@@ -70,6 +72,18 @@ class Cell:
         }
         prefix = f"{criterion.label} " * (criterion is not LIKELIHOOD)
         return {x: prefix + names[x.kind] + f", {x.side} bound" * bool(x.side) for x in bounds.values()}
+
+    def chunks_at_once(self, replicates: int) -> int:
+        """Several, where replicates are many, and so quick that Python's own time would rule."""
+        options = self.options
+        slow = set(options.methods) - {"bayes", *CRITERIA} or any("profile" in x for x in options.intervals)
+        hard = self.life.batches or any(each.needs_pymc for each in self.priors.values())
+        large = (
+            options.predict
+            or options.ess > _MOST_ESS_AT_ONCE
+            or sum(x.scheme.n for x in self.groups) > _MOST_UNITS_AT_ONCE
+        )
+        return 1 if slow or hard or large or replicates < _MANY_REPLICATES else _AT_ONCE
 
     def truths(self, size: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """From its first prior."""

@@ -1,8 +1,9 @@
-"""A study's unit of work: one chunk of replicates of one plan."""
+"""A study's unit of work: one chunk of replicates of one plan, or a few."""
 
+import collections
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,66 +16,75 @@ from .._classical.ensemble import EnsembleFit, centred
 from .._classical.intervals import normal_interval, profile_end
 from .._classical.replicates import Replicates
 from .._classical.verified import polish
+from .._likelihood.records import Records, side_by_side
 from .._losses import Estimate, unbalanced, with_balanced
 from .._numerics.arrays import Params, joined
-from .._posterior.density import PosteriorDensity
-from .._posterior.propriety import require_proper, require_proper_model
+from .._posterior.propriety import require_proper_model
 from .._priors import Fixed
 from .._quantities.estimand import Estimand
-from .._samplers.choice import draws_to_precision
-from .._samplers.exact import ExactPosterior, is_exact
-from .._samplers.survey import survey_of
 from .._simulation.simulator import simulate_apart
 from .._summaries.bounds import Bounds
 from .._summaries.closed_forms import closed_form
 from .._summaries.e_bayes import EBayes
 from .._summaries.estimates import interval, quick_estimate
-from .._summaries.existence import FARTHEST_REACH, rises_without_limit
-from .cell import BOOTSTRAP, CREDIBLE, CRITERIA, WALD, WITHOUT_INTERVALS, Cell, Columns
+from .._summaries.existence import rises_without_limit
+from .cell import BOOTSTRAP, CHUNK, CREDIBLE, CRITERIA, WALD, WITHOUT_INTERVALS, Cell, Columns
+from .posteriors import Posteriors
 
 _TESTS, _BOOTSTRAP, _BAYES, _E_BAYES, _LIVES, _PREDICTIONS = range(6)
 """The streams of random numbers."""
 
 
-class Chunk:
-    """`run` gives the results, NaN where a fit failed, and a count of each reason for failing."""
+class Chunks:
+    """Chunks of one cell, each with its size and seed. They are simulated apart, and fitted together.
 
-    def __init__(self, cell: Cell, size: int, seed: list[int]) -> None:
-        self.cell, self.options, self.size, self.seed = cell, cell.options, size, seed
-        shapes = {"prediction": (size, len(cell.predicted.labels), 4)}
+    `run` gives each one's results, NaN where a fit failed, and its count of each reason for failing.
+    """
+
+    def __init__(self, cell: Cell, sizes: Sequence[int], seeds: Sequence[list[int]]) -> None:
+        self.cell, self.options, self.size, self._seeds = cell, cell.options, sum(sizes), seeds
+        shapes = {"prediction": (self.size, len(cell.predicted.labels), 4)}
         self.columns = {
-            key: np.full(shapes.get(key[0], (size, len(cell.quantities), 2)), np.nan)
+            key: np.full(shapes.get(key[0], (self.size, len(cell.quantities), 2)), np.nan)
             for key in cell.column_keys()
         }
-        self.classical, self.reasons = next(iter(self.columns))[1], dict[str, int]()
-        self.losses, rng = unbalanced(self.options.losses), self._rng(_TESTS)
-        self.truth = {name: np.full(size, value) for name, value in cell.params.items()}
-        if self.options.from_prior:
-            self.truth = cell.truths(size, rng)
-        self.parts = simulate_apart(cell.life, self.truth, cell.groups, size, rng)
+        self.classical, self.losses = next(iter(self.columns))[1], unbalanced(self.options.losses)
+        self.reasons = [collections.Counter[str]() for _ in sizes]
+        self._credible = cell.wanted(CREDIBLE)
+        truths, parts = zip(*map(self._simulated, range(0, self.size, CHUNK), sizes))
+        self.truth = joined(truths)
+        self.parts = list(map(side_by_side, zip(*parts))) if parts[1:] else parts[0]
         self.records = joined(self.parts)
 
-    def _rng(self, *stream: int) -> np.random.Generator:
-        """A stream for each purpose and replicate, so that no method's numbers depend on another's."""
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=stream))
+    def _simulated(self, first: int, size: int) -> tuple[dict[str, np.ndarray], list[Records]]:
+        cell, rng = self.cell, self._rng(_TESTS, first, whole=True)
+        truth = {name: np.full(size, value) for name, value in cell.params.items()}
+        if self.options.from_prior:
+            truth = cell.truths(size, rng)
+        return truth, simulate_apart(cell.life, truth, cell.groups, size, rng)
 
-    def _attempt(self, what: str, work: Callable[..., None], *arguments: object) -> None:
+    def _rng(self, stream: int, i: int, whole: bool = False) -> np.random.Generator:
+        """One for each purpose and replicate, or `whole` chunk: no method's numbers depend on another's."""
+        key = (stream,) if whole else (stream, i % CHUNK)
+        return np.random.default_rng(np.random.SeedSequence(self._seeds[i // CHUNK], spawn_key=key))
+
+    def _attempt(self, what: str, work: Callable[..., None], i: int, *arguments: object) -> None:
         try:
-            work(*arguments)
+            work(i, *arguments)
         except (ValueError, ArithmeticError, RuntimeError) as error:
-            self._count(f"{what}: {str(error).split('. ')[0].rstrip('.')}")
+            self._count(f"{what}: {str(error).split('. ')[0].rstrip('.')}", [i])
 
-    def _count(self, reason: str, times: int = 1) -> None:
-        if times:
-            self.reasons[reason] = self.reasons.get(reason, 0) + times
+    def _count(self, reason: str, replicates: Iterable[int]) -> None:
+        for i in replicates:
+            self.reasons[i // CHUNK][reason] += 1
 
     def _record(self, prior: str, estimator: str, i: Any, j: int, value: Any, doubtful: Any) -> None:
-        """Estimates of the j-th quantity, from fits that worked."""
+        """Estimates of the j-th quantity, from fits that worked. `i` is one replicate, or an array."""
         column = self.columns["estimate", prior, estimator]
         column[i, j, 0], column[i, j, 1] = value, doubtful
-        self._count(
-            f"{estimator} of {self.cell.quantities[j].label} does not exist", int(np.isnan(value).sum())
-        )
+        if (missing := np.isnan(value)).any():
+            reason = f"{estimator} of {self.cell.quantities[j].label} does not exist"
+            self._count(reason, np.atleast_1d(i)[np.atleast_1d(missing)])
 
     def _record_losses(
         self, prior: str, prefix: str, i: int, j: int, plain: Sequence[tuple[float, bool]]
@@ -87,7 +97,7 @@ class Chunk:
         for loss, estimate in every.items():
             self._record(prior, prefix + repr(loss), i, j, estimate.value, bool(estimate.note))
 
-    def run(self) -> tuple[Columns, dict[str, int]]:
+    def run(self) -> list[tuple[Columns, dict[str, int]]]:
         cell, methods = self.cell, self.options.methods
         for j, estimand in enumerate(cell.quantities):
             self.columns["truth", self.classical, ""][:, j, 0] = estimand.value(cell.life, self.truth)
@@ -97,9 +107,10 @@ class Chunk:
             )
         for name, priors in cell.priors.items():
             numeric = NumericModel.under(cell.life, self.records, priors)
-            parts = numeric.independent if "bayes" in methods else ()
-            for i, densities in enumerate(zip(*(PosteriorDensity(part).members() for part in parts))):
-                self._attempt("Bayes", self._bayes, i, name, densities, functools.partial(numeric.member, i))
+            if "bayes" in methods:
+                posteriors = Posteriors(numeric, self.options.ess, self._rng(_BAYES, 0, whole=True))
+                for i in range(self.size):
+                    self._attempt("Bayes", self._bayes, i, name, posteriors)
             for method in cell.further_methods(name):
                 usable = (
                     np.flatnonzero(self._likelihood_fit.exists).tolist()
@@ -108,15 +119,18 @@ class Chunk:
                 )
                 for i in usable:
                     self._attempt(
-                        WITHOUT_INTERVALS[method], self._without_intervals, method, i, name, numeric
+                        WITHOUT_INTERVALS[method], self._without_intervals, i, method, name, numeric
                     )
-        return self.columns, self.reasons
+        return [
+            ({key: x[k * CHUNK : (k + 1) * CHUNK] for key, x in self.columns.items()}, dict(reasons))
+            for k, reasons in enumerate(self.reasons)
+        ]
 
     def _fit(self, criterion: Criterion) -> EnsembleFit:
         fit = EnsembleFit(
             centred(NumericModel(self.cell.life, criterion.seen(self.records), self.cell.known))
         )
-        self._count(f"no finite {criterion.estimate}", int((~fit.exists).sum()))
+        self._count(f"no finite {criterion.estimate}", np.flatnonzero(~fit.exists))
         return fit
 
     @functools.cached_property
@@ -136,7 +150,12 @@ class Chunk:
         for j, estimand in enumerate(self.cell.quantities):
             linked = np.where(fit.exists, estimand.linked(fit.numeric.life, fit.params), np.nan)
             self._record(
-                self.classical, criterion.label, fit.exists, j, estimand.link.inverse(linked[fit.exists]), 0
+                self.classical,
+                criterion.label,
+                np.flatnonzero(fit.exists),
+                j,
+                estimand.link.inverse(linked[fit.exists]),
+                0,
             )
             error = fit.linked_error(estimand) if wanted else 0.0
             for bounds, name in (each for each in wanted.items() if each[0].kind != "profile"):
@@ -158,7 +177,7 @@ class Chunk:
             linked = estimand.linked(fit.numeric.life, fit.params).item()
             error = float(np.linalg.norm(fit.loadings(estimand, peak.root)))
             if not 0 < error < math.inf:
-                self._count(f"{name}: {estimand.label} has no standard error")
+                self._count(f"{name}: {estimand.label} has no standard error", [i])
                 continue
             ends = (profile_end(peak, estimand, linked, error, bounds.central, side) for side in (-1, 1))
             self.columns["interval", self.classical, name][i, j] = bounds.kept(
@@ -174,35 +193,23 @@ class Chunk:
                 for q in self.cell.quantities
             ]
 
-    def _bayes(
-        self, i: int, prior: str, densities: Sequence[PosteriorDensity], whole: Callable[[], NumericModel]
-    ) -> None:
-        """`densities` are of the test's independent parts."""
+    def _bayes(self, i: int, prior: str, posteriors: Posteriors) -> None:
         options, life = self.options, self.cell.life
-        numeric = densities[0].numeric if densities[0].numeric.life is life else whole()
-        if not numeric.likelihood.failures.any() and any(
-            not numeric.priors.densities[x].bounded for x in numeric.priors.improper
-        ):
-            raise ValueError("no failures, and an improper prior")
-        for density in densities:
-            require_proper(density)
-        conjugate = ExactPosterior(densities[0]) if not life.causes and is_exact(densities[0]) else None
+        posteriors.require_proper(i)
+        conjugate = posteriors.exact(i)
         exact = [closed_form(conjugate, estimand) if conjugate else None for estimand in self.cell.quantities]
-        params: Params | None = (
-            None
-            if all(exact) and not options.predict
-            else {**draws_to_precision(densities, options.ess, self._rng(_BAYES, i)), **numeric.fixed}
-        )
+        needs_draws = options.predict or not all(exact)
+        params = posteriors.draws(i, lambda: self._rng(_BAYES, i)) if needs_draws else None
         for j, (estimand, known) in enumerate(zip(self.cell.quantities, exact)):
-            values = np.empty(0) if known or params is None else estimand.value(numeric.life, params)
-            infinite = not known and _may_be_infinite(numeric, estimand, values)
+            values = np.empty(0) if known or params is None else estimand.value(life, params)
+            infinite = not known and posteriors.may_be_infinite(i, estimand, values)
             found = [(known.estimate(x), False) if known else quick_estimate(x, values) for x in self.losses]
             found = [
                 (np.inf, False) if infinite and rises_without_limit(x) else y
                 for x, y in zip(self.losses, found)
             ]
             self._record_losses(prior, "", i, j, found)
-            for bounds, name in self.cell.wanted(CREDIBLE).items():
+            for bounds, name in self._credible.items():
                 ends = (known.interval if known else functools.partial(interval, values))(
                     bounds.central, bounds.kind
                 )
@@ -219,7 +226,7 @@ class Chunk:
         column[i, :, 1:] = np.quantile(times, [0.5, tail, 1 - tail], axis=1, method="nearest").T
         column[i, :, :1] = predicted.times(parts, truth, 1, self._rng(_LIVES, i))
 
-    def _without_intervals(self, method: str, i: int, prior: str, ensemble: NumericModel) -> None:
+    def _without_intervals(self, i: int, method: str, prior: str, ensemble: NumericModel) -> None:
         numeric, prefix = ensemble.member(i), f"{WITHOUT_INTERVALS[method]} "
         if method == "e_bayes":
             estimates = EBayes(numeric, self.options.ess, self._rng(_E_BAYES, i)).quick_estimates
@@ -244,16 +251,3 @@ def _laplace(numeric: NumericModel) -> TierneyKadane:
 
 def _doubted(expansion: Lindley | TierneyKadane, estimand: Estimand, losses: Any) -> list[tuple[float, bool]]:
     return [(x.value, bool(x.note or expansion.breakdown)) for x in expansion.estimates(estimand, losses)]
-
-
-def _may_be_infinite(numeric: NumericModel, estimand: Estimand, draws: np.ndarray) -> bool:
-    """Whether the posterior gives an infinite mean life some chance, as a single fit's summary judges it."""
-    if not estimand.may_be_infinite:
-        return False
-    life = numeric.life
-    heavy = {name: np.array([0.3]) if name in life.shapes else x for name, x in numeric.typical.items()}
-    if np.isinf(draws).any() or np.isfinite(estimand.value(life, heavy | numeric.fixed)).all():
-        return bool(np.isinf(draws).any())
-    if (survey := survey_of(numeric, show=False)) is None:
-        return False
-    return bool(survey.weights @ np.isinf(estimand.value(life, survey.params)) > FARTHEST_REACH)

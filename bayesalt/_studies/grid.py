@@ -1,5 +1,6 @@
 """`study`: a simulation study over a grid of plans and priors."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -123,19 +124,25 @@ def study(
     )
     results, seed = (saved.results, saved.seed) if saved else ({}, seed)
     jobs = {
-        (i, chunk): (pickled, min(CHUNK, replicates - first), [seed, i, chunk])
+        (i, some[0]): (
+            pickled,
+            [_size(chunk, replicates) for chunk in some],
+            [[seed, i, chunk] for chunk in some],
+        )
         for i, pickled in enumerate(map(cloudpickle.dumps, cells))
-        for chunk, first in enumerate(range(0, replicates, CHUNK))
-        if (i, chunk) not in results
+        for some in _grouped(replicates, cells[i].chunks_at_once(replicates))
+        if any((i, chunk) not in results for chunk in some)
     }
-    total = replicates * len(cells)
-    with Progress(total, "Study", progressbar, total - sum(job[1] for job in jobs.values())) as progress:
+    done = sum(_size(chunk, replicates) for _, chunk in results)
+    with Progress(replicates * len(cells), "Study", progressbar, done) as progress:
 
-        def finished(task: Task, result: Result) -> None:
-            results[task] = result
-            if saved:
-                saved.add(task, result)
-            progress.advance(jobs[task][1])
+        def finished(first: Task, found: list[Result]) -> None:
+            for chunk, result in enumerate(found, first[1]):
+                if (task := (first[0], chunk)) not in results:
+                    results[task] = result
+                    if saved:
+                        saved.add(task, result)
+                    progress.advance(_size(chunk, replicates))
 
         run_jobs(jobs, executor, workers, finished)
     return Study(
@@ -145,6 +152,15 @@ def study(
         seed,
         ["plan"] * (inner_if(plans, PlannedTest) is None) + ["prior"] * named_priors,
     )
+
+
+def _size(chunk: int, replicates: int) -> int:
+    return min(CHUNK, replicates - chunk * CHUNK)
+
+
+def _grouped(replicates: int, at_once: int) -> list[range]:
+    chunks = range(math.ceil(replicates / CHUNK))
+    return [chunks[first : first + at_once] for first in chunks[::at_once]]
 
 
 def _choices(name: str, given: Iterable[str] | str, allowed: tuple[str, ...]) -> tuple[str, ...]:

@@ -12,19 +12,20 @@ from typing import Any
 
 import numpy as np
 
+from .._numerics import special
 from .._numerics.threads import on_one_core, single_threaded
 from .._support.errors import BayesaltError, BayesaltWarning, EstimationError, ModelError
 from .checkpoint import Result, Task
-from .chunk import Chunk
+from .chunk import Chunks
 
-_WORTH_A_POOL = 2.0  # seconds of work; starting the workers costs about one
+_WORTH_A_POOL = 1.0  # seconds of work, about as long as the workers take to start
 _RESTARTS = 3
 _MOST_QUEUED = 1024
 _PATIENCE = 5.0  # seconds between looks at whether jobs were cancelled, which wakes no one
 
-Record = Callable[[Task, Result], None]
-Job = tuple[bytes, int, list[int]]
-"""A cell, pickled with its users' functions; the number of replicates; and their seed."""
+Record = Callable[[Task, list[Result]], None]
+Job = tuple[bytes, list[int], list[list[int]]]
+"""A cell, pickled with its users' functions; and the size and seed of each of some chunks."""
 
 
 @functools.lru_cache(maxsize=8)
@@ -33,9 +34,9 @@ def _unpickled(cell: bytes) -> Any:
     return pickle.loads(cell)
 
 
-def run_job(cell: bytes, size: int, seed: list[int]) -> Result:
+def run_job(cell: bytes, sizes: list[int], seeds: list[list[int]]) -> list[Result]:
     with single_threaded(), on_one_core(), np.errstate(all="ignore"):
-        return Chunk(_unpickled(cell), size, seed).run()
+        return Chunks(_unpickled(cell), sizes, seeds).run()
 
 
 def as_executor(executor: Any) -> Any:
@@ -52,7 +53,7 @@ def run_jobs(jobs: Mapping[Task, Job], executor: Any, workers: int | None, finis
     """Calls `finished` once for each job, in whatever order they end."""
     waiting = dict(jobs)
 
-    def record(task: Task, result: Result) -> None:
+    def record(task: Task, result: list[Result]) -> None:
         finished(task, result)
         del waiting[task]
 
@@ -63,7 +64,8 @@ def run_jobs(jobs: Mapping[Task, Job], executor: Any, workers: int | None, finis
         import loky
 
         count = workers or loky.cpu_count()
-        if count == 1 or not workers:
+        surely_long = any(len(sizes) > 1 for _, sizes, _ in waiting.values())
+        if count == 1 or not (workers or surely_long):
             _run_here(waiting, record, until_slow=count > 1)
         # Left to choose, this process is one of the workers, and so loses nothing while the others start.
         for _ in range(_RESTARTS if waiting else 0):
@@ -105,6 +107,11 @@ def _follow(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
+def _warm_up() -> None:
+    """Makes a worker import what every job needs."""
+    special.gammaln(1.0)
+
+
 def _run_here(waiting: dict[Task, Job], record: Record, until_slow: bool) -> None:
     began = time.monotonic()
     for done, task in enumerate(list(waiting), 1):
@@ -123,9 +130,11 @@ def _collect(running: dict[Any, Task], record: Record, timeout: float | None) ->
 
 def _run_on_pool(pool: Any, size: int, waiting: dict[Task, Job], record: Record, helping: bool) -> None:
     unsent, running = collections.deque(waiting), dict[Any, Task]()
+    started = [pool.submit(_warm_up) for _ in range(size)]
     while waiting:
-        # Near the end a helping process leaves itself a fair share.
-        while unsent and len(running) < min(3 * size, len(unsent) + size if helping else 3 * size):
+        # A helping process sends nothing to wait for a worker's start, and keeps a fair share of the end.
+        ready = not helping or any(each.done() for each in started)
+        while ready and unsent and len(running) < min(3 * size, len(unsent) if helping else 3 * size):
             task = unsent.popleft()
             running[pool.submit(run_job, *waiting[task])] = task
         if helping and unsent:

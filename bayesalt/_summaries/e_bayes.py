@@ -17,8 +17,8 @@ from .._posterior.density import PosteriorDensity
 from .._posterior.propriety import require_proper_model
 from .._priors import Prior
 from .._quantities.estimand import Estimand
-from .._samplers.choice import draws_to_precision
 from .._samplers.exact import ExactPosterior, is_exact
+from .._samplers.replicates.singly import draws_to_precision
 from .._samplers.survey import Survey, survey_of
 from .._support.errors import ModelError
 from .._support.faces import inner

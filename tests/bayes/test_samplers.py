@@ -1,10 +1,14 @@
+import itertools
+
 import numpy as np
 import pytest
+from arviz_stats.base import array_stats
+from scipy import stats
 
 import bayesalt as ba
 from bayesalt._pymc import nuts
 from bayesalt._samplers import choice, gibbs, proposal
-from bayesalt._samplers.run import Run
+from bayesalt._samplers.run import Run, convergence
 from tests.reference import FIGURES, cases_with, reference_model
 from tests.reference.monte_carlo import assert_posterior, assert_quantile
 
@@ -53,10 +57,36 @@ def test_the_same_seed_gives_the_same_draws(solar, solar_posterior):
     assert solar.sample(random_seed=unseeded.random_seed).draws("accel").equals(unseeded.draws("accel"))
 
 
+@pytest.mark.parametrize("spare", [0, 25_000, 300_000])
+def test_sifted_proposals_leave_the_target_as_it_is(spare):
+    """Normal proposals that are too wide and off centre, for a standard normal cut at -1."""
+    rng, steps = np.random.default_rng(3), 100_000
+    points, target = rng.normal(0.8, 1.6, steps + spare), stats.truncnorm(-1, np.inf)
+    log_weights = target.logpdf(points) - stats.norm(0.8, 1.6).logpdf(points)
+    draws = points[gibbs._independence_chains(proposal.Proposals(None, log_weights, None), 4, steps, rng)]
+    for p in (0.01, 0.25, 0.5, 0.9, 0.99):
+        below = 1.0 * (draws[:, 30:] < target.ppf(p))
+        assert abs(below.mean() - p) < 4 * array_stats.mcse(below, method="mean")
+    # With three spare proposals to a step, the level lies above every weight, and no draw repeats.
+    assert (np.diff(draws) == 0).any() == (spare < 300_000)
+
+
+def test_the_diagnostics_are_arvizs():
+    rng = np.random.default_rng(4)
+    for shape, digits in itertools.product([(4, 500), (2, 333), (3, 40)], (0, 1, 12)):
+        draws = np.round(np.exp(rng.normal(size=shape) + 0.1 * rng.normal(size=shape).cumsum(axis=1)), digits)
+        expected = [
+            array_stats.ess(draws),
+            array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
+            array_stats.rhat(draws),
+        ]
+        assert list(convergence(draws).values()) == pytest.approx(np.array(expected), rel=1e-9)
+
+
 def test_the_vectorised_chain_is_the_plain_metropolis_chain():
     log_weights = np.random.default_rng(1).normal(0, 2, 600)
     held = gibbs._independence_chains(
-        proposal.Proposals(None, log_weights, None), 3, np.random.default_rng(2)
+        proposal.Proposals(None, log_weights, None), 3, 600, np.random.default_rng(2)
     )
     rng = np.random.default_rng(2)
     for order, slack, chain in zip(

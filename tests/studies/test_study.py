@@ -4,7 +4,7 @@ from scipy import special, stats
 
 import bayesalt as ba
 from bayesalt._posterior.density import PosteriorDensity
-from bayesalt._samplers.choice import sample_to_precision
+from bayesalt._samplers.replicates.singly import sample_to_precision
 from bayesalt._support.faces import inner
 from tests.plans.test_plan import ABUSHAL
 

@@ -1,0 +1,1 @@
+"""Samples simulated tests until each reaches a given effective sample size."""
