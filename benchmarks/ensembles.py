@@ -142,7 +142,5 @@ def cluster():
 
     (one, _), (two, own) = np.median([[seconds(workers) for workers in (1, 2)] for _ in range(3)], axis=0)
     print(f"4,000 replicates in 40 jobs: {one:.1f} s on one worker, {two:.1f} s on two")
-    print(
-        f"  the client and scheduler compute for {1000 * own / 40:.0f} ms a job, and a worker for {1000 * one / 40:.0f} ms"
-    )
+    print(f"  ms for a job: {1000 * one / 40:.0f} in a worker, {1000 * own / 40:.1f} in client and scheduler")
     verdict("time on two over that on one", two / one, 0.55, at_least=False)

@@ -63,9 +63,7 @@ def own_stresses():
             sample()
 
     one, every = np.median([[median_seconds(work, 1) for work in (alone, sample)] for _ in range(3)], axis=0)
-    print(
-        f"{rows:,} rows, each with its own stress: {one:.2f} s on one core, {every:.2f} s on all ({one / every:.2f} times as fast)"
-    )
+    print(f"{rows:,} rows, each with its own stress: {one:.2f} s on one core, {every:.2f} s on all")
 
 
 def huge_count():

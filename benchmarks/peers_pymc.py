@@ -107,7 +107,7 @@ def twelve_levels_tuned(t, d, w, x):
 
 
 def few_failures(family, rows):
-    """Under the default priors. The lognormal's failures are at known times, and the Weibull's in intervals."""
+    """With default priors. The lognormal's failures are at known times, and the Weibull's in intervals."""
     lower, upper, _ = np.array([row for row in rows if row[1]], dtype=float).T
     ages, counts = np.array([(row[0], row[2]) for row in rows if not row[1]], dtype=float).T
     with pm.Model() as model:

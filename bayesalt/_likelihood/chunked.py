@@ -20,7 +20,7 @@ from .terms import Block, Intervals, Points
 
 _CHUNK = 128_000  # elements in a temporary: small enough to stay in the processor's cache
 _WORTH_THREADS = 2_000_000  # elements
-_MANY_ROWS = 200
+_MANY_ROWS, _STRETCHES = 200, 24
 _EVERY = slice(None)
 
 # glibc maps fresh pages for every temporary of a chunk's size, until a larger block has once been freed.
@@ -168,4 +168,14 @@ def _oldest_rows(life: StressedLife, records: Records) -> list[Piece]:
     patterns, _, group = records.by_stress()
     last = np.zeros((len(patterns), records.tests))
     np.maximum.at(last, group, records.upper)
+    if len(patterns) > _MANY_ROWS and records.tests == 1:
+        some = _nearly_oldest(patterns, last[:, 0])
+        patterns, last = patterns[some], last[some]
     return life.window(0.0, last, [column[:, None] for column in patterns.T]).during
+
+
+def _nearly_oldest(patterns: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """Of very many stresses: each column's ends, and the last in each stretch of it. That is near enough."""
+    orders = np.argsort(patterns, axis=0).T
+    latest = [part[last[part].argmax()] for order in orders for part in np.array_split(order, _STRETCHES)]
+    return np.unique([*latest, *orders[:, 0], *orders[:, -1]])

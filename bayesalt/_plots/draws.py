@@ -71,6 +71,8 @@ def plot_trace(posterior: Posterior, ax: Any = None, *, quantities: Quantities =
         if log:
             log_axis(density, "x")
             log_axis(path, "y")
+            density.minorticks_off()
+            path.minorticks_off()
     return grid
 
 
@@ -101,5 +103,6 @@ def plot_pairs(posterior: Posterior, ax: Any = None, *, quantities: Quantities =
             panel.set_ylabel(y_label)
         for which in "x" * x_log + "y" * (y_log and i != j):
             log_axis(panel, which)
+        panel.minorticks_off()
         panel.set_xlabel(x_label)
     return grid

@@ -37,6 +37,7 @@ def figure_html(
 
     A layout engine would take longer than the drawing, so the figure has wide margins that are then cut off.
     """
+    from matplotlib import rc_context
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
     from matplotlib.image import imsave
@@ -49,7 +50,8 @@ def figure_html(
     figure.subplots_adjust(left, bottom, 1 - left, 1 - bottom, wspace, hspace)
     canvas = FigureCanvasAgg(figure)
     try:
-        draw(figure.subplots(rows, columns))
+        with rc_context({"axes.titley": 1.0}):  # or every draw measures the axes, to place the title
+            draw(figure.subplots(rows, columns))
     except BayesaltError as error:
         return f"<p>{html.escape(f'Not drawn: {caption} {error}')}</p>"
     with quiet():

@@ -15,6 +15,7 @@ import numpy as np
 from .._numerics import special
 from .._numerics.threads import on_one_core, single_threaded
 from .._support.errors import BayesaltError, BayesaltWarning, EstimationError, ModelError
+from .allocator import keeping_freed_memory
 from .checkpoint import Result, Task
 from .chunk import Chunks
 
@@ -35,7 +36,7 @@ def _unpickled(cell: bytes) -> Any:
 
 
 def run_job(cell: bytes, sizes: list[int], seeds: list[list[int]]) -> list[Result]:
-    with single_threaded(), on_one_core(), np.errstate(all="ignore"):
+    with single_threaded(), on_one_core(), keeping_freed_memory(), np.errstate(all="ignore"):
         return Chunks(_unpickled(cell), sizes, seeds).run()
 
 
