@@ -79,6 +79,11 @@ class Parameter:
         return self.role.positive
 
     @property
+    def accelerates(self) -> bool:
+        """Whether it is a free factor on time or on the hazard."""
+        return self.role is Role.FACTOR and self.acts_on in ("time", "hazard")
+
+    @property
     def range(self) -> tuple[float, float]:
         return 0.0 if self.positive else -math.inf, 1.0 if self.role is Role.FRACTION else math.inf
 

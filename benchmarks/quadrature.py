@@ -5,7 +5,7 @@ between values found by bisection, at which the cumulative hazard at the test's 
 """
 
 import numpy as np
-from scipy import special
+from scipy import interpolate, special
 
 import bayesalt as ba
 
@@ -169,4 +169,6 @@ class Quadrature:
         if name == self._pivot:
             return self._share_below(self._edges, cut)
         axis = self._axes[index := self._names.index(name)]
-        return float(np.interp(cut, axis + (axis[1] - axis[0]) / 2, np.cumsum(self._marginal(index))))
+        # Straight lines between the points of so coarse a grid would be off by 0.005.
+        total = interpolate.CubicSpline(axis, self._marginal(index)).antiderivative()
+        return float(total(np.clip(cut, axis[0], axis[-1])) / total(axis[-1]))

@@ -12,6 +12,18 @@ settings.register_profile("quick", max_examples=40, derandomize=True, deadline=N
 settings.load_profile("quick")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="one case of each test that has no slow marker")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        quick = (
+            x for x in items if not any(map(x.get_closest_marker, ("pymc", "manual", "sweep", "interop")))
+        )
+        items[:] = reversed({x.nodeid.partition("[")[0]: x for x in reversed(list(quick))}.values())
+
+
 @pytest.fixture(scope="session")
 def solar():
     return reference_model("solar_lighting")

@@ -106,7 +106,7 @@ class Analysis:
         ]
 
     @functools.cached_property
-    def _failures_by_stress(self) -> str:
+    def failures_by_stress(self) -> str:
         records = self.observations
         if not (changes := self.life.acceleration.schedule(records.covariates).changes):
             return ""
@@ -165,7 +165,7 @@ class Analysis:
             facts["family"] += "\n(this family has no scale: results depend on the unit of time)"
         if not contents.m:
             facts["failures"] = "none, so this test bounds life only from below"
-        elif failures := "; ".join(filter(None, [self._failures_by_stress, self._failures_by_cause])):
+        elif failures := "; ".join(filter(None, [self.failures_by_stress, self._failures_by_cause])):
             facts["failures"] = failures
         if priors:
             facts["priors"] = self._priors_text()

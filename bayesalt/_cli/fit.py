@@ -12,6 +12,7 @@ from .._data.meaning.options import KINDS, LAYOUTS
 from .._data.tables.names import ROLES
 from .._losses import as_losses
 from .._report.page import report
+from .._report.request import targets_in
 from .._results.mle import INTERVALS as CONFIDENCE
 from .._results.posterior import INTERVALS as CREDIBLE
 from .._samplers.choice import METHODS
@@ -93,6 +94,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--format", choices=FORMATS, default="table")
     add("--report", metavar="FILE.html", help="also write a self-contained report")
+    add("--target", action="append", help='for the report to judge, such as "R(1000) >= 0.95"; repeatable')
     add("--save", metavar="FILE.nc", help="also save the posterior")
     add = parser.add_argument_group("reading the file").add_argument
     for role in ROLES:
@@ -171,7 +173,9 @@ def _recipe(options: argparse.Namespace) -> Recipe:
     recipe = recipe.overridden("data", **reading).overridden(
         "model", family=options.family or (options.formula and "formula"), stress=_stress_texts(options)
     )
-    return recipe.overridden("fit", **fitting, quantities=options.quantity, losses=options.loss)
+    return recipe.overridden(
+        "fit", **fitting, quantities=options.quantity, losses=options.loss, target=options.target
+    )
 
 
 def _check_outputs(options: argparse.Namespace, method: str, inputs: list[Any]) -> None:
@@ -215,6 +219,9 @@ def run(options: argparse.Namespace) -> str:
         "quantities": [*analysis.numeric.free, *checks.listed(settings.get("quantities", []))]
     }
     analysis.estimands(shown["quantities"])  # a wrong one is refused before the fit
+    targets_in(settings.get("target"), analysis)
+    if options.target and not options.report:
+        raise ModelError("--target is judged in the report. Add --report FILE.html.")
     if method not in _CLASSICAL:
         shown["losses"] = as_losses(settings.get("losses"))
     elif options.loss:
@@ -244,6 +251,7 @@ def run(options: argparse.Namespace) -> str:
             fit,
             options.report,
             **shown,
+            target=settings.get("target"),
             title=recipe.title or f"Life test report: {os.path.basename(options.source)}",
         )
     if options.format == "table":

@@ -47,7 +47,7 @@ _SECTIONS: dict[str, tuple[str, ...] | None] = {
     "families": None,
     "priors": None,
     "history": ("dataset", "file", "weight", "stress", *READ_OPTIONS),
-    "fit": ("method", "quantities", "losses", "prob", "interval", "draws", "chains", "seed"),
+    "fit": ("method", "quantities", "losses", "prob", "interval", "draws", "chains", "seed", "target"),
     "study": (*STUDY_OPTIONS, "params", "schemes", "stresses", "group_sizes", "priors", "quick"),
 }
 

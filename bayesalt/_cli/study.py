@@ -3,11 +3,13 @@
 import argparse
 import contextlib
 import io
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from .._report.page import report
 from .._studies.grid import study
 from .._studies.result import Study
 from .._support.display import heading_of, table_text
@@ -34,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--format", choices=FORMATS, default="table")
     add("--output", metavar="FOLDER", help="also write every table there, as CSV and LaTeX, and the plot")
+    add("--report", metavar="FILE.html", help="also write a self-contained report")
 
 
 @contextlib.contextmanager
@@ -70,7 +73,13 @@ def _write(result: Study, tables: dict[str, Any], folder: Path) -> None:
 
 def run(options: argparse.Namespace) -> str:
     """The text for standard output."""
-    arguments = Recipe.load(options.recipe).study_arguments(options.quick)
+    recipe = Recipe.load(options.recipe)
+    arguments, taken = (
+        recipe.study_arguments(options.quick),
+        filter(None, (options.recipe, options.checkpoint)),
+    )
+    if options.report and os.path.realpath(require_writable(options.report)) in map(os.path.realpath, taken):
+        raise ModelError(f"{options.report} is already an input of this command, and would be overwritten.")
     arguments |= {
         name: value
         for name, value in (("replicates", options.replicates), ("random_seed", options.seed))
@@ -96,6 +105,8 @@ def run(options: argparse.Namespace) -> str:
         tables["journal_intervals"] = result.table(["coverage", "width"])
     if options.output:
         _write(result, tables, Path(options.output))
+    if options.report:
+        report(result, options.report, title=recipe.title or "Simulation study")
     if options.format == "table":
         shown = (table_text(tables[name]) for name in printed)
         return "\n\n".join([heading_of(result), *shown]) + "\n"

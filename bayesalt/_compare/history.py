@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._analysis.analysis import Analysis
+from .._plots.look.style import axis_of
 from .._plots.priors import plot_against_weight
 from .._quantities.labels import Quantities
 from .._results.fits import as_analysis
@@ -56,4 +57,6 @@ def plot_history_weight(
         rows[weight] = [quantiles(fit.values(each.value), levels) for each in estimands]
     if not rows:
         raise ModelError("No weight gave a posterior.")
-    return plot_against_weight(rows, estimands, analysis.earlier[-1].weight, prob, ax)
+    return plot_against_weight(
+        rows, [axis_of(each, analysis.data) for each in estimands], analysis.earlier[-1].weight, prob, ax
+    )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._losses import Loss, as_losses
 from .._model import Model, as_model
+from .._plots.look.style import axis_of
 from .._plots.priors import plot_densities, plot_forest
 from .._quantities.labels import Quantities
 from .._quantities.quantity import Quantity
@@ -68,7 +69,9 @@ class PriorComparison(Shown):
         self, quantities: Quantities = None, prob: float = 0.95, interval: str = "eti", ax: Any = None
     ) -> Any:
         """Each prior's median and credible interval, with a panel for each quantity. Returns the axes."""
-        return plot_forest(self.summary(quantities, prob=prob, interval=interval), ax)
+        wanted = self._listed(quantities)
+        labels = {each.label: axis_of(each, self._analysis.data) for each in self._analysis.estimands(wanted)}
+        return plot_forest(self.summary(wanted, prob=prob, interval=interval), labels, ax)
 
     def plot_densities(self, parameters: str | Iterable[str] | None = None, ax: Any = None) -> Any:
         """Each prior (dashed) against its posterior, with a panel for each parameter. Returns the axes.

@@ -4,14 +4,16 @@ import numpy as np
 import pandas as pd
 
 from .._numerics import special
+from .._quantities.estimand import Estimand
 from .._quantities.labels import Quantities
 from .._results.fits import as_sampled
 from .._results.posterior import Posterior
+from .._results.sampled import SampledFit
 from .._summaries.estimates import is_saturated
 from .._support.display import from_rows
 from .._support.stack import arviz_arrays, quiet
 
-_THRESHOLD = 0.05
+THRESHOLD = 0.05
 _POWERS = (0.99, 1.01)
 
 
@@ -33,9 +35,9 @@ def _sensitivity(values: np.ndarray, log_density: np.ndarray) -> float:
 def _verdict(prior: float, likelihood: float) -> str:
     if np.isnan(prior + likelihood):
         return "cannot be judged"
-    if prior < _THRESHOLD:
+    if prior < THRESHOLD:
         return "the data drive it"
-    if likelihood < _THRESHOLD:
+    if likelihood < THRESHOLD:
         return "the prior drives it; the data say little"
     return "prior and data both pull on it; they may conflict"
 
@@ -48,6 +50,10 @@ def prior_sensitivity(posterior: Posterior, quantities: Quantities = None) -> pd
     of the logarithm, on which `Reciprocal()` is flat and has no pull.
     """
     fit = as_sampled(posterior, "prior_sensitivity")
+    return sensitivity_of(fit, fit.analysis.estimands(quantities))
+
+
+def sensitivity_of(fit: SampledFit, estimands: list[Estimand]) -> pd.DataFrame:
     numeric, params = fit.numeric, fit.params
     with np.errstate(all="ignore"):
         earlier = numeric.before.likelihood.total(params) if numeric.history else 0.0
@@ -56,7 +62,7 @@ def prior_sensitivity(posterior: Posterior, quantities: Quantities = None) -> pd
             "likelihood": numeric.current.likelihood.total(params),
         }
     rows = {}
-    for estimand in fit.analysis.estimands(quantities):
+    for estimand in estimands:
         values = fit.values(estimand.linked)
         values = np.zeros(values.shape) if np.isinf(values).all() and estimand.saturates else values
         usable = all(np.isfinite(part).all() for part in (values, *components.values()))
@@ -64,6 +70,4 @@ def prior_sensitivity(posterior: Posterior, quantities: Quantities = None) -> pd
             name: _sensitivity(values, density) if usable else np.nan for name, density in components.items()
         }
         rows[estimand.label] = {**pulls, "verdict": _verdict(**pulls)}
-    return from_rows(
-        rows, "quantity", f"Power-scaling sensitivity; {_THRESHOLD} or more is a noticeable pull"
-    )
+    return from_rows(rows, "quantity", f"Power-scaling sensitivity; {THRESHOLD} or more is a noticeable pull")

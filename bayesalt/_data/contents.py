@@ -151,7 +151,7 @@ class Contents:
         last = np.where(np.isfinite(values["upper"]), values["upper"], values["lower"])
         lines = [", ".join(f"{int(total)} {kind}" for kind, total in kinds.items() if total)]
         lines.append(
-            f"times from {last.min():g} to {last.max():g}{f' {self.time_unit}' * bool(self.time_unit)}"
+            f"times from {last.min():g} to {last.max():g}{f', in {self.time_unit}' * bool(self.time_unit)}"
         )
         if self.status_assumed:
             lines.append("no status column: every row is taken as a failure")

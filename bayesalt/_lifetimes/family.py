@@ -163,6 +163,12 @@ class FamilyLifetime(Lifetime):
     def __reduce__(self) -> Any:
         return inner, (self.family,)
 
+    @property
+    def words(self) -> str:
+        from .families import BUILT_IN, in_words
+
+        return in_words(self.name) if BUILT_IN.get(self.name) is self.family else self.name
+
     def _own(self, params: Params) -> dict[str, Array]:
         return {name: params[name] for name in self.parameters}
 

@@ -129,5 +129,10 @@ class Lifetime(abc.ABC):
     def title(self) -> str:
         return f"{self.name}({', '.join(self.parameters)})"
 
+    @property
+    def words(self) -> str:
+        """Its name as it stands in a sentence."""
+        return self.name
+
     def describe(self) -> str:
         return ": ".join(filter(None, [self.title, self.formula]))

@@ -44,6 +44,10 @@ class Limited(_Extended):
             True,
         )
 
+    @property
+    def words(self) -> str:
+        return f"limited-failure {self.base.words}"
+
     @functools.cached_property
     def scale(self) -> str | None:
         """The data's cumulative hazard says too little of the base's scale to stand in for it."""
@@ -93,6 +97,10 @@ class Delayed(_Extended):
 
     def typical(self, time: Array) -> dict[str, Array]:
         return {**self.base.typical(time), "threshold": 0.01 * time}
+
+    @property
+    def words(self) -> str:
+        return f"{self.base.words} with a threshold"
 
 
 class Renamed(Lifetime):

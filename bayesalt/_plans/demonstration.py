@@ -32,8 +32,8 @@ class Demonstration(Shown):
 
     Attributes
     ----------
-    plan, n, end
-        The test to run, its units, and when it ends.
+    plan
+        The test to run. Its units are `n`, and it stops at `end`.
     confidence
         If nothing fails: the confidence, or with priors the posterior probability, that the target is met.
     p_pass

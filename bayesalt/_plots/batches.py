@@ -9,7 +9,8 @@ from .._results.sampled import SampledFit
 from .._support import checks
 from .._support.display import percent
 from .._support.errors import ModelError
-from .style import BLUE, GREY, log_axis, panels, plain
+from .look.fonts import lettered
+from .look.style import BLUE, GREY, log_axis, panels, plain
 
 _MOST_NAMED = 40
 
@@ -18,6 +19,7 @@ def forest_size(batches: int) -> tuple[float, float]:
     return 6.4, 1.6 + 0.24 * max(min(batches, _MOST_NAMED if batches <= _MOST_NAMED else 16), 6)
 
 
+@lettered
 def plot_batches(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
     """Each batch's acceleration factor with its interval, from the longest-lived down. Returns the axes.
 

@@ -13,7 +13,7 @@ from .._numerics.arrays import Params
 from .._quantities.quantity import stress_label
 from .._support import checks
 from .._support.errors import ModelError
-from .style import plain
+from .look.style import plain
 
 _MOST_CONDITIONS = 10
 

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .style import BLUE, VERMILION, legend, log_axis, one_panel, plain
+from .look.fonts import lettered
+from .look.style import BLUE, VERMILION, legend, log_axis, one_panel, plain
 
 
+@lettered
 def plot_criterion(curve: pd.Series, best: float, value: float, ax: Any) -> Any:
     ax, near = one_panel(ax), curve.index[curve < 30 * value].union([best])
     ax.plot(curve.index, curve.where(np.isfinite(curve)), color=BLUE)

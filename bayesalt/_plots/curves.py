@@ -13,7 +13,19 @@ from .._samplers.prior import prior_draws
 from .._support import checks
 from .._support.display import percent
 from .conditions import Condition, change_times, checked_times, shown
-from .style import GREY, LARGEST, WIDE_RANGE, band, legend, log_axis, one_panel, styles, visible, with_unit
+from .look.fonts import lettered
+from .look.style import (
+    GREY,
+    LARGEST,
+    WIDE_RANGE,
+    band,
+    legend,
+    log_axis,
+    one_panel,
+    styles,
+    visible,
+    with_unit,
+)
 
 _POINTS = 160
 
@@ -43,6 +55,7 @@ def _time_grid(
     return np.union1d(grid, changes[changes < last]), False
 
 
+@lettered
 def _draw(
     analysis: Analysis, spread: Spread, hazard: bool, at: Any, prob: float, times: ArrayLike | None, ax: Any
 ) -> Any:
@@ -93,8 +106,8 @@ def _draw(
     for time in change_times(spread.life, analysis.observations) if at is None else ():
         ax.axvline(time, color=GREY, linestyle=":", linewidth=1)
     ax.set(
-        xlabel=with_unit("time", analysis.data),
-        ylabel=with_unit("hazard h(t)", analysis.data, -1) if hazard else "reliability R(t)",
+        xlabel=with_unit("age", analysis.data),
+        ylabel=with_unit("failure rate", analysis.data, -1) if hazard else "fraction surviving",
         xlim=(grid[0] if log_time else 0, grid[-1]),
     )
     if log_time:
@@ -107,7 +120,7 @@ def _draw(
             1 + 0.02 * (1 - ax.dataLim.ymin),
         )
     ax.set_title(
-        f"{analysis.life.lifetime.name}, with {percent(prob)} {spread.kind} bands".replace("$", r"\$"),
+        f"{'Hazard' if hazard else 'Reliability'}, with {percent(prob)} {spread.kind} bands",
         fontsize="medium",
     )
     legend(ax, estimate or None)

@@ -1,5 +1,6 @@
 """Plots of the draws themselves."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,16 @@ from .._quantities.labels import Quantities
 from .._results.fits import as_sampled
 from .._results.posterior import Posterior
 from .._results.sampled import SampledFit
-from .style import BLUE, LARGEST, log_axis, panels, plain, styles
+from .look.fonts import lettered
+from .look.style import BLUE, LARGEST, axis_of, log_axis, panels, styles
 
-_SKEWED = 8.0
+_SKEWED, _BINS = 8.0, 256
 _MOST_POINTS = 2500
 
 
-def _columns(fit: SampledFit, quantities: Quantities) -> dict[str, tuple[np.ndarray, bool]]:
-    wanted = fit.analysis.estimands(quantities)
-    columns = {}
-    for estimand in wanted:
-        label, values, log = plotted(estimand, [fit])
-        columns[label] = values[0], log
-    return columns
+def _columns(fit: SampledFit, quantities: Quantities) -> list[tuple[str, tuple[np.ndarray, bool]]]:
+    found = (plotted(estimand, [fit]) for estimand in fit.analysis.estimands(quantities))
+    return [(label, (values[0], log)) for label, values, log in found]
 
 
 @np.errstate(all="ignore")
@@ -30,12 +28,12 @@ def plotted(estimand: Estimand, fits: list[SampledFit]) -> tuple[str, list[np.nd
 
     Draws that no axis can hold are given by their logarithms.
     """
-    label, values = plain(estimand.label), [fit.values(estimand.value) for fit in fits]
+    label, values = axis_of(estimand, fits[0].analysis.data), [fit.values(estimand.value) for fit in fits]
     pooled = np.concatenate([x.ravel() for x in values])
     low, high = np.quantile(np.nan_to_num(pooled, posinf=np.inf), [0.002, 0.998], method="nearest")
     skewed = bool(estimand.positive and high > _SKEWED * low)
     if skewed and not 1 / LARGEST < low < high < LARGEST:
-        label, skewed = f"log10 {label}", False
+        label, skewed = f"log10 of {label}", False
         values = [fit.values(estimand.log) / np.log(10) for fit in fits]
     least = 1 / LARGEST if skewed else -LARGEST
     return label, [np.where((x > least) & (x < LARGEST), x, np.nan) for x in values], skewed
@@ -49,25 +47,37 @@ def span(values: np.ndarray) -> tuple[float, float]:
     return float(low - margin), float(high + margin)
 
 
-def histogram(values: np.ndarray, log: bool, bins: int = 40) -> tuple[np.ndarray, np.ndarray]:
-    """Densities on the axis's own scale, and the edges; the far outliers are left off."""
-    with np.errstate(divide="ignore"):
+def smooth_density(
+    values: np.ndarray, log: bool, ends: tuple[float, float] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Places, and a kernel estimate of the density on the axis's own scale. The far outliers are left off.
+
+    It is reflected at both ends, so that it keeps its height at a bound.
+    """
+    from scipy.ndimage import gaussian_filter1d
+
+    with np.errstate(divide="ignore", invalid="ignore"):
         scaled = np.log(values) if log else values
     scaled = scaled[np.isfinite(scaled)]
-    counts, edges = np.histogram(scaled, bins, span(scaled))
-    return counts / max(scaled.size, 1) / np.diff(edges), np.exp(edges) if log else edges
+    counts, edges = np.histogram(scaled, _BINS, ends or span(scaled))
+    width, middles = edges[1] - edges[0], (edges[1:] + edges[:-1]) / 2
+    quartiles = np.ptp(np.quantile(scaled, [0.25, 0.75])) if scaled.size else 0.0
+    bandwidth = np.clip(quartiles * max(scaled.size, 1) ** -0.2 / width, 1, _BINS / 20)
+    heights = gaussian_filter1d(counts / max(scaled.size, 1), bandwidth, mode="reflect") / width
+    return np.exp(middles) if log else middles, heights
 
 
+@lettered
 def plot_trace(posterior: Posterior, ax: Any = None, *, quantities: Quantities = None) -> Any:
     """Each chain's density and path, with a row for each quantity. Returns the array of axes."""
     columns = _columns(as_sampled(posterior, "plot_trace"), quantities)
     grid = panels(ax, len(columns), 2, (8.5, 1.9 * len(columns) + 0.3))
-    for (density, path), (label, (values, log)) in zip(grid, columns.items()):
+    for (density, path), (label, (values, log)) in zip(grid, columns):
         for chain, (colour, _) in zip(values, styles()):
-            density.stairs(*histogram(chain, log, 25), color=colour)
+            density.plot(*smooth_density(chain, log), color=colour, linewidth=1)
             path.plot(chain, color=colour, linewidth=0.4, alpha=0.5, rasterized=True)
         density.set(xlabel=label, ylabel="density", yticks=[])
-        path.set(xlabel="draw", ylabel=label, xlim=(0, values.shape[1]))
+        path.set(xlabel="draw", ylabel=textwrap.fill(label, 18), xlim=(0, values.shape[1]))
         if log:
             log_axis(density, "x")
             log_axis(path, "y")
@@ -76,10 +86,11 @@ def plot_trace(posterior: Posterior, ax: Any = None, *, quantities: Quantities =
     return grid
 
 
+@lettered
 def plot_pairs(posterior: Posterior, ax: Any = None, *, quantities: Quantities = None) -> Any:
-    """Each pair of quantities as a scatter, with histograms on the diagonal. Returns the array of axes."""
+    """Each pair of quantities as a scatter, with densities on the diagonal. Returns the array of axes."""
     fit = as_sampled(posterior, "plot_pairs")
-    columns = list(_columns(fit, quantities).items())
+    columns = _columns(fit, quantities)
     grid = panels(ax, len(columns), len(columns), (max(2.3 * len(columns), 4), max(2.1 * len(columns), 3)))
     every = max(fit.run.size // _MOST_POINTS, 1)
     for (i, j), panel in np.ndenumerate(grid):
@@ -88,8 +99,8 @@ def plot_pairs(posterior: Posterior, ax: Any = None, *, quantities: Quantities =
             panel.set_visible(False)
             continue
         if i == j:
-            panel.stairs(*histogram(x, x_log), color=BLUE, fill=True, alpha=0.6)
-            panel.set(yticks=[], ylabel="density")
+            panel.fill_between(*smooth_density(x, x_log), color=BLUE, alpha=0.6, linewidth=0)
+            panel.set(yticks=[], ylabel="density", ylim=(0, None))
         else:
             panel.plot(
                 x.ravel()[::every],
@@ -100,9 +111,9 @@ def plot_pairs(posterior: Posterior, ax: Any = None, *, quantities: Quantities =
                 alpha=0.3,
                 rasterized=True,
             )
-            panel.set_ylabel(y_label)
+            panel.set_ylabel(textwrap.fill(y_label, 20))
         for which in "x" * x_log + "y" * (y_log and i != j):
             log_axis(panel, which)
         panel.minorticks_off()
-        panel.set_xlabel(x_label)
+        panel.set_xlabel(textwrap.fill(x_label, 20))
     return grid

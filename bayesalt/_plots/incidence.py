@@ -15,12 +15,14 @@ from .._support import checks
 from .._support.display import percent
 from .._support.errors import ModelError
 from .conditions import Condition, change_times, checked_times, shown, tested
-from .style import GREY, LARGEST, band, legend, panels, plain, styles, visible, with_unit
+from .look.fonts import lettered
+from .look.style import GREY, LARGEST, band, legend, panels, plain, styles, visible, with_unit
 
 _POINTS, _DRAWS = 70, 400
 _MOST_PANELS = 6
 
 
+@lettered
 def plot_incidence(
     fit: Any, ax: Any = None, *, at: Any = None, prob: float = 0.95, times: ArrayLike | None = None
 ) -> Any:
@@ -110,7 +112,7 @@ def _draw(
         panel.axvline(time, color=GREY, linestyle=":", linewidth=1)
     panel.grid(alpha=0.25, linewidth=0.6)
     panel.set(
-        xlabel=with_unit("time", analysis.data),
+        xlabel=with_unit("age", analysis.data),
         ylabel="fraction failed from the cause",
         xlim=(0, grid[-1]),
         ylim=(0, None),

@@ -10,7 +10,8 @@ from .._results.fits import as_fit
 from .._support import checks
 from .._support.display import percent
 from .._support.errors import ModelError
-from .style import (
+from .look.fonts import lettered
+from .look.style import (
     BLUE,
     GREY,
     LARGEST,
@@ -35,6 +36,7 @@ def _visible_rows(records: Records) -> Records:
     return records.rows(np.concatenate(list(map(visible, kinds))))
 
 
+@lettered
 def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, prob: float = 0.95) -> Any:
     """B10, median and B90 life against stress, with a band for the median, over the data. Returns the axes.
 
@@ -100,8 +102,6 @@ def plot_life_stress(fit: Any, ax: Any = None, *, column: str | None = None, pro
         xlabel=plain(chosen.axis_label(analysis.contents.unit_of(chosen.column))),
         ylabel=with_unit("life", analysis.data),
     )
-    ax.set_title(
-        plain(f"{analysis.family.name} life under {type(chosen.stress).__name__}"), fontsize="medium"
-    )
+    ax.set_title(f"Life against stress, by the {chosen.words} law", fontsize="medium")
     legend(ax)
     return ax

@@ -18,13 +18,15 @@ from .._samplers.prior import prior_draws
 from .._support import checks
 from .._support.display import percent
 from .._support.errors import ModelError
-from .draws import histogram, plotted, span
-from .style import BLUE, GREY, LARGEST, legend, log_axis, panels, plain, styles
+from .draws import plotted, smooth_density, span
+from .look.fonts import lettered
+from .look.style import BLUE, GREY, LARGEST, axis_of, legend, log_axis, panels, plain, styles
 
 _DRAWS, _SKEWED = 40_000, 8.0
 
 
-def plot_forest(summary: pd.DataFrame, ax: Any) -> np.ndarray:
+@lettered
+def plot_forest(summary: pd.DataFrame, axis_labels: Mapping[str, str], ax: Any) -> np.ndarray:
     labels, priors = (summary.index.unique(level) for level in (0, 1))
     axes = panels(ax, 1, len(labels), (1.6 + 2.5 * len(labels), 1.3 + 0.4 * len(priors)))[0]
     for panel, label in zip(axes, labels):
@@ -45,7 +47,7 @@ def plot_forest(summary: pd.DataFrame, ax: Any) -> np.ndarray:
         if 1 / LARGEST < 30 * rows["lower"].min() < rows["upper"].max():
             log_axis(panel, "x")
         panel.set_yticks(range(len(priors)), [plain(name) if panel is axes[0] else "" for name in priors])
-        panel.set(xlabel=plain(label), ylim=(len(priors) - 0.5, -0.5))
+        panel.set(xlabel=axis_labels[label], ylim=(len(priors) - 0.5, -0.5))
         panel.grid(axis="x", alpha=0.25)
     axes[0].set_title(
         "Medians" + summary.attrs["caption"].removeprefix("Posterior"), loc="left", fontsize="small"
@@ -85,11 +87,11 @@ def _implied(analysis: Analysis, estimand: Estimand, seed: int = 0) -> np.ndarra
 
 def _draw_implied(panel: Any, draws: np.ndarray | None, grid: np.ndarray, log: bool, colour: str) -> None:
     if draws is not None:
-        edges = grid[::8]
-        heights = np.histogram(draws, edges)[0] / len(draws) / np.diff(np.log(edges) if log else edges)
-        panel.plot(grid[4::8][: len(heights)], heights, color=colour, linestyle="--", linewidth=1)
+        low, high = np.log(grid[[0, -1]]) if log else grid[[0, -1]]
+        panel.plot(*smooth_density(draws, log, (low, high)), color=colour, linestyle="--", linewidth=1)
 
 
+@lettered
 def plot_priors(
     model: Any, quantities: Quantities = None, ax: Any = None, *, random_seed: checks.Seed = 0
 ) -> Any:
@@ -101,7 +103,7 @@ def plot_priors(
     estimands = analysis.estimands(quantities)
     axes = panels(ax, 1, len(estimands), (0.6 + 3.1 * len(estimands), 3.0))[0]
     for panel, estimand in zip(axes, estimands):
-        panel.set(xlabel=plain(estimand.label), ylabel="prior density", yticks=[])
+        panel.set(xlabel=axis_of(estimand, analysis.data), ylabel="prior density", yticks=[])
         if (draws := _implied(analysis, estimand, seed)) is None:
             panel.text(0.5, 0.5, "improper", color=GREY, ha="center", transform=panel.transAxes)
             panel.set_xticks([])
@@ -110,9 +112,8 @@ def plot_priors(
         log = bool(estimand.positive and high > _SKEWED * low)
         ends = np.nanquantile(draws.clip(1 / LARGEST if log else -LARGEST, LARGEST), [0.01, 0.99])
         shown = draws[(draws >= ends[0]) & (draws <= ends[1])]
-        shown = np.log(shown) if log else shown
-        heights, edges = np.histogram(shown, 40, span(shown))
-        panel.stairs(heights, np.exp(edges) if log else edges, color=BLUE, fill=True, alpha=0.6)
+        panel.fill_between(*smooth_density(shown, log), color=BLUE, alpha=0.6, linewidth=0)
+        panel.set_ylim(0, None)
         ends_in_words = (f"{float(f'{x:.3g}'):g}" for x in (middle, low, high))
         panel.set_title("median {}; 90% from {} to {}".format(*ends_in_words), fontsize="small")
         if log:
@@ -120,35 +121,38 @@ def plot_priors(
     return axes
 
 
+@lettered
 def plot_against_weight(
-    rows: Mapping[float, Any], estimands: list[Estimand], chosen: float, prob: float, ax: Any
+    rows: Mapping[float, Any], labels: list[str], chosen: float, prob: float, ax: Any
 ) -> np.ndarray:
     """For each weight, each quantity's lower end, median and upper end."""
-    axes = panels(ax, 1, len(estimands), (1.6 + 3.2 * len(estimands), 3.4))[0]
-    for panel, estimand, ends in zip(axes, estimands, np.transpose(list(rows.values()), (1, 2, 0))):
+    axes = panels(ax, 1, len(labels), (1.6 + 3.2 * len(labels), 3.4))[0]
+    for panel, label, ends in zip(axes, labels, np.transpose(list(rows.values()), (1, 2, 0))):
         low, middle, high = ends.clip(-LARGEST, LARGEST)
         panel.fill_between(
             list(rows), low, high, color=BLUE, alpha=0.18, linewidth=0, label=f"{percent(prob)} interval"
         )
         panel.plot(list(rows), middle, "o-", color=BLUE, markersize=3, label="median")
         panel.axvline(chosen, color=GREY, linestyle=":", label="this model")
-        panel.set(xlabel="weight of the earlier test", ylabel=plain(estimand.label), xlim=(-0.02, 1.02))
+        panel.set(xlabel="weight of the earlier test", ylabel=label, xlim=(-0.02, 1.02))
         if 1 / LARGEST < 30 * low.min() < high.max():
             log_axis(panel, "y")
     legend(axes[-1])
     return axes
 
 
+@lettered
 def plot_densities(
     fits: Mapping[str, SampledFit], names: list[str], parameters: list[Estimand], ax: Any
 ) -> np.ndarray:
     """`names` includes the priors that failed, so that each keeps its colour from the forest plot."""
+    data = next(iter(fits.values())).analysis.data
     colours = {name: colour for name, (colour, _) in zip(names, styles())}
     axes = panels(ax, 1, len(parameters), (1.6 + 3 * len(parameters), 3.2))[0]
     for panel, parameter in zip(axes, parameters):
         label, each, log = plotted(parameter, list(fits.values()))
         values, pooled, top = dict(zip(fits, each)), np.concatenate([x.ravel() for x in each]), 0.0
-        in_logs, ends = label != plain(parameter.label), span(np.log(pooled) if log else pooled)
+        in_logs, ends = label != axis_of(parameter, data), span(np.log(pooled) if log else pooled)
         grid = ends[0] + np.ptp(ends) * np.linspace(-0.15, 1.15, 300)
         grid = np.exp(grid) if log else grid[grid > 0] if parameter.positive and not in_logs else grid
         for name, draws in values.items():
@@ -156,13 +160,8 @@ def plot_densities(
             if isinstance(prior, Fixed):
                 panel.axvline(prior.value, color=colour, label=plain(name))
                 continue
-            heights, edges = histogram(draws, log, 30)
-            panel.plot(
-                np.sqrt(edges[1:] * edges[:-1]) if log else (edges[1:] + edges[:-1]) / 2,
-                heights,
-                color=colour,
-                label=plain(name),
-            )
+            places, heights = smooth_density(draws, log)
+            panel.plot(places, heights, color=colour, label=plain(name))
             top = max(top, heights.max())
             if in_logs:  # the prior cannot be computed that far out
                 continue

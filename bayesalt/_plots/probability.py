@@ -10,7 +10,8 @@ from .._results.fits import as_fit
 from .._support import checks
 from .._support.display import percent
 from .._support.errors import ModelError
-from .style import BLUE, LARGEST, VERMILION, band, legend, log_axis, one_panel, plain, visible, with_unit
+from .look.fonts import lettered
+from .look.style import BLUE, LARGEST, VERMILION, band, legend, log_axis, one_panel, plain, visible, with_unit
 
 _TICKS = np.array(
     [1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 0.01, 0.03, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 0.999]
@@ -22,6 +23,7 @@ _PAPERS = {
 }
 
 
+@lettered
 def plot_probability(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
     """The data against the fitted distribution at use stress, on probability paper. Returns the axes.
 
@@ -73,18 +75,23 @@ def plot_probability(fit: Any, ax: Any = None, *, prob: float = 0.95) -> Any:
         linewidth=0,
         label=f"{percent(prob)} {spread.kind} band",
     )
-    ax.plot(line, height(levels), color=BLUE, label=plain(f"fitted {name}"))
+    ax.plot(
+        line,
+        height(levels),
+        color=BLUE,
+        label=plain("fitted model" if analysis.life.causes else f"fitted {analysis.life.lifetime.words}"),
+    )
     ax.plot(visible(times), height(visible(failed)), "o", color=VERMILION, markersize=4, label="data")
     log_axis(ax, "x")
     ticks = _TICKS[(edges[0] <= _TICKS) & (edges[1] >= _TICKS)]
     ax.set_yticks(height(ticks), [percent(tick) for tick in ticks])
     ax.set(
         xlabel=with_unit(
-            "equivalent time at use stress" if analysis.life.stress_parameters else "time", analysis.data
+            "equivalent age at use stress" if analysis.life.stress_parameters else "age", analysis.data
         ),
         ylabel="fraction failed",
         ylim=height(edges),
     )
-    ax.set_title(f"Probability plot on {paper} paper", fontsize="medium")
+    ax.set_title(f"Probability plot on {paper.replace('loglog', 'log-log')} paper", fontsize="medium")
     legend(ax)
     return ax

@@ -6,9 +6,11 @@ import numpy as np
 
 from .._data.life_data import LifeData
 from .._support.display import percent
-from .style import BLUE, WIDE_RANGE, band, legend, log_axis, one_panel, with_unit
+from .look.fonts import lettered
+from .look.style import BLUE, WIDE_RANGE, band, legend, log_axis, one_panel, with_unit
 
 
+@lettered
 def plot_replays(
     times: np.ndarray,
     observed: np.ndarray,
@@ -26,13 +28,13 @@ def plot_replays(
     ax.step(times, observed, where="post", color="black", label="the real test")
     wide = times[-1] > WIDE_RANGE / 10 * np.median(times)
     ax.set(
-        xlabel=with_unit("time", data),
+        xlabel=with_unit("time on test", data),
         ylabel="failures so far",
         xlim=(times[1] if wide else 0, 1.02 * times[-1]),
         ylim=(0, None),
     )
     if wide:
         log_axis(ax, "x")
-    ax.set_title(f"Predictive check: p = {p_value:.2g}", fontsize="medium")
+    ax.set_title(f"The test against its replays (p = {p_value:.2g})", fontsize="medium")
     legend(ax)
     return ax

@@ -9,7 +9,8 @@ from .._data.life_data import LifeData
 from .._likelihood.records import Records
 from .._results.fits import as_analysis
 from .conditions import Condition, change_times, tested
-from .style import GREY, WIDE_RANGE, legend, log_axis, one_panel, styles, visible, with_unit
+from .look.fonts import lettered
+from .look.style import GREY, WIDE_RANGE, legend, log_axis, one_panel, plain, styles, visible, with_unit
 
 _MOST_LABELS = 25
 
@@ -25,6 +26,7 @@ def _on_test(records: Records, times: np.ndarray) -> np.ndarray:
     return passed(records.entry) - passed(records.upper)
 
 
+@lettered
 def plot_timeline(source: Any, ax: Any = None) -> Any:
     """The units on test over time, with failures, withdrawals and stress changes marked. Returns the axes.
 
@@ -86,12 +88,16 @@ def plot_timeline(source: Any, ax: Any = None) -> Any:
     if log_time:
         log_axis(ax, "x")
     ax.set(
-        xlabel=with_unit("time", analysis.data),
+        xlabel=with_unit("time on test", analysis.data),
         ylabel=f"{'units' if analysis.data.k == 1 else 'groups'} on test",
         xlim=(start, None),
         ylim=(0, None),
     )
     ax.yaxis.get_major_locator().set_params(integer=True)
-    ax.set_title(analysis.contents.headline(), fontsize="medium")
+    data = analysis.data
+    what = "units" if data.k == 1 else f"groups of {data.k}"
+    ax.set_title(
+        plain(f"The test: {data.m:,} failure{'s' * (data.m != 1)} among {data.n:,} {what}"), fontsize="medium"
+    )
     legend(ax)
     return ax

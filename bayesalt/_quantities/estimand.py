@@ -13,6 +13,7 @@ from .._life.stressed import StressedLife
 from .._numerics import special
 from .._numerics.arrays import NUMPY, Array, Params
 from .._parameter import Parameter, Role
+from .phrase import Phrase
 
 Form: TypeAlias = Callable[[StressedLife, Params], np.ndarray]
 """An estimand's `value`, `log` or `linked`."""
@@ -60,6 +61,7 @@ class Estimand:
     formula: Callable[[StressedLife, Params], Array]
     in_logs: bool = False
     at: Any = None
+    phrase: Phrase | None = None
 
     @classmethod
     def of(cls, parameter: Parameter) -> "Estimand":
@@ -70,7 +72,18 @@ class Estimand:
             if parameter.positive
             else Link.IDENTITY
         )
-        return cls(parameter.name, Kind.PARAMETER, link, functools.partial(_parameter, parameter.name))
+        noun = f"acceleration factor {parameter.name}" if parameter.accelerates else parameter.name
+        phrase = Phrase(noun, time_power=parameter.time_power * parameter.positive)
+        return cls(
+            parameter.name, Kind.PARAMETER, link, functools.partial(_parameter, parameter.name), phrase=phrase
+        )
+
+    def words(self, unit: str | None) -> str:
+        return self.phrase.words(unit) if self.phrase else self.label
+
+    @property
+    def time_power(self) -> int:
+        return self.phrase.time_power if self.phrase else 0
 
     @property
     def positive(self) -> bool:

@@ -17,6 +17,7 @@ from .._support.faces import Face
 from .._support.labels import label_text
 from .._support.values import Value, Wording, code, replaced
 from .estimand import Estimand, Kind, Link
+from .phrase import Phrase
 
 _AT = """
     A list of times, or of fractions, gives a row for each.
@@ -35,6 +36,26 @@ def stress_label(at: Any) -> str:
     if isinstance(at, Mapping):
         return ", ".join(f"{name}={stress_label(level)}" for name, level in at.items())
     return at if isinstance(at, str) else code(at)
+
+
+def _stress_words(at: Any) -> str:
+    if at is None:
+        return ""
+    named = {
+        "use": " at use stress",
+        "accelerated": " at the raised stress",
+        "test": " under the test's own stress",
+    }
+    return (
+        named[at]
+        if isinstance(at, str) and at in named
+        else f" at {'the stress ' * (not isinstance(at, Mapping))}{stress_label(at)}"
+    )
+
+
+def _first(values: Any) -> float:
+    """A list of times has no phrase of its own: each of its members has."""
+    return float(np.ravel(values)[0])
 
 
 def _causes_label(causes: Any) -> str:
@@ -68,9 +89,16 @@ class Quantity(Value, Face[Estimand], abstract=True):
             if x is not None
         )
 
-    def _set_estimand(self, name: str, kind: Kind, link: Link, in_logs: bool = False) -> None:
+    def _set_estimand(self, name: str, kind: Kind, link: Link, phrase: Phrase, in_logs: bool = False) -> None:
         label = name if self.at is None else f"{name} at {stress_label(self.at)}"
-        self._set(_inner=Estimand(label, kind, link, self._formula, in_logs, self.at))
+        phrase = phrase._replace(
+            scope=_stress_words(self.at) + self._causes_words(isinstance(self, Incidence))
+        )
+        self._set(_inner=Estimand(label, kind, link, self._formula, in_logs, self.at, phrase))
+
+    def _causes_words(self, among_others: bool = False) -> str:
+        alone = "" if self.cause is None or among_others else f" from cause {_causes_label(self.cause)} alone"
+        return alone + ("" if self.without is None else f" without cause {_causes_label(self.without)}")
 
     def _curve(self, life: StressedLife) -> Curve:
         return life.only(self.cause, self.without).at(self.at)
@@ -93,24 +121,30 @@ def members(quantity: Quantity) -> list[Quantity]:
 
 
 class _AtTimes(Quantity, abstract=True):
-    _form: ClassVar[tuple[str, Kind, Link]]
+    _form: ClassVar[tuple[str, Kind, Link, Phrase]]
     time: Any
 
     def __init__(
         self, time: float | Iterable[float], at: Any = None, *, cause: Any = None, without: Any = None
     ) -> None:
-        letter, kind, link = self._form
+        letter, kind, link, phrase = self._form
         self._set(
             time=_one_or_more("time", time, checks.positive if kind is Kind.HAZARD else checks.from_zero)
         )
         scope = self._set_scope(at, cause, without)
-        self._set_estimand(f"{letter}({_numbers(self.time)}){scope}", kind, link, in_logs=True)
+        self._set_estimand(
+            f"{letter}({_numbers(self.time)}){scope}",
+            kind,
+            link,
+            phrase._replace(time=_first(self.time)),
+            in_logs=True,
+        )
 
 
 class Reliability(_AtTimes):
     """R(t): the chance that a unit outlives `time`."""
 
-    _form = "R", Kind.RELIABILITY, Link.LOGIT
+    _form = "R", Kind.RELIABILITY, Link.LOGIT, Phrase("reliability over")
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
         return -self._curve(life).cumulative_hazard(self.time, params)
@@ -119,7 +153,7 @@ class Reliability(_AtTimes):
 class Unreliability(_AtTimes):
     """F(t): the chance that a unit has failed by `time`."""
 
-    _form = "F", Kind.UNRELIABILITY, Link.LOGIT
+    _form = "F", Kind.UNRELIABILITY, Link.LOGIT, Phrase("chance of failing by")
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
         return NUMPY.log1mexp(-self._curve(life).cumulative_hazard(self.time, params))
@@ -128,7 +162,7 @@ class Unreliability(_AtTimes):
 class Hazard(_AtTimes):
     """h(t): the failure rate at `time` of the units that have survived until then."""
 
-    _form = "h", Kind.HAZARD, Link.LOG
+    _form = "h", Kind.HAZARD, Link.LOG, Phrase("hazard at the age", time_power=-1)
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
         return self._curve(life).hazards(self.time, params)[0]
@@ -144,7 +178,8 @@ class Quantile(Quantity):
     ) -> None:
         self._set(p=_one_or_more("p", p, checks.probability))
         scope = self._set_scope(at, cause, without)
-        self._set_estimand(f"B{_numbers(100 * np.array(self.p))}{scope}", Kind.QUANTILE, Link.LOG)
+        name = f"B{_numbers(100 * np.array(self.p))}"
+        self._set_estimand(name + scope, Kind.QUANTILE, Link.LOG, Phrase(f"{name} life", time_power=1))
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
         return self._curve(life).time_at(-np.log1p(-self.p), params)
@@ -155,7 +190,7 @@ class MeanLife(Quantity):
 
     def __init__(self, at: Any = None, *, cause: Any = None, without: Any = None) -> None:
         scope = self._set_scope(at, cause, without)
-        self._set_estimand(f"mean_life{scope}", Kind.MEAN, Link.LOG)
+        self._set_estimand(f"mean_life{scope}", Kind.MEAN, Link.LOG, Phrase("mean life", time_power=1))
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
         return self._curve(life).mean(params)
@@ -171,7 +206,12 @@ class ResidualLife(Quantity):
     ) -> None:
         self._set(time=_one_or_more("time", time, checks.from_zero))
         scope = self._set_scope(at, cause, without)
-        self._set_estimand(f"MRL({_numbers(self.time)}){scope}", Kind.RESIDUAL_MEAN, Link.LOG)
+        self._set_estimand(
+            f"MRL({_numbers(self.time)}){scope}",
+            Kind.RESIDUAL_MEAN,
+            Link.LOG,
+            Phrase("mean further life at the age", _first(self.time), time_power=1),
+        )
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
         return residual_mean(self._curve(life), self.time, params)
@@ -182,7 +222,7 @@ class Entropy(Quantity):
 
     def __init__(self, at: Any = None, *, cause: Any = None, without: Any = None) -> None:
         scope = self._set_scope(at, cause, without)
-        self._set_estimand(f"entropy{scope}", Kind.OTHER, Link.IDENTITY)
+        self._set_estimand(f"entropy{scope}", Kind.OTHER, Link.IDENTITY, Phrase("entropy of life"))
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
         if (curve := self._curve(life)).may_never_fail:
@@ -204,7 +244,10 @@ class Incidence(Quantity):
         scope = self._set_scope(at, None, without)
         self._set(cause=cause)
         self._set_estimand(
-            f"Incidence({_numbers(self.time)}, cause={_causes_label(cause)}){scope}", Kind.OTHER, Link.LOGIT
+            f"Incidence({_numbers(self.time)}, cause={_causes_label(cause)}){scope}",
+            Kind.OTHER,
+            Link.LOGIT,
+            Phrase(f"chance of failing from cause {_causes_label(cause)} by", _first(self.time)),
         )
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
@@ -230,7 +273,12 @@ class AccelerationFactor(Quantity):
             self._set_scope(at, cause, without),
         )
         label = f"AF({stress_label(at)} vs {base}){scope}"
-        self._set(relative_to=relative_to, _inner=Estimand(label, Kind.OTHER, Link.LOG, self._formula))
+        over = "" if relative_to is None else f", over that{_stress_words(relative_to)}"
+        phrase = Phrase("acceleration factor", scope=_stress_words(at) + self._causes_words() + over)
+        self._set(
+            relative_to=relative_to,
+            _inner=Estimand(label, Kind.OTHER, Link.LOG, self._formula, phrase=phrase),
+        )
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
         part = accelerated_part(self, life)
@@ -294,7 +342,7 @@ class Derived(Quantity, abstract=True):
         if not callable(function):
             raise ModelError(f"`function` must be a function of the parameters, not {function!r}.")
         self._set(name=str(name), function=function, positive=positive)
-        self._set_estimand(self.name, Kind.OTHER, Link.LOG if positive else Link.IDENTITY)
+        self._set_estimand(self.name, Kind.OTHER, Link.LOG if positive else Link.IDENTITY, Phrase(self.name))
 
     def _formula(self, life: StressedLife, params: Params) -> Array:
         return self.function(life.at_use(params))

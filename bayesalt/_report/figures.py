@@ -28,7 +28,7 @@ _GAPS, _MARGINS = (0.8, 0.6), (3.0, 1.0)  # inches, across and down: for a panel
 
 def figure_html(
     caption: str,
-    draw: Callable[[Any], Any],
+    draw: Callable[..., Any],
     rows: int = 1,
     columns: int = 1,
     size: tuple[float, float] = (6.4, 4.0),
@@ -51,7 +51,7 @@ def figure_html(
     canvas = FigureCanvasAgg(figure)
     try:
         with rc_context({"axes.titley": 1.0}):  # or every draw measures the axes, to place the title
-            draw(figure.subplots(rows, columns))
+            draw(ax=figure.subplots(rows, columns))
     except BayesaltError as error:
         return f"<p>{html.escape(f'Not drawn: {caption} {error}')}</p>"
     with quiet():

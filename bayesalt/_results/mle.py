@@ -100,7 +100,8 @@ class MLEFit(Face[MaximisedFit], Shown):
         """
         bounds = Bounds.checked(interval, prob, INTERVALS)
         rows = {
-            each.label: _row(self._inner, each, bounds) for each in self._inner.analysis.estimands(quantities)
+            each.label: estimate_row(self._inner, each, bounds)
+            for each in self._inner.analysis.estimands(quantities)
         }
         caption = self._inner.criterion.worded(
             f"Maximum likelihood, with {bounds.words(INTERVALS[bounds.kind])}"
@@ -176,7 +177,7 @@ class MPSFit(MLEFit):
         return float(NumericModel(fit.life, fit.analysis.numeric.records, {}).likelihood.total(fit.estimates))
 
 
-def _row(fit: MaximisedFit, estimand: Estimand, bounds: Bounds) -> dict[str, Any]:
+def estimate_row(fit: MaximisedFit, estimand: Estimand, bounds: Bounds) -> dict[str, Any]:
     interval, prob = bounds.kind, bounds.central
     value, linked, loadings = fit.estimate(estimand)
     error, on_edge = float(np.linalg.norm(loadings)), fit.peak.fit.on_edge

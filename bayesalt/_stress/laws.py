@@ -25,6 +25,7 @@ class Law(Steady):
     """A law in one stress variable, at which each unit is held. A subclass gives `at` and the words."""
 
     coefficient_name: ClassVar[str]
+    words: ClassVar[str]
     formula: ClassVar[str]
     floor = -math.inf
     """The law needs a stress above this, as its `rule` says."""
@@ -67,6 +68,7 @@ class Law(Steady):
 
 class _Arrhenius(Law):
     coefficient_name = "activation_energy"
+    words = "Arrhenius"
     formula = "exp({b} (1 / T(use) - 1 / T) / k_B)"
     rule = "A temperature must be above absolute zero."
 
@@ -94,6 +96,7 @@ class _Arrhenius(Law):
 
 
 class _Eyring(_Arrhenius):
+    words = "Eyring"
     formula = "(T / T(use)) " + _Arrhenius.formula
 
     def at(self, covariate: Array) -> Level:
@@ -102,6 +105,7 @@ class _Eyring(_Arrhenius):
 
 class _InversePower(Law):
     coefficient_name = "exponent"
+    words = "inverse power"
     formula = "({x} / {use})^{b}"
     floor = 0.0
     rule = "The inverse power law needs a stress above 0."
@@ -113,6 +117,7 @@ class _InversePower(Law):
 
 class _LogLinear(Law):
     coefficient_name = "slope"
+    words = "log-linear"
     formula = "exp({b} ({x} - {use}))"
 
     def at(self, covariate: Array) -> Level:

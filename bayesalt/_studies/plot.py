@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._plots.style import GREY, LARGEST, log_axis, panels, plain, styles
+from .._plots.look.fonts import lettered
+from .._plots.look.style import GREY, LARGEST, log_axis, panels, plain, styles
 from .journal import flat
 
-_NAMES = {"bias": "bias", "mse": "MSE", "coverage": "coverage"}
+_NAMES = {"bias": "bias", "mse": "mean squared error", "coverage": "coverage"}
 
 
 def _draw(panel: Any, rows: pd.DataFrame, figure: str, plans: list[str]) -> None:
@@ -47,6 +48,7 @@ def _draw(panel: Any, rows: pd.DataFrame, figure: str, plans: list[str]) -> None
     panel.set_xlim(-0.5, len(plans) - 0.5)
 
 
+@lettered
 def plot_study(
     summary: pd.DataFrame, intervals: pd.DataFrame, quantities: Any, prob: float, ax: Any
 ) -> np.ndarray:

@@ -3,7 +3,7 @@
 import collections
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,9 @@ import pandas as pd
 from .._support import checks
 from .._support.display import Shown, from_rows, join_notes, percent
 from .._support.errors import ModelError
+from .._support.faces import Face
 from .._support.frames import Frame
+from .._support.values import code
 from .cell import WITHOUT_INTERVALS, Cell
 from .checkpoint import Result, Task
 from .journal import journal_table
@@ -97,7 +99,22 @@ def _prediction(column: np.ndarray) -> dict[str, Any]:
     }
 
 
-class Study(Shown):
+class StudyDesign(NamedTuple):
+    """What a report says of a study, beside its tables."""
+
+    prob: float
+    predicts: bool
+    plans: dict[str, str]
+
+
+def _in_words(cell: Cell) -> str:
+    schemes = [repr(x.scheme) + f" at {code(x.columns)}" * bool(x.columns) for x in cell.groups]
+    values = ", ".join(f"{name} = {code(x)}" for name, x in cell.params.items())
+    truth = "true values drawn from the prior" if cell.options.from_prior else values
+    return "\n".join([truth, *schemes, *([repr(cell.life.given_stress)] if cell.life.given_stress else [])])
+
+
+class Study(Shown, Face[StudyDesign]):
     """The results of `study` or `Plan.study`.
 
     Tables gain the index levels `plan` and `prior` when plans or priors were given by name.
@@ -118,6 +135,8 @@ class Study(Shown):
     ) -> None:
         self.replicates, self.random_seed = replicates, seed
         self._cells, self._levels = cells, list(levels)
+        predicts = any(cell.predicted.labels for cell in cells)
+        self._inner = StudyDesign(cells[0].options.prob, predicts, {x.name: _in_words(x) for x in cells})
         chunks = [[results[task] for task in sorted(results) if task[0] == i] for i in range(len(cells))]
         self._columns = [
             {key: np.concatenate([part[key] for part, _ in each]) for key in cell.column_keys()}
@@ -151,7 +170,7 @@ class Study(Shown):
         )
 
     def summary(self) -> pd.DataFrame:
-        """Each estimator's `mean`, `bias`, `rab` (|bias| / truth) and `mse`, with their Monte Carlo errors.
+        """Each estimator's `mean`, `bias`, `rab` (relative bias) and `mse`, with their Monte Carlo errors.
 
         `failed` replicates gave no estimate and are left out of the figures; `flagged` ones gave an estimate
         that a single fit would have warned of, and are kept. So are `infinite` ones, after which the

@@ -1,51 +1,53 @@
 """The notebooks and every example in the manual run as they are printed."""
 
 import re
-import shlex
-import shutil
 import sys
-import warnings
 
 import pytest
 
 import bayesalt as ba
-from bayesalt._cli.main import main
+from tests.manual.examples import EXAMPLE, PAGES, furnish, printed_by
 from tests.reference import ROOT
 
 pytestmark = pytest.mark.manual
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(
-        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
-    )
+NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    """The files that the examples name."""
-    shutil.copytree(ROOT / "models", tmp_path / "models")
-    shutil.copytree(ROOT / "notebooks/data", tmp_path / "data")
-    shutil.copy(ROOT / "bayesalt/datasets/solar_lighting.csv", tmp_path / "test.csv")
+    furnish(tmp_path)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run(page, folder):
+def test_examples_run_and_print_what_is_shown(page, folder):
+    """The seeds are fixed, so only rounding should differ between machines."""
     namespace = {}
-    with warnings.catch_warnings(action="ignore", category=ba.BayesaltWarning):
-        for block in blocks(page, "python"):
-            exec(compile(block, page.name, "exec"), namespace)
-    for recipe in blocks(page, "toml"):
-        (folder / "recipe.toml").write_text(recipe)
-        assert main(["fit", "recipe.toml"]) == main(["study", "recipe.toml", "--quick"]) == 0
-    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
-        program, *arguments = shlex.split(line, comments=True)
-        # Whole studies take minutes, so their commands run small. CI itself runs make and pip.
-        if program == "bayesalt":
-            assert main(arguments + ["--quick", "--replicates", "2"] * (arguments[0] == "study")) == 0
+    for example in EXAMPLE.finditer(page.read_text(encoding="utf-8")):
+        printed, shown = printed_by(example[1], example[2], namespace), example[3]
+        if shown is not None:
+            assert NUMBER.sub(" ", printed).split() == NUMBER.sub(" ", shown).split()
+            numbers = [list(map(float, NUMBER.findall(text))) for text in (printed, shown)]
+            assert numbers[0] == pytest.approx(numbers[1], rel=0.02)
+
+
+def test_every_topic_opens_on_an_example_with_its_output():
+    topics = re.findall(r"^\| \[.*?\]\((.*?)\)", (ROOT / "docs/topics.md").read_text(), re.MULTILINE)
+    openings = {x: (ROOT / "docs" / x).read_text(encoding="utf-8").split("\n## ")[0] for x in topics}
+    assert len(openings) > 10
+    assert [name for name, text in openings.items() if not EXAMPLE.search(text)[3]] == []
+
+
+def test_the_reference_and_the_gallery_are_complete():
+    listed = re.findall(r"^   ([\w.]+)$", (ROOT / "docs/reference/index.rst").read_text(), re.MULTILINE)
+    public = {*ba.__all__, *(f"datasets.{name}" for name in ba.datasets.__all__)} - {
+        "datasets",
+        "__version__",
+    }
+    assert sorted(listed) == sorted(public)
+    shown = re.findall(r"notebooks/(\w+\.ipynb)", (ROOT / "docs/gallery.md").read_text())
+    assert shown == sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -61,3 +61,21 @@ def plain_family(family: str | Family) -> Family:
     if not isinstance(family, str) or _squeezed(family) not in _BY_SPELLING:
         raise ModelError(unknown("family", family, BUILT_IN))
     return _BY_SPELLING[_squeezed(family)]
+
+
+def in_words(name: str) -> str:
+    """Of a built-in family: those that are named after people get their capitals."""
+    words = re.sub(
+        "weibull|rayleigh|gompertz|burr|lomax|lindley|chen|birnbaum|saunders|gaussian",
+        lambda x: x[0].title(),
+        name,
+    )
+    for spelled, written in (
+        ("m_S", "m-S"),
+        ("l_e", "l-e"),
+        ("xii", "XII"),
+        ("loglog", "log-log"),
+        ("_", " "),
+    ):
+        words = words.replace(spelled, written)
+    return words

@@ -1,13 +1,17 @@
 """Colours, axes and bands that all plots share."""
 
 import itertools
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._data.life_data import LifeData
-from .._support.errors import ModelError
+from ..._data.life_data import LifeData
+from ..._quantities.estimand import Estimand
+from ..._quantities.phrase import unit_to
+from ..._support.errors import ModelError
+from .fonts import drawable
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK = (
@@ -33,13 +37,23 @@ def styles() -> Iterator[tuple[str, str]]:
 
 
 def plain(text: object) -> str:
-    """Users' text, which matplotlib would take for mathematics, or hide if it starts with _."""
-    return str(text).replace("$", r"\$").replace("_", "\u200b_", int(str(text).startswith("_")))
+    """Users' text, which matplotlib may take for mathematics, hide for a leading _, or draw as boxes."""
+    return drawable(str(text)).replace("$", r"\$").replace("_", "\u200b_", int(str(text).startswith("_")))
 
 
 def with_unit(label: str, data: LifeData, power: int = 1) -> str:
-    """An axis label with the data's unit of time, or its reciprocal."""
-    return plain(f"{label} ({'per ' * (power < 0)}{data.time_unit})" if data.time_unit and power else label)
+    """An axis label with that power of the data's unit of time."""
+    unknown = {1: "in the data's unit", -1: "per unit of time"}.get(power)
+    unit = unit_to(data.time_unit, power) if data.time_unit and power else unknown
+    return plain(f"{label} ({unit})" if unit else label)
+
+
+def axis_of(estimand: Estimand, data: LifeData) -> str:
+    """For a narrow panel."""
+    unit = (
+        f" ({unit_to(data.time_unit, estimand.time_power)})" if data.time_unit and estimand.time_power else ""
+    )
+    return textwrap.fill(plain(estimand.words(data.time_unit) + unit), 30)
 
 
 def panels(ax: Any, rows: int, columns: int, size: tuple[float, float]) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""How every plot looks: colours, axes and letters."""

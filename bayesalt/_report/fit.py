@@ -1,0 +1,176 @@
+"""The report of one fit."""
+
+import contextlib
+from typing import Any
+
+from .._analysis.analysis import Analysis
+from .._compare.sensitivity import THRESHOLD, sensitivity_of
+from .._model_checks.common_shape import check_common_shape
+from .._model_checks.predictive_check import check_fit
+from .._quantities.estimand import Estimand
+from .._quantities.phrase import listing
+from .._results.fits import as_fit
+from .._results.mle import MLEFit
+from .._results.posterior import Posterior
+from .._support.display import facts_of
+from .._support.errors import BayesaltError, ModelError, collected_warnings
+from .._support.faces import inner
+from .._support.labels import distinct_labels
+from .._support.stack import versions
+from . import glossary
+from .answer import Answers, free_factors
+from .figures import figure_html, result_figures, sampler_figures
+from .markup import Page, facts_list, figures, paragraph, table
+from .reach import reach_of
+from .request import Request, targets_in
+
+_FEW_FAILURES = 10
+_MISFIT = 0.05
+_MOST_ROWS_REFITTED = 5000
+
+
+def data_doubts(analysis: Analysis) -> list[str]:
+    data, life = analysis.contents, analysis.life
+    causes = (
+        distinct_labels(data.further["cause"][data.failures > 0].tolist()) if "cause" in data.further else ()
+    )
+    doubts = {
+        (
+            "No unit failed. The test bounds life from below; how far above that it lies is the prior's."
+        ): not data.m,
+        f"Only {data.m} unit{'s' * (data.m > 1)} failed, too few to tell one family of lives from another.": 0
+        < data.m
+        < _FEW_FAILURES,
+        (
+            "The failures have several causes, which this model takes as one. Stress may not "
+            "speed them up alike."
+        ): len(causes) > 1 and bool(life.stress_parameters) and not life.causes,
+        "This family has no scale, so the answers depend on the unit of time.": not life.lifetime.unit_free,
+    }
+    return [*data.provenance.doubts, *(doubt for doubt, holds in doubts.items() if holds)]
+
+
+def described(analysis: Analysis, facts: dict[str, str]) -> str:
+    data = "\n".join([analysis.contents.headline(), *analysis.contents.details()])
+    shown = {name: fact for name, fact in facts.items() if name not in ("WARNING", "method")}
+    return facts_list(shown | {"data": data})
+
+
+def estimates_section(estimates: Any, analysis: Analysis) -> str:
+    """The sampler's own figures wait for the last section."""
+    shown, unit = estimates.drop(columns=["ess_bulk", "r_hat"], errors="ignore"), analysis.data.time_unit
+    scope = (
+        "Quantities are at use stress"
+        + ", and for a unit from a new batch," * bool(analysis.life.batches)
+        + " unless labelled otherwise, in the data's unit of time"
+        + (f" ({unit}). " if unit else ". ")
+    )
+    return paragraph(scope + glossary.explained(shown.columns)) + table(shown)
+
+
+def _model_check(fit: Posterior | MLEFit) -> tuple[str, list[str]]:
+    """The section, and any doubts for the top of the page."""
+    if not fit.model.data.m:
+        return paragraph("No unit failed, so the data cannot show whether the family fits."), []
+    try:
+        check = check_fit(fit, random_seed=getattr(fit, "random_seed", 0))
+    except BayesaltError as error:
+        return paragraph(str(error)), ["The model could not be checked against the data."]
+    found = check.summary()
+    words = (
+        f"The test was replayed 1,000 times from the fitted model (scheme: {facts_of(check)['scheme']}). "
+        "The p-value is the share of replays that stray from the model at least as far as the real test "
+        "does; below 0.05 is a misfit. Its mcse is the error that is left after so many replays."
+    )
+    doubts = [
+        f"The model does not fit the {name} of these data (p = {p:.2g})."
+        for name, p in found["p_value"].items()
+        if p < _MISFIT
+    ]
+    figure = figure_html("Failures over time, against the replays.", lambda ax: check.plot(ax=ax))
+    return paragraph(words) + table(found) + figures([figure]), doubts
+
+
+def _assumptions(fit: Posterior | MLEFit) -> tuple[str, list[str]]:
+    """Of one shape and of the law, where the stresses are constant."""
+    analysis = inner(fit.model)
+    if analysis.life.acceleration.laws and len(analysis.observations.upper) <= _MOST_ROWS_REFITTED:
+        with contextlib.suppress(BayesaltError), collected_warnings():
+            found = check_common_shape(fit.model)
+            rejected = found["p_value"][found["p_value"] < _MISFIT]
+            doubt = "The data reject an assumption of the model: {} (p = {:.2g})."
+            return table(found), [doubt.format(*each) for each in rejected.items()]
+    return "", []
+
+
+def _prior_check(posterior: Posterior, answered: list[Estimand]) -> tuple[str, list[str]]:
+    fit = inner(posterior)
+    try:
+        found = sensitivity_of(fit, [*answered, *fit.analysis.estimands(None)])
+    except BayesaltError as error:
+        return paragraph(str(error)), []
+    unit = fit.analysis.data.time_unit
+    pulled = [f"the {each.words(unit)}" for each in answered if found.loc[each.label, "prior"] >= THRESHOLD]
+    words = (
+        "Each figure is how far the answer moves when the prior, or the data, count for a "
+        "little more or less."
+    )
+    doubt = f"The priors have a noticeable pull on {listing(pulled)}. Other priors would give other answers."
+    return paragraph(words) + table(found), [doubt] * bool(pulled)
+
+
+def sampler_words(posterior: Posterior) -> str:
+    if doubts := inner(posterior).sampling_doubts:
+        return "".join(paragraph(doubt, "warning") for doubt in doubts)
+    if posterior.method == "exact":
+        return paragraph("The posterior is known in closed form, so there are no chains to converge.")
+    run, worst = inner(posterior).run, posterior.diagnostics()["r_hat"].max()
+    return paragraph(
+        f"The chains agree (R-hat is at most {worst:.3f}), and their {run.size:,} draws are "
+        f"worth at least {run.least_ess:,.0f} independent ones."
+    )
+
+
+def versions_text(made_with: dict[str, str]) -> str:
+    return ", ".join(f"{name} {number}" for name, number in made_with.items())
+
+
+def fit_page(fit: Posterior | MLEFit, request: Request) -> Page:
+    own, prob = as_fit(fit, "report"), request.prob
+    analysis, facts = own.analysis, facts_of(fit)
+    targets, answered = targets_in(request.target, analysis), request.answered(analysis)
+    if isinstance(fit, Posterior):
+        estimates = fit.summary(request.tabled(analysis), request.losses, prob, request.interval or "eti")
+    elif request.losses:
+        raise ModelError("`losses` need a posterior, and this is a maximum likelihood fit.")
+    else:
+        estimates = fit.summary(request.tabled(analysis), prob, request.interval or "log")
+    answers = Answers(own, prob, request.interval)
+    judged = list({each.label: each for each in [*answered, *(x.estimand for x in targets)]}.values())
+    reach = reach_of(analysis, own.spread(), [(each, answers.found(each).value) for each in judged])
+    (check, misfits), (assumptions, rejected) = _model_check(fit), _assumptions(fit)
+    doubts = [*own.doubts, *data_doubts(analysis), *misfits, *rejected, *reach.doubts]
+    sections = {
+        "Estimates": estimates_section(estimates, analysis),
+        "Plots": figures(result_figures(fit, prob)),
+        "Does the model fit?": check + assumptions,
+    }
+    if isinstance(fit, Posterior):
+        sections["Does the prior drive the result?"], pulls = _prior_check(
+            fit, [*judged, *free_factors(analysis)]
+        )
+        doubts += pulls
+    sections["Data and model"] = described(analysis, facts)
+    made_with = inner(fit).versions if isinstance(fit, Posterior) else versions()
+    last = facts_list({"method": facts["method"], "versions": versions_text(made_with)})
+    if isinstance(fit, Posterior):
+        diagnostics = paragraph(glossary.ESS) + sampler_words(fit) + table(fit.diagnostics())
+        sections["The sampler"] = diagnostics + figures(sampler_figures(fit)) + last
+    else:
+        sections["To reproduce"] = last
+    opening = {
+        "The answer": [*map(answers.verdict, targets), *map(answers.of, answered)],
+        "What the stress does": answers.accelerations(),
+        "How far this goes beyond the test": reach.sentences,
+    }
+    return Page(opening, doubts, sections)

@@ -1,0 +1,103 @@
+"""How far the answers lie outside what was tested, in stress and in time."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._analysis.analysis import Analysis
+from .._quantities.estimand import Estimand, Kind
+from .._quantities.phrase import amount, figure
+from .._results.spread import Spread
+from .._stress.laws import Law
+
+_BEYOND = 1.05
+_FAR_IN_STRESS, _FAR_IN_TIME = 2.0, 5.0  # in tested ranges; and times the oldest age
+
+
+class Tested(NamedTuple):
+    """The lowest and highest stress that any unit met, and at which any failed."""
+
+    every: tuple[float, float]
+    failed: tuple[float, float] | None
+
+
+class Reach(NamedTuple):
+    sentences: list[str]
+    doubts: list[str]
+
+
+def tested_ranges(analysis: Analysis) -> Iterator[tuple[Law, Tested]]:
+    records, acceleration = analysis.observations, analysis.life.acceleration
+    for law in {law.column: law for law in reversed(acceleration.laws)}.values():
+        shares = np.linspace(1e-9, 1, 12) if acceleration.varies else [1.0]
+        stress = [
+            acceleration.reading(law.column, share * records.upper, records.covariates) + 0 * records.upper
+            for share in shares
+        ]
+        failed = stress[-1][records.failed > 0]
+        ends = (round(float(np.min(stress)), 6), float(np.max(stress)))
+        yield law, Tested(ends, (float(failed.min()), float(failed.max())) if failed.size else None)
+
+
+def _in_stress(analysis: Analysis) -> Reach:
+    found = Reach([], [])
+    for law, ((low, high), failed) in tested_ranges(analysis):
+        tested = f"from {low:g} to {high:g}" if high > low else f"at {low:g} alone"
+        text = f"{law.axis_label(analysis.contents.unit_of(law.column))} was tested {tested}"
+        if failed and failed != (low, high):
+            text += ", with failures " + (
+                f"from {failed[0]:g} to {failed[1]:g}" if failed[1] > failed[0] else f"at {failed[0]:g}"
+            )
+        gap = max(low - law.use, law.use - high)
+        if gap <= 0:
+            found.sentences.append(f"The stress {text}. Use, at {law.use:g}, lies within the test.")
+            continue
+        widths = f", or {figure(gap / (high - low))} times the tested range" if high > low else ""
+        found.sentences.append(
+            f"The stress {text}. Use, at {law.use:g}, lies {figure(gap)} "
+            f"{'below' if law.use < low else 'above'} "
+            f"that{widths}. Life there rests on the {law.words} law, which no unit tested so far out."
+        )
+        if gap > _FAR_IN_STRESS * (high - low):
+            found.doubts.append(
+                f"Use lies far outside the tested {law.column}. The intervals take the law on trust."
+            )
+    return found
+
+
+@np.errstate(all="ignore")
+def _oldest_at_use(analysis: Analysis, spread: Spread) -> float:
+    records = analysis.observations
+    if not analysis.life.stress_parameters:
+        return float(records.upper.max())
+    worn = np.nanmax(spread.life.along(records.covariates).cumulative_hazard(records.upper, spread.centre))
+    return float(np.ravel(spread.life.at().time_at(worn, spread.centre))[0])
+
+
+def reach_of(analysis: Analysis, spread: Spread, values: Iterable[tuple[Estimand, float]]) -> Reach:
+    """For the quantities with those `values`."""
+    found, unit, records = _in_stress(analysis), analysis.data.time_unit, analysis.observations
+    longest, oldest = float(records.upper.max()), _oldest_at_use(analysis, spread)
+    text = f"No unit was watched beyond {amount(longest, unit)}."
+    if analysis.life.stress_parameters and np.isfinite(oldest):
+        text += f" By the model, the most worn was as old as a unit after {amount(oldest, unit)} of use."
+    inside = []
+    for estimand, value in values:
+        age = (
+            value if estimand.kind in (Kind.QUANTILE, Kind.MEAN) else estimand.phrase and estimand.phrase.time
+        )
+        if age is None or estimand.at is not None or not np.isfinite(age):
+            continue
+        inside.append(age <= _BEYOND * oldest)
+        if not inside[-1]:
+            text += f" The {estimand.words(unit)} lies {figure(age / oldest)} times as far out."
+        if age > _FAR_IN_TIME * oldest:
+            found.doubts.append(
+                f"The {estimand.words(unit)} lies far beyond any age in the test, so it rests on the "
+                "family's shape there."
+            )
+    found.sentences.append(text + " The answers lie within that age." * (bool(inside) and all(inside)))
+    if analysis.life.free_factors and (by_stress := analysis.failures_by_stress):
+        found.sentences.append(f"Of the failures, there were {by_stress}.")
+    return found

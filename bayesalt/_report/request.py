@@ -1,0 +1,50 @@
+"""What a report is asked for."""
+
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+from .._analysis.analysis import Analysis
+from .._losses import Loss
+from .._quantities.estimand import Estimand, Kind
+from .._quantities.labels import Quantities, as_estimand
+from .._quantities.quantity import MeanLife, Quantile
+from .._summaries.probability import Target
+from .._support import checks
+from .._support.errors import ModelError
+
+_MOST_ANSWERED = 6
+
+
+def targets_in(texts: Any, analysis: Analysis) -> list[Target]:
+    targets = []
+    for text in [] if texts is None else checks.listed(texts):
+        found = re.fullmatch(r"\s*(.+?)\s*([<>])=?\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(%?)\s*", str(text))
+        if not found or not isinstance(text, str) or found[3].count(".") > 1 or found[3] == ".":
+            raise ModelError(
+                f'Cannot use the target {text!r}. Write it as "R(1000) >= 0.95" or "B10 >= 500".'
+            )
+        ends = [float(found[3]) / (100 if found[4] else 1), None]
+        targets.append(
+            Target.checked(as_estimand(found[1], analysis.life), *ends[:: 1 if found[2] == ">" else -1])
+        )
+    return targets
+
+
+class Request(NamedTuple):
+    quantities: Quantities
+    losses: Loss | str | Iterable[Loss | str] | None
+    prob: float
+    interval: str | None
+    target: Any
+
+    def tabled(self, analysis: Analysis) -> list[Any]:
+        default = [*analysis.numeric.free, Quantile(0.1), Quantile(0.5), MeanLife()]
+        return default if self.quantities is None else checks.listed(self.quantities)
+
+    def answered(self, analysis: Analysis) -> list[Estimand]:
+        """The quantities that open the report: those asked for that are no parameters, or else B10."""
+        asked = [
+            each for each in analysis.estimands(self.tabled(analysis)) if each.kind is not Kind.PARAMETER
+        ]
+        return asked[:_MOST_ANSWERED] or analysis.estimands(Quantile(0.1))

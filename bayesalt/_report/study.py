@@ -1,0 +1,129 @@
+"""The report of a simulation study."""
+
+import functools
+
+import numpy as np
+import pandas as pd
+
+from .._quantities.phrase import chance, figure, listing
+from .._studies.journal import flat
+from .._studies.result import Study, StudyDesign
+from .._support.display import facts_of, percent
+from .._support.errors import ModelError
+from .._support.faces import inner
+from .._support.stack import versions
+from . import glossary
+from .figures import figure_html
+from .fit import versions_text
+from .markup import Page, facts_list, paragraph, table
+from .request import Request
+
+_CLEAR = 3.0  # Monte Carlo errors
+_MOST_NAMED, _PANELS = 6, 3
+
+
+def _most_accurate(label: str, rows: pd.DataFrame) -> str:
+    finite = rows[np.isfinite(rows["mse"])].sort_values("mse")
+    if finite.empty:
+        return f"For {label}, no estimator has a finite mean squared error."
+    several, bests = rows["plan"].nunique() > 1, finite.groupby("plan", sort=False).head(1)
+    best, wins = finite.iloc[0], bests["method"].value_counts()
+    if several:
+        winners = [f"{method} in {count} plan{'s' * (count > 1)}" for method, count in wins.items()]
+        return (
+            f"For {label}, the least mean squared error is that of {listing(winners)}. "
+            f"The least of all is {figure(best['mse'])}, in {best['plan']}."
+        )
+    text = f"For {label}, {best['method']} has the least mean squared error, {figure(best['mse'])}."
+    if len(finite) == 1:
+        return text
+    second = finite.iloc[1]
+    close = not second["mse"] - best["mse"] > 2 * np.hypot(best["mcse_mse"], second["mcse_mse"])
+    return (
+        f"{text} Next is {second['method']} with "
+        f"{figure(second['mse'])}{', too close to tell apart' * close}."
+    )
+
+
+def _coverage(rows: pd.DataFrame, prob: float) -> list[str]:
+    sentences, rows = [], rows[rows["used"] > 0]
+    for method, own in rows.groupby("method", sort=False):
+        worst = own.loc[own["coverage"].idxmin()]
+        ends = dict.fromkeys(map(chance, (own["coverage"].min(), own["coverage"].max())))
+        short = prob - worst["coverage"] > _CLEAR * np.sqrt(prob * (1 - prob) / worst["used"])
+        where = f"{worst['quantity']}" + f" in {worst['plan']}" * (rows["plan"].nunique() > 1)
+        verdict = f" That is clearly short of {percent(prob)} for {where}." * bool(short)
+        sentences.append(
+            f"The {method} intervals held the truth in {' to '.join(ends)} of the tests.{verdict}"
+        )
+    return sentences
+
+
+def _columns(frame: pd.DataFrame, names: str) -> str:
+    return table(frame[names.split()])
+
+
+def study_page(study: Study, request: Request) -> Page:
+    if request.losses or request.interval or request.target:
+        raise ModelError(
+            "A study has its own losses and intervals, and no target. Leave those out of its report."
+        )
+    design: StudyDesign = inner(study)
+    summary, intervals = study.summary(), study.intervals()
+    estimates = flat(summary, request.quantities)
+    labels, plans = list(dict.fromkeys(estimates["quantity"])), estimates["plan"].nunique()
+    accuracy = [_most_accurate(x, estimates[estimates["quantity"] == x]) for x in labels[:_MOST_NAMED]]
+    coverage = _coverage(flat(intervals, request.quantities), design.prob) if len(intervals) else []
+    failures = study.failures().groupby("reason")["count"].sum()
+    doubts = [
+        f"{why} ({count:,} of the fits). The figures leave those out, which flatters them."
+        for why, count in failures.items()
+    ]
+    noted = estimates[
+        (estimates["flagged"] + estimates["infinite"] > 0) | estimates["note"].str.contains("rules")
+    ]
+    doubts += [
+        f"The figures of {method} for {', '.join(dict.fromkeys(own['quantity']))} rest on a "
+        "few replicates, or on doubtful ones: see the notes."
+        for method, own in noted.groupby("method", sort=False)
+    ]
+    rows, width = (
+        2 + bool(len(intervals)),
+        float(np.clip(0.12 * plans * estimates["method"].nunique(), 3.2, 7.0)),
+    )
+    step = max(int(3.2 * _PANELS / width), 1)
+    plots = (
+        figure_html(
+            "Bias, error and coverage.",
+            functools.partial(study.plot, some),
+            rows,
+            len(some),
+            (width * len(some), 2.5 * rows),
+        )
+        for some in (labels[i : i + step] for i in range(0, len(labels), step))
+    )
+    terms = glossary.explained(estimates["method"].unique())
+    sections = {
+        "Plots": paragraph(f"{glossary.STUDY} {terms}") + "".join(plots),
+        "Estimates": _columns(summary, "truth mean bias mcse_bias mse mcse_mse used note"),
+        **(
+            {"Intervals": _columns(intervals, "coverage mcse_coverage width median_width used note")}
+            if coverage
+            else {}
+        ),
+        **(
+            {"Predictions": _columns(study.predictions(), "bias mspe coverage width used note")}
+            if design.predicts
+            else {}
+        ),
+        "The plans": facts_list(design.plans),
+        "To reproduce": facts_list(facts_of(study) | {"versions": versions_text(versions())}),
+    }
+    return Page(
+        {
+            f"What {study.replicates:,} simulated tests{' of each plan' * (plans > 1)} show": accuracy,
+            "Do the intervals cover?": coverage,
+        },
+        doubts,
+        sections,
+    )

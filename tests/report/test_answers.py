@@ -1,0 +1,185 @@
+"""The sentences that open a report."""
+
+import html
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from scipy import stats
+
+import bayesalt as ba
+from bayesalt._cli.main import main
+from bayesalt._plots.draws import smooth_density
+from bayesalt._plots.look import fonts
+from bayesalt._quantities.phrase import amount, chance
+from tests.reference import ROOT
+
+# 12 failures in 6,000 hours: the rate's posterior under 1/x is Gamma(12, 6000).
+EXPONENTIAL = ba.Model(ba.LifeData([200] * 12 + [900] * 4, [1] * 12 + [0] * 4, time_unit="h"), "exponential")
+
+
+@pytest.fixture
+def opening(tmp_path):
+    def of(result, *arguments, **options):
+        page = ba.report(result, tmp_path / "report.html", *arguments, **options).read_text(encoding="utf-8")
+        return html.unescape(re.sub("<.*?>", " ", page.split("</h1>")[1].split("<h2>")[0]))
+
+    return of
+
+
+def test_figures_in_words():
+    assert [amount(1.137, "100 h"), amount(0.2, "100 h", -1), amount(12345, "km"), amount(3, None)] == [
+        "114 h",
+        "0.002 per h",
+        "12,300 km",
+        "3",
+    ]
+    assert list(map(chance, (0.5, 0.0123, 0.99949, 0.9999996, 1.0))) == [
+        "50%",
+        "1.23%",
+        "99.949%",
+        "99.99996%",
+        "100%",
+    ]
+
+
+def test_the_answer_and_the_targets_match_the_closed_form(opening):
+    rate, post = stats.gamma(12, scale=1 / 6000), EXPONENTIAL.sample(draws=50_000, random_seed=1)
+    text = opening(post, "B10", target=["B10 >= 20", "R(100) >= 80%", "mean_life <= 200"])
+    found = re.search(
+        r"10% have failed, is about (\S+) h\. With 95% probability it is between (\S+) h and (\S+) h", text
+    )
+    assert list(map(float, found.groups())) == pytest.approx(
+        -np.log(0.9) / rate.ppf([0.5, 0.975, 0.025]), rel=0.01
+    )
+    assert re.findall(r"The target is (.*?)\.", text) == ["met", "not shown to be met", "missed"]
+    assert f"over 100 h is at least 80% is {100 * rate.cdf(-np.log(0.8) / 100):.1f}%" in text
+
+
+def test_a_target_by_maximum_likelihood_takes_the_one_sided_bound(opening):
+    bound = -np.log(0.9) * 500 * np.exp(-stats.norm.ppf(0.9) / 12**0.5)
+    for factor, verdict in ((0.99, "is met"), (1.01, "is not shown")):
+        text = opening(EXPONENTIAL.mle(), prob=0.9, target=f"B10 >= {factor * bound}")
+        assert f"The target {verdict}" in text
+        assert f"with 90% confidence it is at least {bound:.1f} h" in text
+
+
+@pytest.mark.parametrize("target", ["B10", "B10 = 5", "B10 >= 1.2.3", 5, "R(5) >= 95", "B11x >= 1"])
+def test_a_bad_target_is_refused(target, tmp_path):
+    with pytest.raises(ba.ModelError):
+        ba.report(EXPONENTIAL.mle(), tmp_path / "report.html", target=target)
+    assert not list(tmp_path.iterdir())
+
+
+def test_acceleration_and_distance_from_the_test(opening):
+    fit = ba.Model(ba.datasets.load("insulating_fluid"), "weibull", ba.InversePower("kv", use=1)).mle()
+    text = opening(fit, ["R(1e40)"])
+    assert f"With kv at 38, a unit ages about {38 ** fit.params['exponent']:.3g} times as fast" in text
+    assert "tested from 26 to 38. Use, at 1, lies 25 below that, or 2.08 times the tested range" in text
+    assert "Use lies far outside the tested kv" in text
+    assert "far beyond any age in the test" in text
+
+
+def test_doubts_of_the_model_and_the_prior(opening):
+    data, priors = ba.datasets.load("solar_lighting_causes"), {"accel": ba.Gamma.from_range(2, 3)}
+    text = opening(ba.Model(data, "weibull", ba.StepStress(5), priors).sample(random_seed=1))
+    assert "several causes, which this model takes as one" in text
+    assert re.search("noticeable pull on .*the acceleration factor", text)
+
+
+def test_terms_are_explained_before_they_are_used_and_the_sampler_is_last(solar_posterior, tmp_path):
+    page = ba.report(solar_posterior, tmp_path / "report.html", losses="GE(1)").read_text(encoding="utf-8")
+    page = re.sub('src=".*?"', "", page)
+    assert page.index("SEL") == page.index("SEL is the posterior mean")
+    assert page.index("GE(") == page.index("GE(q) is the best estimate")
+    assert page.rindex("<h2>") < page.index("effective sample size (ESS)") < page.index("ess_bulk")
+
+
+def test_a_comparison_of_priors(solar, opening):
+    def compared(**priors):
+        return opening(ba.compare_priors(solar, {"<mine>": {}, "other": priors}, random_seed=1), "B10")
+
+    assert "do not settle" not in compared(shape=ba.Gamma(4.1, 3))
+    assert re.search(
+        "do not settle .*the acceleration factor", text := compared(accel=ba.Gamma.from_range(2, 3))
+    )
+    assert "under <mine>" in text
+
+
+def test_a_study(opening):
+    """With four failures the rate's MLE has the MSE 1, and GE(2) about a half."""
+    study = ba.Plan("exponential", {"rate": 1}, ba.TypeII(9, 4)).study(
+        2000, losses="GE(2)", random_seed=1, workers=1
+    )
+    assert "For rate, GE(2) has the least mean squared error" in opening(study)
+    skewed = ba.Plan("rayleigh", {"lam": 1}, ba.TypeII(9, 4)).study(400, "mle", random_seed=1, workers=1)
+    assert re.search(
+        r"The Wald intervals held the truth in 8\S+ of the tests. That is clearly short", opening(skewed)
+    )
+    with pytest.raises(ba.ModelError, match="no target"):
+        opening(study, target="rate >= 1")
+
+
+def test_the_commands(tmp_path, capsys):
+    fit, path = (
+        ["fit", "solar_lighting", "--family", "weibull", "--target", "B10 >= 0.1"],
+        tmp_path / "out.html",
+    )
+    assert main(fit) == 2
+    assert "Add --report" in capsys.readouterr().err
+    assert main([*fit, "--report", str(path)]) == 0
+    assert "is at least 10 h" in path.read_text(encoding="utf-8")
+    assert (
+        main(
+            [
+                "study",
+                str(ROOT / "models/formula_hybrid_causes.toml"),
+                "--quick",
+                "--replicates",
+                "3",
+                "--report",
+                str(path),
+            ]
+        )
+        == 0
+    )
+    assert "What 3 simulated tests show" in path.read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def only_bundled_fonts(monkeypatch):
+    own = [font for font in font_manager.fontManager.ttflist if "mpl-data" in font.fname]
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", own)
+    fonts._font_with.cache_clear()
+    yield
+    fonts._font_with.cache_clear()
+    fonts.STAND_INS.clear()
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_a_script_with_no_font_is_owned_up_to_once(only_bundled_fonts, opening):
+    table = pd.DataFrame({"time": np.arange(1.0, 25), "status": 1, "ผู้ผลิต": ["ก", "ข"] * 12})
+    post = ba.Model(table, "weibull", ba.Factor("ผู้ผลิต")).sample(random_seed=1)
+    with pytest.warns(ba.BayesaltWarning, match="Thai") as caught:
+        for plot in (ba.plot_timeline, ba.plot_reliability):
+            ax = plot(post, Figure().subplots())
+            ax.figure.draw_without_rendering()
+    assert len(caught) == 1
+    assert "[Thai 1]=[Thai 3]" in ax.get_legend_handles_labels()[1]
+    assert "[Thai 1] is ผู้ผลิต" in opening(post)
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_another_font_draws_what_the_usual_one_lacks(only_bundled_fonts):
+    """Of matplotlib's own fonts, only STIX has this letter."""
+    ax = ba.plot_timeline(ba.LifeData([1, 2], time_unit="\u306e"), Figure().subplots())
+    ax.figure.draw_without_rendering()
+    assert "\u306e" in ax.get_xlabel()
+
+
+def test_a_smooth_density_keeps_its_height_at_a_bound():
+    places, heights = smooth_density(np.abs(np.random.default_rng(1).normal(size=40_000)), log=False)
+    assert heights == pytest.approx(stats.halfnorm.pdf(places), abs=0.03)
