@@ -158,7 +158,7 @@ class Contents:
         used = {name for name, _ in self.provenance.read_as} - {"cause"}
         for name, column in (each for each in self.further.items() if each[0] not in used):
             failures = pd.Series(self.failures).groupby(column, dropna=False, sort=False).sum()
-            if len(failures) <= _MOST_LEVELS_SHOWN:
+            if len(failures) <= _MOST_LEVELS_SHOWN and (name == "cause" or not pd.isna(column).all()):
                 levels = (
                     f"{int(total)} masked"
                     if name == "cause" and pd.isna(level)

@@ -22,5 +22,6 @@ def plot_criterion(curve: pd.Series, best: float, value: float, ax: Any) -> Any:
     ax.set_xlim(near.min() if wide else min(near.min(), 0), near.max() + 0.02 * abs(near.max()))
     if wide:
         log_axis(ax, "x")
+    ax.set_title("The design criterion: lower is better", fontsize="medium")
     legend(ax)
     return ax

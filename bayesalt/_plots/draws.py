@@ -18,17 +18,22 @@ _MOST_POINTS = 2500
 
 
 def _columns(fit: SampledFit, quantities: Quantities) -> list[tuple[str, tuple[np.ndarray, bool]]]:
-    found = (plotted(estimand, [fit]) for estimand in fit.analysis.estimands(quantities))
+    found = (plotted(estimand, [fit], brief=True) for estimand in fit.analysis.estimands(quantities))
     return [(label, (values[0], log)) for label, values, log in found]
 
 
 @np.errstate(all="ignore")
-def plotted(estimand: Estimand, fits: list[SampledFit]) -> tuple[str, list[np.ndarray], bool]:
+def plotted(
+    estimand: Estimand, fits: list[SampledFit], brief: bool = False
+) -> tuple[str, list[np.ndarray], bool]:
     """The label, each posterior's draws (NaN where infinite), and whether they need a log scale.
 
     Draws that no axis can hold are given by their logarithms.
     """
-    label, values = axis_of(estimand, fits[0].analysis.data), [fit.values(estimand.value) for fit in fits]
+    label, values = (
+        axis_of(estimand, fits[0].analysis.data, brief),
+        [fit.values(estimand.value) for fit in fits],
+    )
     pooled = np.concatenate([x.ravel() for x in values])
     low, high = np.quantile(np.nan_to_num(pooled, posinf=np.inf), [0.002, 0.998], method="nearest")
     skewed = bool(estimand.positive and high > _SKEWED * low)

@@ -17,7 +17,7 @@ from .reach import reach_of
 from .request import Request, targets_in
 
 _NOTICEABLE = 0.25  # of the narrowest interval
-_MOST_PANELS = 4
+_MOST_PANELS = 3
 
 
 def _across_priors(estimand: Estimand, comparison: PriorComparison, prob: float) -> tuple[str, bool]:
@@ -61,7 +61,7 @@ def comparison_page(comparison: PriorComparison, request: Request) -> Page:
         *reach.doubts,
     ]
     plots = ""
-    for start in range(0, min(len(wanted), 2 * _MOST_PANELS), _MOST_PANELS):
+    for start in range(0, min(len(wanted), 3 * _MOST_PANELS), _MOST_PANELS):
         some = wanted[start : start + _MOST_PANELS]
         panels = len(analysis.estimands(some))
         forest = functools.partial(comparison.plot_forest, some, prob, request.interval or "eti")

@@ -22,7 +22,7 @@ from .._support.faces import inner
 from .._support.stack import quiet
 
 _MOST_TRACED = 8
-_DPI, _BORDER = 120, 8
+_DPI, _BORDER, _WIDEST_IN_A_COLUMN = 120, 8, 7.5
 _GAPS, _MARGINS = (0.8, 0.6), (3.0, 1.0)  # inches, across and down: for a panel's labels, and for the longest
 
 
@@ -60,7 +60,8 @@ def figure_html(
     imsave(image, pixels, format="png", pil_kwargs={"compress_level": 3})
     source, text = base64.b64encode(image.getvalue()).decode(), html.escape(caption)
     picture = f'<img alt="{text}" src="data:image/png;base64,{source}">'
-    return f"<figure>{picture}<figcaption>{text}</figcaption></figure>"
+    wide = ' class="wide"' * bool(size[0] > _WIDEST_IN_A_COLUMN)
+    return f"<figure{wide}>{picture}<figcaption>{text}</figcaption></figure>"
 
 
 def _cropped(pixels: np.ndarray) -> np.ndarray:

@@ -25,6 +25,7 @@ tbody th, thead th:first-child { text-align: left; }
 .figures { display: grid; }
 .figures { grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)); gap: 1rem; }
 figure { margin: 1rem 0 0; break-inside: avoid; } img { max-width: 100%; }
+.wide { grid-column: 1 / -1; }
 figcaption { color: #555; font-size: .9rem; }
 .warning { background: #fff3e0; border-left: 4px solid #d55e00; padding: .6rem 1rem; }
 @page { margin: 18mm; }
@@ -34,7 +35,7 @@ figcaption { color: #555; font-size: .9rem; }
   .table { overflow: visible; } table { font-size: 8.5pt; } th, td { padding: .15rem .4rem; }
   tbody th { white-space: normal; }
   .figures { display: block; } .figures figure { display: inline-block; width: 49%; vertical-align: top; }
-  img { max-height: 24cm; }
+  .figures .wide { width: 100%; } img { max-height: 24cm; }
 }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

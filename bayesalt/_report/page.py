@@ -11,6 +11,7 @@ from .._results.mle import MLEFit
 from .._results.posterior import Posterior
 from .._studies.result import Study
 from .._support import checks
+from .._support.errors import warn
 from .._support.files import require_writable, write_text
 from .comparison import comparison_page
 from .fit import fit_page
@@ -46,6 +47,8 @@ def report(
         Such as ``"R(1000) >= 0.95"``, or a list. It counts as met if it is as sure as `prob`.
     """
     file, listed = require_writable(path), None if quantities is None else checks.listed(quantities)
+    if file.suffix.lower() in (".pdf", ".docx"):
+        warn(f"A report is HTML, so {file.name} will not open. Name it .html, and print that from a browser.")
     request = Request(listed, losses, checks.probability("prob", prob), interval, target)
     if isinstance(fit, Study):
         page = study_page(fit, request)

@@ -29,7 +29,8 @@ class Reach(NamedTuple):
 
 def tested_ranges(analysis: Analysis) -> Iterator[tuple[Law, Tested]]:
     records, acceleration = analysis.observations, analysis.life.acceleration
-    for law in {law.column: law for law in reversed(acceleration.laws)}.values():
+    for column in dict.fromkeys(law.column for law in acceleration.laws):
+        law = next(each for each in acceleration.laws if each.column == column)
         shares = np.linspace(1e-9, 1, 12) if acceleration.varies else [1.0]
         stress = [
             acceleration.reading(law.column, share * records.upper, records.covariates) + 0 * records.upper
@@ -98,6 +99,6 @@ def reach_of(analysis: Analysis, spread: Spread, values: Iterable[tuple[Estimand
                 "family's shape there."
             )
     found.sentences.append(text + " The answers lie within that age." * (bool(inside) and all(inside)))
-    if analysis.life.free_factors and (by_stress := analysis.failures_by_stress):
+    if analysis.life.free_factors and analysis.data.m and (by_stress := analysis.failures_by_stress):
         found.sentences.append(f"Of the failures, there were {by_stress}.")
     return found

@@ -19,14 +19,15 @@ _MOST_ANSWERED = 6
 def targets_in(texts: Any, analysis: Analysis) -> list[Target]:
     targets = []
     for text in [] if texts is None else checks.listed(texts):
-        found = re.fullmatch(r"\s*(.+?)\s*([<>])=?\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(%?)\s*", str(text))
+        found = re.fullmatch(r"\s*(.+?)\s*([<>≥≤])=?\s*([-+]?[\d.]+(?:[eE][-+]?\d+)?)\s*(%?)\s*", str(text))
         if not found or not isinstance(text, str) or found[3].count(".") > 1 or found[3] == ".":
             raise ModelError(
-                f'Cannot use the target {text!r}. Write it as "R(1000) >= 0.95" or "B10 >= 500".'
+                f'Cannot use the target {text!r}. Write it as "R(1000) >= 0.95" or "B10 >= 5000", with '
+                "a plain number in the data's unit."
             )
         ends = [float(found[3]) / (100 if found[4] else 1), None]
         targets.append(
-            Target.checked(as_estimand(found[1], analysis.life), *ends[:: 1 if found[2] == ">" else -1])
+            Target.checked(as_estimand(found[1], analysis.life), *ends[:: 1 if found[2] in ">≥" else -1])
         )
     return targets
 

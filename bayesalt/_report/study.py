@@ -75,18 +75,17 @@ def study_page(study: Study, request: Request) -> Page:
     accuracy = [_most_accurate(x, estimates[estimates["quantity"] == x]) for x in labels[:_MOST_NAMED]]
     coverage = _coverage(flat(intervals, request.quantities), design.prob) if len(intervals) else []
     failures = study.failures().groupby("reason")["count"].sum()
+    reasons = "; ".join(f"{why} ({count:,})" for why, count in failures.items())
     doubts = [
-        f"{why} ({count:,} of the fits). The figures leave those out, which flatters them."
-        for why, count in failures.items()
-    ]
+        f"Some fits failed. The figures leave them out, which flatters the methods. Why: {reasons}."
+    ] * bool(reasons)
     noted = estimates[
         (estimates["flagged"] + estimates["infinite"] > 0) | estimates["note"].str.contains("rules")
     ]
+    unsure = listing(list(dict.fromkeys(noted["method"])))
     doubts += [
-        f"The figures of {method} for {', '.join(dict.fromkeys(own['quantity']))} rest on a "
-        "few replicates, or on doubtful ones: see the notes."
-        for method, own in noted.groupby("method", sort=False)
-    ]
+        f"Some figures of {unsure} rest on a few replicates, or on doubtful ones: see the notes."
+    ] * bool(unsure)
     rows, width = (
         2 + bool(len(intervals)),
         float(np.clip(0.12 * plans * estimates["method"].nunique(), 3.2, 7.0)),
@@ -104,7 +103,7 @@ def study_page(study: Study, request: Request) -> Page:
     )
     terms = glossary.explained(estimates["method"].unique())
     sections = {
-        "Plots": paragraph(f"{glossary.STUDY} {terms}") + "".join(plots),
+        "Plots": paragraph(glossary.STUDY) + "".join(plots),
         "Estimates": _columns(summary, "truth mean bias mcse_bias mse mcse_mse used note"),
         **(
             {"Intervals": _columns(intervals, "coverage mcse_coverage width median_width used note")}
@@ -121,7 +120,12 @@ def study_page(study: Study, request: Request) -> Page:
     }
     return Page(
         {
-            f"What {study.replicates:,} simulated tests{' of each plan' * (plans > 1)} show": accuracy,
+            f"What {study.replicates:,} simulated tests{' of each plan' * (plans > 1)} show": [
+                *accuracy,
+                terms,
+            ]
+            if terms
+            else accuracy,
             "Do the intervals cover?": coverage,
         },
         doubts,

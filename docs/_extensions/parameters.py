@@ -27,6 +27,8 @@ def _hide_constructor(app, what, name, thing, options, signature, returns):
 
 
 def _describe(app, what, name, thing, options, lines):
+    # Sphinx would take all but the last of "a, b" for a type.
+    lines[:] = [re.sub(r"^:ivar .*?:", lambda x: x[0].replace(", ", ","), line) for line in lines]
     if what not in ("class", "function", "method") or _is_result(thing):
         return
     given = {found[1] for line in lines if (found := re.match(r":param \W*(\w+):", line))}

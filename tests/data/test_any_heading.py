@@ -166,3 +166,10 @@ def test_it_is_read_rightly_or_named_in_a_message(layout, rows, survivors, names
         except ba.DataError as error:
             right, messages = False, [str(error)]
     assert right or any(name in " ".join(messages) for name in names), (text, messages)
+
+
+def test_a_pass_or_fail_column_is_read_once_the_advice_is_taken():
+    table = pd.DataFrame({"Hours": [5, 9, 9], "Result": ["Fail", "Pass", "Pass"]})
+    with pytest.raises(ba.DataError, match=r"status='Result', failed_values=\['fail'\]"):
+        ba.read(table)
+    assert ba.read(table, status="Result", failed_values=["fail"]).m == 1

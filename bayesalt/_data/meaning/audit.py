@@ -245,6 +245,14 @@ class Audit:
 
 def _status_doubt(column: Column, likely: bool) -> Doubt:
     name = column.name
+    if (
+        looks_like_status(column)
+        and (verdicts := sorted(column.words & {"fail", "failed"}))
+        and column.words & {"pass", "passed", "ok"}
+    ):
+        # It could as well be the verdict of some other inspection.
+        remedy = f"Pass status={name!r}, failed_values={verdicts} if the units that passed were still working"
+        return Doubt(likely, "may be a status", f"{remedy}, or status=False if every row is a failure.")
     if column.words <= {"0", "1"} or (looks_like_status(column) and not column.words & {"left", "right"}):
         remedy = f"Pass status={name!r} if 1 means failed, censored={name!r} if 1 means survived"
     else:

@@ -48,12 +48,12 @@ def with_unit(label: str, data: LifeData, power: int = 1) -> str:
     return plain(f"{label} ({unit})" if unit else label)
 
 
-def axis_of(estimand: Estimand, data: LifeData) -> str:
-    """For a narrow panel."""
+def axis_of(estimand: Estimand, data: LifeData, brief: bool = False) -> str:
+    """In words; or, for a panel in a grid, by its `brief` label."""
     unit = (
         f" ({unit_to(data.time_unit, estimand.time_power)})" if data.time_unit and estimand.time_power else ""
     )
-    return textwrap.fill(plain(estimand.words(data.time_unit) + unit), 30)
+    return textwrap.fill(plain((estimand.label if brief else estimand.words(data.time_unit)) + unit), 30)
 
 
 def panels(ax: Any, rows: int, columns: int, size: tuple[float, float]) -> np.ndarray:
