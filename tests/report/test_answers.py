@@ -110,7 +110,7 @@ def test_a_comparison_of_priors(solar, opening):
 
 
 def test_a_study(opening):
-    """With four failures the rate's MLE has the MSE 1, and GE(2) about a half."""
+    """With m = 4 failures the rate's MLE is m / T, and (m - 2) / T is best. GE(2) gives 2.45 / T."""
     study = ba.Plan("exponential", {"rate": 1}, ba.TypeII(9, 4)).study(
         2000, losses="GE(2)", random_seed=1, workers=1
     )

@@ -76,11 +76,8 @@ def sample_together(
     """The (chains, draws) of those `wanted` tests of an ensemble that reach `ess` with no doubt, by index."""
     peaks, alone = _highest_peaks(density)
     index, found = np.flatnonzero(wanted & alone), dict[int, Draws]()
-    for some in (
-        np.array_split(index, math.ceil(len(index) * _FIRST_CHAINS * ess / _DRAWS_AT_ONCE))
-        if len(index)
-        else ()
-    ):
+    at_once = max(_DRAWS_AT_ONCE // (_FIRST_CHAINS * ess), 1)
+    for some in (index[first : first + at_once] for first in range(0, len(index), at_once)):
         own = peaks.take(some)
         start = Mixture(np.ones((1, len(some))), own.position.T[None], starting_roots(own)[None])
         # One test's trouble must not be the others': alone, each meets its own.
