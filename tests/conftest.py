@@ -11,6 +11,8 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
 
+STARTING_PROCESSES = ("test_workers", "test_checkpoint")
+
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="one case of each test that has no slow marker")
@@ -21,6 +23,7 @@ def pytest_collection_modifyitems(config, items):
         quick = (
             x for x in items if not any(map(x.get_closest_marker, ("pymc", "manual", "sweep", "interop")))
         )
+        quick = (x for x in quick if x.path.stem not in STARTING_PROCESSES)
         items[:] = reversed({x.nodeid.partition("[")[0]: x for x in reversed(list(quick))}.values())
 
 

@@ -69,6 +69,7 @@ def test_reliability_at_time_zero_is_one(fits):
         assert not row.filter(regex="^(sd|se)$").any()
 
 
+@pytest.mark.sweep
 def test_plots_and_the_report_take_any_draws(fits, tmp_path):
     post = fits[0]
     wanted = [*post.model.parameters, "R(0)", "R(1e-9)", "R(1e30)", "h(1e30)", "mean_life"]

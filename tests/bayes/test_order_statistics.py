@@ -72,6 +72,7 @@ def test_stress_groups_and_many_survivors():
     assert one == pytest.approx(post.predict_life("accelerated")["median"].item(), rel=0.02)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize(
     "scheme", [ba.Progressive([2, 0, 1, 0, 2]), ba.ProgressiveHybrid([2, 0, 1, 0, 2], 2, 0, 1.5)]
 )

@@ -34,6 +34,7 @@ def test_fleet_matches_its_closed_form(exponential):
     assert row[COLUMNS].to_list() == [1, 0, 3]
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("acts_on", ["time", "hazard"])
 def test_intervals_hold_their_level(acts_on):
     """Whole lives are simulated here; the test sees only its part, and the rest are the future."""

@@ -19,7 +19,11 @@ def test_one_failing_prior_does_not_stop_the_rest(solar, solar_posterior):
     assert forest.lines[0].get_xdata() == pytest.approx(
         table.loc[("accel", "own"), ["lower", "upper"]].to_list()
     )
-    assert [ax.get_xlabel() for ax in result.plot_densities()] == list(solar.parameters)
+    assert [ax.get_xlabel() for ax in result.plot_densities()] == [
+        "shape",
+        "scale (100 h)",
+        "acceleration factor accel",
+    ]
 
 
 def test_misuse_is_explained(solar):

@@ -159,6 +159,7 @@ def test_tied_intervals_and_late_entries_are_pooled():
     assert few.likelihood.total(params) == pytest.approx(numeric.likelihood.total(params), abs=1e-6)
 
 
+@pytest.mark.sweep
 def test_loo_is_that_of_every_row(full_sum, tmp_path):
     data = PLANS["step"].simulate(2)
     fits = {x: ba.Model(data, x, STEP).sample(draws=250, random_seed=1) for x in ("weibull", "gamma")}

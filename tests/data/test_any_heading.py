@@ -123,7 +123,8 @@ def dates(failures, survivors, looks, names, status):
 def runs_like_row_numbers(cells):
     """Nothing can tell such counts from serial numbers."""
     cells = list(cells)
-    return len(cells) > 2 and isinstance(cells[0], int) and cells == [*range(cells[0], cells[0] + len(cells))]
+    whole = len(cells) > 2 and isinstance(cells[0], int | float) and cells[0] % 1 == 0
+    return whole and cells == [cells[0] + i for i in range(len(cells))]
 
 
 LAYOUTS = [

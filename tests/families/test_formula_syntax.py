@@ -80,6 +80,7 @@ pieces = st.sampled_from(
 )
 
 
+@pytest.mark.sweep
 @settings(max_examples=300)
 @given(
     st.lists(pieces, max_size=14).map("".join)

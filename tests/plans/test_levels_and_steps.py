@@ -45,6 +45,7 @@ def test_a_kept_level_gets_its_least_share():
     assert "units at each level" in repr(best)
 
 
+@pytest.mark.sweep
 def test_two_stresses_are_no_worse_than_random_designs():
     laws, rng = [ba.Arrhenius("celsius", 25), ba.InversePower("kv", 10)], np.random.default_rng(1)
     values = {"shape": 2, "scale": 1e5, "activation_energy": 0.5, "exponent": 2}

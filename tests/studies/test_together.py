@@ -40,6 +40,7 @@ def ensemble(name, tests):
     return NumericModel.under(planned.life, records, analysis.priors)
 
 
+@pytest.mark.sweep
 @pytest.mark.parametrize("name", CASES)
 def test_the_tails_and_the_ess_are_those_of_a_single_fit(name):
     numeric, tests = ensemble(name, 40), 40
@@ -77,6 +78,7 @@ def test_two_modes_are_left_to_the_careful_route():
     assert not found or (found[0]["scale"] > 10).mean() == pytest.approx(far, abs=4 * np.sqrt(far / 1000))
 
 
+@pytest.mark.sweep
 def test_the_calibration_of_a_study_from_its_prior():
     priors = {"shape": ba.Gamma(3, 2), "scale": ba.LogNormal(2, 0.5), "accel": ba.Gamma(3, 1)}
     plan = ba.Plan("weibull", WEIBULL | {"accel": 3}, ba.TypeII(25, 10), ba.StepStress(3))
