@@ -124,6 +124,12 @@ def _by_entry(compiled, stems, seed):
     return {f"{stem} {i}": x for stem, each in columns for i, x in enumerate(each)}, seconds
 
 
+def _log_medians(draws):
+    """In rising order, as the peers' names differ from ours; and their Monte Carlo errors."""
+    logs = sorted(map(np.log, draws.values()), key=np.median)
+    return np.array([(np.median(x), 1.25 * x.std() / np.sqrt(array_stats.ess(x))) for x in logs]).T
+
+
 def many_parameters():
     """Against nutpie alone, the fastest peer here. The ESS is the least over the batches' effects too.
 
@@ -136,8 +142,9 @@ def many_parameters():
             if hasattr(peers_pymc, peer):
                 built = peers_pymc.build(peer, cases.columns(model.data) | {"x": x})
                 runs[label] = functools.partial(_by_entry, nutpie.compile_pymc_model(built), stems)
-        own, *others = (sorted(np.median(x) for x in run(1)[0].values()) for run in runs.values())
-        assert np.allclose(own, others, rtol=0.15), (own, others)  # or they would be no peers
+        (own, own_error), *others = (_log_medians(run(1)[0]) for run in runs.values())
+        for theirs, error in others:  # or they would be no peers
+            assert (np.abs(own - theirs) < 5 * np.hypot(own_error, error)).all(), (own, theirs, error)
         rates = np.median([[_rates(*run(seed + 2)) for run in runs.values()] for seed in range(7)], axis=0)
         print(name)
         for label, row in zip(runs, rates):
