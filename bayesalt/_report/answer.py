@@ -19,7 +19,7 @@ from .._summaries.bounds import Bounds
 from .._summaries.estimates import interval, quantiles
 from .._summaries.probability import Target
 from .._support.display import percent
-from .._support.errors import ModelError
+from .._support.errors import BayesaltError
 from .._support.faces import inner
 from .reach import tested_ranges
 
@@ -124,16 +124,16 @@ class Answers:
         return _for_cause(factor.cause, where), Estimand.of(factor), factor.acts_on
 
     def _by_laws(self) -> Iterator[tuple[str, Estimand, str | None]]:
-        """At the highest stress that was tested."""
+        """At the highest stress that was tested, or the lowest if all lay below use."""
         life = self._analysis.life
         causes = list(life.causes) if any(life.parameters[x].cause for x in life.coefficients) else [None]
         for law, tested in tested_ranges(self._analysis):
-            level = max(tested.every, key=lambda x: abs(x - law.use))
+            level = tested.every[tested.every[1] > law.use]
             for cause in causes[:_MOST_FACTORS] if law.target in ("time", "hazard") else ():
                 estimand = inner(AccelerationFactor({law.column: level}, cause=cause))
                 try:
                     self.found(estimand)
-                except ModelError:  # time has no one factor
+                except BayesaltError:  # time has no one factor
                     continue
                 yield _for_cause(cause, f"with {law.column} at {level:g}"), estimand, law.target
 

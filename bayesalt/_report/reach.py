@@ -31,13 +31,14 @@ def tested_ranges(analysis: Analysis) -> Iterator[tuple[Law, Tested]]:
     records, acceleration = analysis.observations, analysis.life.acceleration
     for column in dict.fromkeys(law.column for law in acceleration.laws):
         law = next(each for each in acceleration.laws if each.column == column)
-        shares = np.linspace(1e-9, 1, 12) if acceleration.varies else [1.0]
+        shares = np.linspace(1e-12, 1, 12) if acceleration.varies else [1.0]
         stress = [
             acceleration.reading(law.column, share * records.upper, records.covariates) + 0 * records.upper
             for share in shares
         ]
         failed = stress[-1][records.failed > 0]
-        ends = (round(float(np.min(stress)), 6), float(np.max(stress)))
+        low, high = float(np.min(stress)), float(np.max(stress))
+        ends = (0.0 if abs(low) < 1e-9 * abs(high) else low, high)  # a ramp may start at 0
         yield law, Tested(ends, (float(failed.min()), float(failed.max())) if failed.size else None)
 
 
@@ -48,11 +49,12 @@ def _in_stress(analysis: Analysis) -> Reach:
         text = f"{law.axis_label(analysis.contents.unit_of(law.column))} was tested {tested}"
         if failed and failed != (low, high):
             text += ", with failures " + (
-                f"from {failed[0]:g} to {failed[1]:g}" if failed[1] > failed[0] else f"at {failed[0]:g}"
+                f"from {failed[0]:.4g} to {failed[1]:.4g}" if failed[1] > failed[0] else f"at {failed[0]:.4g}"
             )
         gap = max(low - law.use, law.use - high)
         if gap <= 0:
-            found.sentences.append(f"The stress {text}. Use, at {law.use:g}, lies within the test.")
+            unseen = ", but outside the failures" * (not failed or not failed[0] <= law.use <= failed[1])
+            found.sentences.append(f"The stress {text}. Use, at {law.use:g}, lies within the test{unseen}.")
             continue
         widths = f", or {figure(gap / (high - low))} times the tested range" if high > low else ""
         found.sentences.append(
@@ -88,7 +90,7 @@ def reach_of(analysis: Analysis, spread: Spread, values: Iterable[tuple[Estimand
         age = (
             value if estimand.kind in (Kind.QUANTILE, Kind.MEAN) else estimand.phrase and estimand.phrase.time
         )
-        if age is None or estimand.at is not None or not np.isfinite(age):
+        if age is None or estimand.at is not None or not (np.isfinite(age) and oldest > 0):
             continue
         inside.append(age <= _BEYOND * oldest)
         if not inside[-1]:

@@ -15,6 +15,10 @@ from bayesalt._cli.main import main
 from bayesalt._plots.draws import smooth_density
 from bayesalt._plots.look import fonts
 from bayesalt._quantities.phrase import amount, chance
+from bayesalt._report.answer import Answers
+from bayesalt._report.reach import reach_of
+from bayesalt._support.faces import inner
+from tests.core.test_likelihood import DATA, STRESSES
 from tests.reference import ROOT
 
 # 12 failures in 6,000 hours: the rate's posterior under 1/x is Gamma(12, 6000).
@@ -81,6 +85,17 @@ def test_acceleration_and_distance_from_the_test(opening):
     assert "tested from 26 to 38. Use, at 1, lies 25 below that, or 2.08 times the tested range" in text
     assert "Use lies far outside the tested kv" in text
     assert "far beyond any age in the test" in text
+
+
+@pytest.mark.parametrize("name", STRESSES)
+def test_every_stress_is_put_in_words(name):
+    stress, values, _ = STRESSES[name]
+    priors = {key: ba.Gamma(5, 5 / x) for key, x in values.items()}
+    fit = inner(ba.Model(DATA, "weibull", stress, priors).sample(draws=500, random_seed=1))
+    accelerations = Answers(fit, 0.9, None).accelerations()
+    assert bool(accelerations) == bool(values)
+    words = " ".join([*accelerations, *reach_of(fit.analysis, fit.spread(), []).sentences])
+    assert not re.search("undefined|infinity|None", words)
 
 
 def test_doubts_of_the_model_and_the_prior(opening):
