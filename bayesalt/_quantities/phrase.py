@@ -5,32 +5,32 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
+STATED = 10
+"""The digits of a number that a user gave, which must not be rounded."""
 
-def figure(value: float) -> str:
-    """To three digits, as one would write it in a sentence."""
+
+def figure(value: float, digits: int = 3) -> str:
+    """As one would write it in a sentence."""
     if not math.isfinite(value):
         return "undefined" if math.isnan(value) else "minus " * (value < 0) + "infinity"
-    rounded = float(f"{value:.3g}")
-    return f"{rounded:,.0f}" if 1000 <= abs(rounded) < 1e9 else f"{rounded:g}"
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.{max(digits, 9)}g}" if abs(rounded) < 1e9 else f"{rounded:.{digits}g}"
 
 
-def chance(value: float) -> str:
+def chance(value: float, digits: int = 3) -> str:
     """As a percentage that never rounds to certainty."""
-    if not 0.99 < value < 1:
-        return f"{figure(100 * value)}%"
-    return (
-        f"{100 * value:.{min(-math.floor(math.log10(100 - 100 * value)) + 1, 13)}f}".rstrip("0").rstrip(".")
-        + "%"
-    )
+    if 0.99 < value < 1:
+        digits = max(digits, min(3 - math.floor(math.log10(100 - 100 * value)), 15))
+    return f"{figure(100 * value, digits)}%"
 
 
-def amount(value: float, unit: str | None, power: int = 1) -> str:
+def amount(value: float, unit: str | None, power: int = 1, digits: int = 3) -> str:
     """A value that goes as that `power` of time. In a unit such as "100 h", 5 is 500 h."""
     if not (unit and power and math.isfinite(value)):
-        return figure(value)
+        return figure(value, digits)
     if found := re.fullmatch(r"(\d+)\s+(\S.*)", unit):
         value, unit = value * float(found[1]) ** power, found[2]
-    return f"{figure(value)} {unit_to(unit, power)}"
+    return f"{figure(value, digits)} {unit_to(unit, power)}"
 
 
 def listing(items: Sequence[str], last: str = "and") -> str:
@@ -53,4 +53,4 @@ class Phrase(NamedTuple):
         if self.time is None:
             return self.noun + self.scope
         bare = not unit and not self.noun.endswith("age")
-        return f"{self.noun} {'the time ' * bare}{amount(self.time, unit)}{self.scope}"
+        return f"{self.noun} {'the time ' * bare}{amount(self.time, unit, digits=STATED)}{self.scope}"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .._analysis.analysis import Analysis
 from .._parameter import Parameter
 from .._quantities.estimand import Estimand, Kind
-from .._quantities.phrase import amount, chance, figure
+from .._quantities.phrase import STATED, amount, chance, figure
 from .._quantities.quantity import AccelerationFactor
 from .._results.fits import Fit
 from .._results.maximised import MaximisedFit
@@ -35,10 +35,10 @@ class Found(NamedTuple):
     note: str = ""
 
 
-def value_words(estimand: Estimand, value: float, analysis: Analysis) -> str:
-    return (
-        chance(value) if estimand.saturates else amount(value, analysis.data.time_unit, estimand.time_power)
-    )
+def value_words(estimand: Estimand, value: float, analysis: Analysis, digits: int = 3) -> str:
+    if estimand.saturates:
+        return chance(value, digits)
+    return amount(value, analysis.data.time_unit, estimand.time_power, digits)
 
 
 def subject(estimand: Estimand, analysis: Analysis) -> str:
@@ -106,7 +106,7 @@ class Answers:
             rest = "That was taken as known." if known else self._range(estimand, found)
             sentences.append(f"{where}, {effect.format(figure(found.value))} as in use. {rest}")
         more = len(factors) - _MOST_FACTORS
-        return sentences + [f"The table has {more} more such factors."] * (more > 0)
+        return sentences + [f"The model has {more} more of these factors."] * (more > 0)
 
     def _free(self, factor: Parameter) -> tuple[str, Estimand, str | None]:
         life = self._analysis.life
@@ -140,7 +140,7 @@ class Answers:
     def verdict(self, target: Target) -> str:
         """It is shown if it is as sure as the intervals are."""
         estimand, prob, at_least = target.estimand, self._bounds.prob, target.most == math.inf
-        goal = value_words(estimand, target.least if at_least else target.most, self._analysis)
+        goal = value_words(estimand, target.least if at_least else target.most, self._analysis, STATED)
         claim = f"{subject(estimand, self._analysis)} is at {'least' if at_least else 'most'} {goal}"
         if not isinstance(self._fit, MaximisedFit):
             p = probability_of(self._fit, target)
@@ -163,10 +163,4 @@ def _for_cause(cause: str | None, where: str) -> str:
 
 
 def _outcome(met: bool, missed: bool) -> str:
-    return (
-        "The target is met."
-        if met
-        else "The target is missed."
-        if missed
-        else "The target is not shown to be met."
-    )
+    return f"The target is {'met' if met else 'missed' if missed else 'not shown to be met'}."

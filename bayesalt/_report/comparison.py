@@ -2,7 +2,9 @@
 
 import functools
 import math
+from collections.abc import Iterator
 
+from .._analysis.analysis import Analysis
 from .._compare.priors import PriorComparison
 from .._quantities.estimand import Estimand
 from .._quantities.phrase import listing
@@ -11,7 +13,7 @@ from .._support.faces import inner
 from . import glossary
 from .answer import Answers, free_factors, subject, value_words
 from .figures import figure_html
-from .fit import data_doubts, described, estimates_section, sampler_words, versions_text
+from .fit import data_doubts, described, estimates_section, fit_section, sampler_words, versions_text
 from .markup import Page, facts_list, paragraph
 from .reach import reach_of
 from .request import Request, targets_in
@@ -38,6 +40,17 @@ def _across_priors(estimand: Estimand, comparison: PriorComparison, prob: float)
     return f"{opening} {each}." + f" {verdict}" * (len(fits) > 1), matters
 
 
+def _plots(comparison: PriorComparison, analysis: Analysis, request: Request) -> Iterator[str]:
+    wanted, height = request.tabled(analysis), 1.4 + 0.4 * len(comparison.posteriors)
+    for start in range(0, min(len(wanted), 3 * _MOST_PANELS), _MOST_PANELS):
+        some = wanted[start : start + _MOST_PANELS]
+        panels = len(analysis.estimands(some))
+        forest = functools.partial(comparison.plot_forest, some, request.prob, request.interval or "eti")
+        yield figure_html("Each prior's answer.", forest, 1, panels, (2.9 * panels, height))
+        densities = functools.partial(comparison.plot_densities, some)
+        yield figure_html("Each prior against its posterior.", densities, 1, panels, (2.9 * panels, 3.0))
+
+
 def comparison_page(comparison: PriorComparison, request: Request) -> Page:
     fits, prob = {name: inner(each) for name, each in comparison.posteriors.items()}, request.prob
     first = next(iter(fits.values()))
@@ -53,21 +66,15 @@ def comparison_page(comparison: PriorComparison, request: Request) -> Page:
         analysis, first.spread(), [(x, next(iter(answers.values())).found(x).value) for x in answered]
     )
     unsure = [f"the {words}" for words, (_, matters) in compared.items() if matters]
+    check, misfits = fit_section(next(iter(comparison.posteriors.values())))
     doubts = [
         *[f"The data do not settle {listing(unsure, 'or')}: quote the prior with the answer."] * bool(unsure),
         *(f"The prior {name} gave no posterior. {error}" for name, error in comparison.failures.items()),
         *(f"Under {name}: {doubt}" for name, fit in fits.items() for doubt in fit.doubts),
         *data_doubts(analysis),
+        *(f"Under {next(iter(fits))}: {doubt}" for doubt in misfits),
         *reach.doubts,
     ]
-    plots = ""
-    for start in range(0, min(len(wanted), 3 * _MOST_PANELS), _MOST_PANELS):
-        some = wanted[start : start + _MOST_PANELS]
-        panels = len(analysis.estimands(some))
-        forest = functools.partial(comparison.plot_forest, some, prob, request.interval or "eti")
-        plots += figure_html("Each prior's answer.", forest, 1, panels, (2.9 * panels, 1.4 + 0.4 * len(fits)))
-        densities = functools.partial(comparison.plot_densities, some)
-        plots += figure_html("Each prior against its posterior.", densities, 1, panels, (2.9 * panels, 3.0))
     samplers = "".join(
         paragraph(f"Under {name}:") + sampler_words(x) for name, x in comparison.posteriors.items()
     )
@@ -75,7 +82,8 @@ def comparison_page(comparison: PriorComparison, request: Request) -> Page:
         "Estimates": estimates_section(
             comparison.summary(wanted, request.losses, prob, request.interval or "eti"), analysis
         ),
-        "Plots": plots,
+        "Plots": "".join(_plots(comparison, analysis, request)),
+        "Does the model fit, under the first prior?": check,
         "Data, model and priors": described(analysis, facts_of(comparison)),
         "The sampler": paragraph(glossary.ESS)
         + samplers

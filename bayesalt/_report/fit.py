@@ -34,20 +34,20 @@ def data_doubts(analysis: Analysis) -> list[str]:
     causes = (
         distinct_labels(data.further["cause"][data.failures > 0].tolist()) if "cause" in data.further else ()
     )
-    doubts = {
-        (
+    doubts = list(data.provenance.doubts)
+    if not data.m:
+        doubts.append(
             "No unit failed. The test bounds life from below; how far above that it lies is the prior's."
-        ): not data.m,
-        f"Only {data.m} unit{'s' * (data.m > 1)} failed, too few to tell one family of lives from another.": 0
-        < data.m
-        < _FEW_FAILURES,
-        (
-            "The failures have several causes, which this model takes as one. Stress may not "
-            "speed them up alike."
-        ): len(causes) > 1 and bool(life.stress_parameters) and not life.causes,
-        "This family has no scale, so the answers depend on the unit of time.": not life.lifetime.unit_free,
-    }
-    return [*data.provenance.doubts, *(doubt for doubt, holds in doubts.items() if holds)]
+        )
+    elif data.m < _FEW_FAILURES:
+        doubts.append(f"Only {data.m} failed, too few to tell one family of lives from another.")
+    if len(causes) > 1 and life.stress_parameters and not life.causes:
+        doubts.append(
+            "The failures have several causes, which this model takes as one. Stress may favour some."
+        )
+    if not life.lifetime.unit_free:
+        doubts.append("This family has no scale, so the answers depend on the unit of time.")
+    return doubts
 
 
 def described(analysis: Analysis, facts: dict[str, str]) -> str:
@@ -103,6 +103,11 @@ def _assumptions(fit: Posterior | MLEFit) -> tuple[str, list[str]]:
     return "", []
 
 
+def fit_section(fit: Posterior | MLEFit) -> tuple[str, list[str]]:
+    (check, misfits), (assumptions, rejected) = _model_check(fit), _assumptions(fit)
+    return check + assumptions, misfits + rejected
+
+
 def _prior_check(posterior: Posterior, answered: list[Estimand]) -> tuple[str, list[str]]:
     fit = inner(posterior)
     try:
@@ -148,12 +153,12 @@ def fit_page(fit: Posterior | MLEFit, request: Request) -> Page:
     answers = Answers(own, prob, request.interval)
     judged = list({each.label: each for each in [*answered, *(x.estimand for x in targets)]}.values())
     reach = reach_of(analysis, own.spread(), [(each, answers.found(each).value) for each in judged])
-    (check, misfits), (assumptions, rejected) = _model_check(fit), _assumptions(fit)
-    doubts = [*own.doubts, *data_doubts(analysis), *misfits, *rejected, *reach.doubts]
+    check, misfits = fit_section(fit)
+    doubts = [*own.doubts, *data_doubts(analysis), *misfits, *reach.doubts]
     sections = {
         "Estimates": estimates_section(estimates, analysis),
         "Plots": figures(result_figures(fit, prob)),
-        "Does the model fit?": check + assumptions,
+        "Does the model fit?": check,
     }
     if isinstance(fit, Posterior):
         sections["Does the prior drive the result?"], pulls = _prior_check(

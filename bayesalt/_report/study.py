@@ -1,13 +1,14 @@
 """The report of a simulation study."""
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from .._quantities.phrase import chance, figure, listing
 from .._studies.journal import flat
-from .._studies.result import Study, StudyDesign
+from .._studies.result import Study
 from .._support.display import facts_of, percent
 from .._support.errors import ModelError
 from .._support.faces import inner
@@ -63,71 +64,45 @@ def _columns(frame: pd.DataFrame, names: str) -> str:
     return table(frame[names.split()])
 
 
+def _doubts(study: Study, estimates: pd.DataFrame) -> Iterator[str]:
+    failures = study.failures().groupby("reason")["count"].sum()
+    if reasons := "; ".join(f"{why} ({count:,})" for why, count in failures.items()):
+        yield f"Some fits failed. The figures leave them out, which flatters the methods. Why: {reasons}."
+    noted = (estimates["flagged"] + estimates["infinite"] > 0) | estimates["note"].str.contains("rules")
+    if unsure := listing(list(dict.fromkeys(estimates["method"][noted]))):
+        yield f"Some figures of {unsure} rest on a few replicates, or on doubtful ones: see the notes."
+
+
+def _plots(study: Study, estimates: pd.DataFrame, rows: int) -> Iterator[str]:
+    labels = list(dict.fromkeys(estimates["quantity"]))
+    width = float(np.clip(0.12 * estimates["plan"].nunique() * estimates["method"].nunique(), 3.2, 7.0))
+    step = max(int(3.2 * _PANELS / width), 1)
+    for some in (labels[i : i + step] for i in range(0, len(labels), step)):
+        draw, size = functools.partial(study.plot, some), (width * len(some), 2.5 * rows)
+        yield figure_html("Bias, error and coverage.", draw, rows, len(some), size)
+
+
 def study_page(study: Study, request: Request) -> Page:
     if request.losses or request.interval or request.target:
-        raise ModelError(
-            "A study has its own losses and intervals, and no target. Leave those out of its report."
-        )
-    design: StudyDesign = inner(study)
-    summary, intervals = study.summary(), study.intervals()
+        raise ModelError("A study has its own losses and intervals, and no target. Leave those out.")
+    design, summary, intervals = inner(study), study.summary(), study.intervals()
     estimates = flat(summary, request.quantities)
-    labels, plans = list(dict.fromkeys(estimates["quantity"])), estimates["plan"].nunique()
-    accuracy = [_most_accurate(x, estimates[estimates["quantity"] == x]) for x in labels[:_MOST_NAMED]]
-    coverage = _coverage(flat(intervals, request.quantities), design.prob) if len(intervals) else []
-    failures = study.failures().groupby("reason")["count"].sum()
-    reasons = "; ".join(f"{why} ({count:,})" for why, count in failures.items())
-    doubts = [
-        f"Some fits failed. The figures leave them out, which flatters the methods. Why: {reasons}."
-    ] * bool(reasons)
-    noted = estimates[
-        (estimates["flagged"] + estimates["infinite"] > 0) | estimates["note"].str.contains("rules")
+    by_quantity = list(estimates.groupby("quantity", sort=False))[:_MOST_NAMED]
+    accuracy = [
+        *(_most_accurate(*each) for each in by_quantity),
+        glossary.explained(estimates["method"].unique()),
     ]
-    unsure = listing(list(dict.fromkeys(noted["method"])))
-    doubts += [
-        f"Some figures of {unsure} rest on a few replicates, or on doubtful ones: see the notes."
-    ] * bool(unsure)
-    rows, width = (
-        2 + bool(len(intervals)),
-        float(np.clip(0.12 * plans * estimates["method"].nunique(), 3.2, 7.0)),
-    )
-    step = max(int(3.2 * _PANELS / width), 1)
-    plots = (
-        figure_html(
-            "Bias, error and coverage.",
-            functools.partial(study.plot, some),
-            rows,
-            len(some),
-            (width * len(some), 2.5 * rows),
-        )
-        for some in (labels[i : i + step] for i in range(0, len(labels), step))
-    )
-    terms = glossary.explained(estimates["method"].unique())
+    coverage = _coverage(flat(intervals, request.quantities), design.prob) if len(intervals) else []
     sections = {
-        "Plots": paragraph(glossary.STUDY) + "".join(plots),
+        "Plots": paragraph(glossary.STUDY) + "".join(_plots(study, estimates, 2 + bool(len(intervals)))),
         "Estimates": _columns(summary, "truth mean bias mcse_bias mse mcse_mse used note"),
-        **(
-            {"Intervals": _columns(intervals, "coverage mcse_coverage width median_width used note")}
-            if coverage
-            else {}
-        ),
-        **(
-            {"Predictions": _columns(study.predictions(), "bias mspe coverage width used note")}
-            if design.predicts
-            else {}
-        ),
-        "The plans": facts_list(design.plans),
-        "To reproduce": facts_list(facts_of(study) | {"versions": versions_text(versions())}),
     }
-    return Page(
-        {
-            f"What {study.replicates:,} simulated tests{' of each plan' * (plans > 1)} show": [
-                *accuracy,
-                terms,
-            ]
-            if terms
-            else accuracy,
-            "Do the intervals cover?": coverage,
-        },
-        doubts,
-        sections,
-    )
+    if len(intervals):
+        sections["Intervals"] = _columns(intervals, "coverage mcse_coverage width median_width used note")
+    if design.predicts:
+        sections["Predictions"] = _columns(study.predictions(), "bias mspe coverage width used note")
+    sections["The plans"] = facts_list(design.plans)
+    sections["To reproduce"] = facts_list(facts_of(study) | {"versions": versions_text(versions())})
+    heading = f"What {study.replicates:,} simulated tests{' of each plan' * (len(design.plans) > 1)} show"
+    opening = {heading: list(filter(None, accuracy)), "Do the intervals cover?": coverage}
+    return Page(opening, list(_doubts(study, estimates)), sections)

@@ -50,6 +50,16 @@ def test_figures_in_words():
     ]
 
 
+def test_stated_numbers_are_not_rounded(opening):
+    text = opening(EXPONENTIAL.mle(), "R(8765)", target=["B10 >= 1234.5", "R(1) >= 0.98765"])
+    assert all(part in text for part in ("over 8,765 h", "at least 1,234.5 h", "at least 98.765%"))
+
+
+def test_a_comparison_checks_the_fit(solar, opening):
+    misfit = ba.Model(solar.data, "exponential")
+    assert "does not fit" in opening(ba.compare_priors(misfit, {"vague": {}}, random_seed=1))
+
+
 def test_the_answer_and_the_targets_match_the_closed_form(opening):
     rate, post = stats.gamma(12, scale=1 / 6000), EXPONENTIAL.sample(draws=50_000, random_seed=1)
     text = opening(post, "B10", target=["B10 >= 20", "R(100) >= 80%", "mean_life <= 200"])
