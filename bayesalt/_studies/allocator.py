@@ -1,7 +1,7 @@
 """Keeps a job's temporary arrays from being handed back to the system, one by one.
 
 Dask starts its workers with a setting of glibc's that does so, and every array then costs fresh pages. That
-makes a study four times as slow.
+makes a study about three times as slow.
 """
 
 import contextlib
