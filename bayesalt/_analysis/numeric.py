@@ -46,6 +46,11 @@ class NumericModel:
     def sources(self) -> list[Source]:
         return [Source(self.life, self.records), *self.history]
 
+    @property
+    def row_count(self) -> int:
+        """With the rows of the history."""
+        return sum(len(each.records.lower) for each in self.sources)
+
     def _of(self, source: Source, history: Sequence[Source] = ()) -> "NumericModel":
         priors = {name: prior for name, prior in self.priors.items() if name in source.life.parameters}
         return NumericModel(source.life, source.records, priors, history)

@@ -24,7 +24,7 @@ _FARTHEST_ERRORS = 5.0
 
 
 def has_many_rows(numeric: NumericModel) -> bool:
-    return sum(len(each.records.lower) for each in numeric.sources) > MANY_ROWS
+    return numeric.row_count > MANY_ROWS
 
 
 def _stand_ins(numeric: NumericModel) -> Iterator[NumericModel]:

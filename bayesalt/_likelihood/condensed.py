@@ -94,9 +94,7 @@ def _one_fate_each(records: Records) -> Records:
 
 def _marks(life: StressedLife, records: Records) -> list[np.ndarray]:
     """All that tells rows apart but the time at which they end; and the stretch of stress that it lies in."""
-    stretch = np.zeros(records.upper.shape)
-    for change in life.acceleration.kinks(records.covariates):
-        stretch += records.upper > change
+    stretch = records.passed(life.acceleration.kinks(records.covariates))
     opens = np.where(records.upper > records.lower, records.lower, -1.0)
     marks = [records.failed > 0, opens, records.group_size, records.entry, stretch, *records.covariates]
     return [*marks, *records.causes, *([] if records.batch is None else [records.batch])]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._life.stressed import StressedLife
-from .._numerics.arrays import joined, map_arrays, of_tests
+from .._numerics.arrays import Array, joined, map_arrays, of_tests
 
 
 def distinct_rows(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -54,6 +54,10 @@ class Records(NamedTuple):
         columns = [*more, *self.covariates]
         first, index = distinct_rows(columns)
         return np.hstack([column[first] for column in columns]), first, index
+
+    def passed(self, times: Iterable[Array]) -> np.ndarray:
+        """How many of those times lie before each row's end."""
+        return sum((self.upper > time for time in times), np.zeros(self.upper.shape))
 
     def pooled(self) -> "Records":
         """One test's observations in a form that does not depend on how its table was spelled or ordered."""

@@ -80,7 +80,7 @@ def sample(
     )
     if not sampled.numeric or sampled.numeric is numeric:
         return sampled
-    full, few = (sum(len(x.records.lower) for x in each.sources) for each in (numeric, sampled.numeric))
+    full, few = numeric.row_count, sampled.numeric.row_count
     return sampled._replace(run=_relabelled(sampled.run, f"{full:,} rows summed as {few:,} weighted ones"))
 
 

@@ -20,9 +20,7 @@ def sufficient_share(analysis: Analysis) -> float:
     timed = records.failed[records.lower == records.upper].sum()
     if life.batches or timed * _WORTH_IT < _ENOUGH_FAILURES:
         return 1.0
-    step = np.zeros(records.upper.shape)
-    for change in life.acceleration.schedule(records.covariates).changes:
-        step += records.upper > change
+    step = records.passed(life.acceleration.schedule(records.covariates).changes)
     columns = [x for x in (step, *records.covariates) if len(np.unique(x)) <= _MOST_LEVELS]
     causes = [records.only_from(i) for i in range(len(records.causes))] or [np.ones(1)]
     parts = (np.unique(x[:, 0], return_inverse=True)[1] for x in columns)
